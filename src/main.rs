@@ -1,0 +1,3 @@
+//! The `accbs` command.
+
+fn main() {}

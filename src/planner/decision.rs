@@ -1,0 +1,85 @@
+//! What the planner answers each tick.
+
+use super::{AgentKey, Problem};
+use crate::layout::VertexId;
+
+/// A joint move, with the report that explains it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Decision {
+    /// Each agent's next vertex, in the order of the problem. Its own position means "wait".
+    pub targets: Vec<VertexId>,
+    /// The agents that are not simply on their way.
+    pub troubles: Vec<(AgentKey, Trouble)>,
+    /// If the problem asks: each agent's expected vertex at each tick from the next one until it
+    /// reaches its goal. Only the final decision of a tick has them.
+    pub routes: Vec<Vec<VertexId>>,
+    /// How the move came about.
+    pub report: Report,
+}
+
+impl Decision {
+    /// The move that is always safe: nobody moves.
+    pub fn all_wait(problem: &Problem) -> Self {
+        Self { targets: problem.agents.iter().map(|agent| agent.position).collect(), ..Self::default() }
+    }
+}
+
+/// Why an agent is not on its way.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Trouble {
+    /// Its distance table is not built yet. It is treated as idle until then.
+    Preparing,
+    /// No route leads to its goal. It is treated as idle.
+    Unreachable,
+    /// It has come no nearer to its goal for a long time.
+    Stalled {
+        /// The agents that stand in its way.
+        blockers: Vec<AgentKey>,
+    },
+    /// A search of every joint position proved that it and these agents cannot all arrive.
+    NoPlanExists {
+        /// The other agents that the proof involves.
+        blockers: Vec<AgentKey>,
+    },
+}
+
+/// What produced a joint move.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MoveSource {
+    /// Nothing was ready in time, so everyone waits.
+    #[default]
+    AllWait,
+    /// One step of PIBT.
+    Pibt,
+    /// The first step of a prefix that ACCBS proved optimal.
+    Accbs,
+    /// The first step of the plan that `auto` holds, which does not yet bring everyone to a goal.
+    WindowedPlan,
+    /// The first step of a collision-free plan that brings everyone to a goal.
+    CompletePlan,
+}
+
+/// The planner's account of one tick. Costs are the paper's: steps spent off the goal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Report {
+    /// What produced the move.
+    pub source: MoveSource,
+    /// For how many steps the plan behind the move is free of collisions.
+    pub horizon: u32,
+    /// The cost of those steps, plus the distances that remain after them.
+    pub prefix_cost: u64,
+    /// No plan that brings every agent to its goal costs less.
+    pub lower_bound: u64,
+    /// Constraint-tree nodes expanded.
+    pub nodes_expanded: u64,
+    /// The agents whose moves ACCBS produced.
+    pub accbs_agents: u32,
+    /// Whether the plan is proven optimal, so that more time would not help.
+    pub optimal: bool,
+    /// Whether a search ended because its tree reached the memory cap.
+    pub memory_capped: bool,
+}

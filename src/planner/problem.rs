@@ -1,0 +1,92 @@
+//! What the planner is asked each tick.
+
+use std::sync::Arc;
+
+use crate::layout::{Graph, VertexId};
+
+/// Names one agent from tick to tick, so that its plan is kept while others come and go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct AgentKey(pub u64);
+
+/// Where an agent wants to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Goal {
+    /// Nowhere: it stays put, and gives way when it blocks another.
+    Idle,
+    /// On this vertex once. Agents may share it.
+    Visit(VertexId),
+    /// On this vertex for good: pushed off, it returns.
+    Keep(VertexId),
+}
+
+impl Goal {
+    /// The vertex, unless the agent is idle.
+    pub fn vertex(self) -> Option<VertexId> {
+        match self {
+            Self::Idle => None,
+            Self::Visit(vertex) | Self::Keep(vertex) => Some(vertex),
+        }
+    }
+}
+
+/// One agent at the start of a tick.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Agent {
+    /// Its identity.
+    pub key: AgentKey,
+    /// Where it is at rest.
+    pub position: VertexId,
+    /// Where it wants to be.
+    pub goal: Goal,
+    /// For how many ticks, this one included, it cannot move or be pushed.
+    pub pinned_ticks: u32,
+    /// Its urgency: 0 is normal, and a higher number goes first.
+    pub priority: u32,
+}
+
+impl Agent {
+    /// An agent of normal priority that is free to move.
+    pub fn new(key: AgentKey, position: VertexId, goal: Goal) -> Self {
+        Self { key, position, goal, pinned_ticks: 0, priority: 0 }
+    }
+}
+
+/// Which joint moves are allowed, beyond "no shared place and no swap".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MotionRule {
+    /// The paper's rule: an agent may follow another, and a closed cycle may move at once.
+    #[default]
+    Rotation,
+    /// An agent may enter a place that another leaves in the same tick, but no cycle may close.
+    Following,
+    /// An agent may enter only a place that is empty at the start of the tick.
+    Vacant,
+}
+
+/// One tick's question.
+///
+/// Agents have distinct keys and stand on distinct [places](Graph::place). Whoever cannot meet
+/// that is left out, and its vertices are listed in `blocked`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Problem {
+    /// The floor as it is now. Vertex numbers keep their meaning from tick to tick. Another graph
+    /// means other distance tables, so remove edges only for obstacles that last.
+    pub graph: Arc<Graph>,
+    /// The agents, in any order.
+    pub agents: Vec<Agent>,
+    /// Vertices whose places nobody may enter in this tick. An agent already there may stay or leave.
+    pub blocked: Vec<VertexId>,
+    /// Whether the decision should carry each agent's route.
+    pub wants_routes: bool,
+}
+
+impl Problem {
+    /// A problem with nothing blocked.
+    pub fn new(graph: Arc<Graph>, agents: Vec<Agent>) -> Self {
+        Self { graph, agents, blocked: Vec::new(), wants_routes: false }
+    }
+}

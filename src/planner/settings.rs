@@ -1,0 +1,57 @@
+//! The choices that hold for a planner's whole life.
+
+use super::MotionRule;
+
+/// The algorithm that picks the moves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Policy {
+    /// Holds a plan from tick to tick and improves it. The best results, and the default.
+    #[default]
+    Auto,
+    /// The paper's Algorithm 2: the horizon grows from 1 until time runs out.
+    Paper,
+    /// Finite-horizon CBS at `max_horizon` alone, and PIBT when that is not finished.
+    Fixed,
+    /// One step of PIBT.
+    Pibt,
+}
+
+/// How a planner works.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PlannerSettings {
+    /// The algorithm.
+    pub policy: Policy,
+    /// The joint moves that are allowed.
+    pub motion: MotionRule,
+    /// The paper's `H_max`, from 1 to [`Self::HORIZON_LIMIT`]. 24 by default, which crowds never reach.
+    pub max_horizon: u32,
+    /// Whether to split first on conflicts that must raise the cost. On by default: it shrinks the tree.
+    pub prioritize_conflicts: bool,
+    /// Turns off every speed-up of the search, for the plain Algorithm 2 as a baseline.
+    pub plain_search: bool,
+    /// The memory cap of one tick's constraint trees. 256 MiB by default, seconds' worth of search.
+    pub tree_memory_bytes: usize,
+    /// Seeds every random choice.
+    pub seed: u64,
+}
+
+impl PlannerSettings {
+    /// The longest horizon. A larger `max_horizon` counts as this.
+    pub const HORIZON_LIMIT: u32 = 1024;
+}
+
+impl Default for PlannerSettings {
+    fn default() -> Self {
+        Self {
+            policy: Policy::Auto,
+            motion: MotionRule::Rotation,
+            max_horizon: 24,
+            prioritize_conflicts: true,
+            plain_search: false,
+            tree_memory_bytes: 256 << 20,
+            seed: 0,
+        }
+    }
+}
