@@ -1,7 +1,23 @@
 //! The floor: a directed graph, the locations that name its vertices, and distances over it.
 
+mod builder;
 mod distance;
+mod error;
+mod formats;
 mod graph;
+mod grid;
+pub mod limits;
+mod location;
+mod model;
+mod names;
+mod rows;
+mod text;
 
+pub use builder::{EdgeOptions, LayoutBuilder};
 pub use distance::DistanceCache;
+pub use error::LayoutError;
 pub use graph::{Edge, Graph, GraphError, VertexId};
+pub use grid::Grid;
+pub use location::{Cell, Location, LocationError};
+pub use model::{Layout, Region};
+pub use text::decode_text;

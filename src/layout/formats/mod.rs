@@ -1,0 +1,3 @@
+//! Reads the files that sites keep their layouts in.
+
+mod movingai;

@@ -1,0 +1,229 @@
+//! A layout: the graph, and all that people know it by.
+
+use std::sync::Arc;
+
+use super::builder::cost;
+use super::error::quote;
+use super::names::Names;
+use super::{Graph, Grid, LayoutError, Location, LocationError, VertexId};
+
+/// A named set of vertices: a station or an exclusive zone.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Region {
+    /// Its name, which no other of its kind has.
+    pub name: String,
+    /// Its vertices. A layout keeps them in order, without repeats.
+    pub vertices: Vec<VertexId>,
+}
+
+impl Region {
+    /// A region of these vertices.
+    pub fn new(name: impl Into<String>, vertices: Vec<VertexId>) -> Self {
+        Self { name: name.into(), vertices }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Named {
+    pub(super) names: Names,
+    pub(super) positions: Vec<[f64; 2]>,
+    pub(super) levels: Names,
+    pub(super) level_of: Vec<Option<u32>>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Shape {
+    Grid(Grid),
+    Named(Named),
+}
+
+#[derive(Clone, Debug, Default)]
+struct Regions {
+    list: Vec<Region>,
+    names: Names,
+}
+
+impl Regions {
+    fn extend(&mut self, what: &str, regions: Vec<Region>, graph: &Graph) -> Result<(), LayoutError> {
+        for mut region in regions {
+            region.vertices.sort_unstable();
+            region.vertices.dedup();
+            if region.vertices.last().is_none_or(|last| last.index() >= graph.vertex_count()) {
+                let name = quote(&region.name);
+                return Err(LayoutError::new(format!(
+                    "{what} {name} needs one or more of the layout's vertices"
+                )));
+            }
+            self.names.add(what, &region.name)?;
+            self.list.push(region);
+        }
+        Ok(())
+    }
+}
+
+/// A floor: the graph that planning runs on, with its cells or names, stations, zones and locks.
+/// Methods that take a [`VertexId`] expect one of this layout.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    graph: Arc<Graph>,
+    shape: Shape,
+    stations: Regions,
+    zones: Regions,
+    /// Sorted, and each an edge of `graph`.
+    locked: Vec<(VertexId, VertexId)>,
+}
+
+impl Layout {
+    pub(super) fn new(graph: Graph, shape: Shape) -> Self {
+        let (stations, zones) = Default::default();
+        Self { graph: Arc::new(graph), shape, stations, zones, locked: Vec::new() }
+    }
+
+    pub(super) fn from_grid(grid: Grid) -> Result<Self, LayoutError> {
+        Ok(Self::new(grid.graph()?, Shape::Grid(grid)))
+    }
+
+    /// The same layout with further stations.
+    pub fn with_stations(mut self, stations: Vec<Region>) -> Result<Self, LayoutError> {
+        self.stations.extend("station", stations, &self.graph)?;
+        Ok(self)
+    }
+
+    /// The same layout with further exclusive zones. Zones that share a vertex act as one.
+    pub fn with_zones(mut self, zones: Vec<Region>) -> Result<Self, LayoutError> {
+        if !zones.is_empty() {
+            self.zones.extend("zone", zones, &self.graph)?;
+            self.graph = Arc::new(self.zoned(Arc::unwrap_or_clone(Arc::clone(&self.graph)))?);
+        }
+        Ok(self)
+    }
+
+    /// The same layout with the operator's cost on each edge given as source, target and factor.
+    /// A factor above 1 deters agents from that direction of the lane.
+    pub fn with_lane_costs(
+        mut self,
+        costs: impl IntoIterator<Item = (VertexId, VertexId, f64)>,
+    ) -> Result<Self, LayoutError> {
+        let mut costs = costs.into_iter().peekable();
+        if costs.peek().is_none() {
+            return Ok(self);
+        }
+        let mut edges = self.graph.edges().to_vec();
+        for (source, target, factor) in costs {
+            let ends = || [source, target].map(|vertex| self.location(vertex).to_string());
+            edges[self.lane(source, target)?].lane_cost = cost("lane cost", factor, ends)?;
+        }
+        let points = self.graph.vertices().map(|vertex| self.graph.point(vertex)).collect();
+        self.graph = Arc::new(self.zoned(Graph::new(points, edges)?)?);
+        Ok(self)
+    }
+
+    pub(super) fn with_locked_lanes(mut self, lanes: impl IntoIterator<Item = (VertexId, VertexId)>) -> Self {
+        self.locked.extend(lanes);
+        self.locked.sort_unstable();
+        self.locked.dedup();
+        self
+    }
+
+    /// The index of the edge from `source` to `target`.
+    pub(super) fn lane(&self, source: VertexId, target: VertexId) -> Result<usize, LayoutError> {
+        self.graph.edge_index(source, target).ok_or_else(|| {
+            let [source, target] = [source, target].map(|vertex| self.location(vertex));
+            LayoutError::new(format!("there is no edge from {source} to {target}"))
+        })
+    }
+
+    fn zoned(&self, graph: Graph) -> Result<Graph, LayoutError> {
+        let zones: Vec<_> = self.zones().iter().map(|zone| zone.vertices.as_slice()).collect();
+        Ok(if zones.is_empty() { graph } else { graph.with_zones(&zones)? })
+    }
+
+    /// The whole graph, locked lanes included. To plan at the start, use [`Self::open_graph`].
+    pub fn graph(&self) -> &Arc<Graph> {
+        &self.graph
+    }
+
+    /// The graph without the locked lanes. It is built on each call if any lane is locked.
+    pub fn open_graph(&self) -> Arc<Graph> {
+        if self.locked.is_empty() {
+            return Arc::clone(&self.graph);
+        }
+        Arc::new(self.graph.filter_edges(|edge| !self.is_locked(edge.source, edge.target)))
+    }
+
+    /// The edges, as source and target, that are closed at the start.
+    pub fn locked_lanes(&self) -> &[(VertexId, VertexId)] {
+        &self.locked
+    }
+
+    /// Whether the edge from `source` to `target` is closed at the start.
+    pub fn is_locked(&self, source: VertexId, target: VertexId) -> bool {
+        self.locked.binary_search(&(source, target)).is_ok()
+    }
+
+    /// The cells, if this is a grid.
+    pub fn grid(&self) -> Option<&Grid> {
+        match &self.shape {
+            Shape::Grid(grid) => Some(grid),
+            Shape::Named(_) => None,
+        }
+    }
+
+    /// The places where agents work.
+    pub fn stations(&self) -> &[Region] {
+        &self.stations.list
+    }
+
+    /// The exclusive zones: at most one agent may be inside each.
+    pub fn zones(&self) -> &[Region] {
+        &self.zones.list
+    }
+
+    /// The vertex at a location. A vertex's name counts before a station's.
+    pub fn resolve(&self, location: &Location) -> Result<VertexId, LocationError> {
+        match (&self.shape, location) {
+            (Shape::Grid(grid), Location::Cell(cell)) => grid.resolve(*cell),
+            (Shape::Named(_), Location::Cell(cell)) => Err(LocationError::NotAGrid(*cell)),
+            (Shape::Grid(_), Location::Name(name)) => self.station(name, LocationError::NotAGraph),
+            (Shape::Named(named), Location::Name(name)) => match named.names.number(name) {
+                Some(number) => Ok(VertexId::new(number)),
+                None => self.station(name, LocationError::UnknownName),
+            },
+        }
+    }
+
+    fn station(&self, name: &str, unknown: fn(String) -> LocationError) -> Result<VertexId, LocationError> {
+        let number = self.stations.names.number(name).ok_or_else(|| unknown(name.to_owned()))?;
+        match self.stations.list[number as usize].vertices[..] {
+            [vertex] => Ok(vertex),
+            _ => Err(LocationError::AmbiguousStation(name.to_owned())),
+        }
+    }
+
+    /// The cell or the name of a vertex.
+    pub fn location(&self, vertex: VertexId) -> Location {
+        match &self.shape {
+            Shape::Grid(grid) => Location::Cell(grid.cell(vertex)),
+            Shape::Named(named) => Location::name(named.names.name(vertex.index())),
+        }
+    }
+
+    /// Where a vertex is: in metres on a graph, and as column and row on a grid.
+    pub fn position(&self, vertex: VertexId) -> [f64; 2] {
+        match &self.shape {
+            Shape::Grid(grid) => [grid.cell(vertex).x, grid.cell(vertex).y].map(f64::from),
+            Shape::Named(named) => named.positions[vertex.index()],
+        }
+    }
+
+    /// The floor that a vertex is on, or `""` if none is named.
+    pub fn level(&self, vertex: VertexId) -> &str {
+        match &self.shape {
+            Shape::Grid(_) => "",
+            Shape::Named(named) => {
+                named.level_of[vertex.index()].map_or("", |level| named.levels.name(level as usize))
+            }
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! A list of distinct names that can be searched both ways.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use super::error::quote;
+use super::{LayoutError, limits};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Names {
+    list: Vec<Arc<str>>,
+    /// The standard hasher, because clients choose the keys.
+    numbers: HashMap<Arc<str>, u32>,
+}
+
+impl Names {
+    /// Adds the name of a `what`, such as a vertex, and returns its number.
+    pub(crate) fn add(&mut self, what: &str, name: &str) -> Result<u32, LayoutError> {
+        if name.is_empty() {
+            return Err(LayoutError::new(format!("a {what} has no name")));
+        }
+        limits::check(name.len(), limits::MAX_NAME_BYTES, "bytes in a name")?;
+        let Entry::Vacant(entry) = self.numbers.entry(name.into()) else {
+            return Err(LayoutError::new(format!("the {what} name {} is used twice", quote(name))));
+        };
+        self.list.push(Arc::clone(entry.key()));
+        Ok(*entry.insert(self.list.len() as u32 - 1))
+    }
+
+    pub(crate) fn number(&self, name: &str) -> Option<u32> {
+        self.numbers.get(name).copied()
+    }
+
+    pub(crate) fn name(&self, number: usize) -> &str {
+        &self.list[number]
+    }
+}
