@@ -26,6 +26,11 @@ impl LayoutError {
         Self { line: self.line.or(Some(line)), ..self }
     }
 
+    /// The same error as one of `part`, whose lines are not those of the main file.
+    pub(crate) fn within(self, part: &str) -> Self {
+        Self { line: None, cause: format!("{part}: {self}"), ..self }
+    }
+
     /// The line of the text, counted from 1, where there is one.
     pub fn line(&self) -> Option<usize> {
         self.line

@@ -4,14 +4,34 @@ use super::{Cell, Edge, Graph, LayoutError, LocationError, VertexId, limits};
 
 const WALL: u32 = u32::MAX;
 
+/// Where a grid lies on a site.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Frame {
+    /// The side of a cell, in metres.
+    pub(crate) cell_size: f64,
+    /// The bottom left corner in metres, and the grid's turn about it in radians, anticlockwise.
+    pub(crate) origin: [f64; 3],
+}
+
+impl Frame {
+    pub(crate) fn new(cell_size: f64, origin: [f64; 3]) -> Result<Self, LayoutError> {
+        let most = limits::MAX_COORDINATE;
+        if (1e-6..=most).contains(&cell_size) && origin.iter().all(|value| value.abs() <= most) {
+            return Ok(Self { cell_size, origin });
+        }
+        Err(LayoutError::new(format!("a cell of {cell_size:?} m at the origin {origin:?} is out of range")))
+    }
+}
+
 /// The cells of a grid layout. Its vertices are the free cells in row-major order.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     width: u32,
     height: u32,
     /// The vertex number of each cell in row-major order, or `WALL`.
     vertex_of: Vec<u32>,
     cells: Vec<Cell>,
+    frame: Option<Frame>,
 }
 
 impl Grid {
@@ -29,7 +49,26 @@ impl Grid {
             vertex_of[index] = cells.len() as u32;
             cells.push(Cell { x: (index % width) as u32, y: (index / width) as u32 });
         }
-        Ok(Self { width: width as u32, height: (free.len() / width) as u32, vertex_of, cells })
+        Ok(Self { width: width as u32, height: (free.len() / width) as u32, vertex_of, cells, frame: None })
+    }
+
+    pub(crate) fn with_frame(self, frame: Frame) -> Self {
+        Self { frame: Some(frame), ..self }
+    }
+
+    pub(crate) fn frame(&self) -> Option<&Frame> {
+        self.frame.as_ref()
+    }
+
+    /// The centre of a vertex's cell in metres or, without a frame, its column and row.
+    pub(crate) fn position(&self, vertex: VertexId) -> [f64; 2] {
+        let Cell { x, y } = self.cell(vertex);
+        let Some(Frame { cell_size, origin: [left, bottom, yaw] }) = self.frame else {
+            return [x, y].map(f64::from);
+        };
+        let [across, up] = [x, self.height - 1 - y].map(|cells| (f64::from(cells) + 0.5) * cell_size);
+        let (sin, cos) = yaw.sin_cos();
+        [left + across * cos - up * sin, bottom + across * sin + up * cos]
     }
 
     /// The number of columns.

@@ -3,7 +3,7 @@
 mod builder;
 mod distance;
 mod error;
-mod formats;
+pub(crate) mod formats;
 mod graph;
 mod grid;
 pub mod limits;
@@ -11,11 +11,13 @@ mod location;
 mod model;
 mod names;
 mod rows;
+mod svg;
 mod text;
 
 pub use builder::{EdgeOptions, LayoutBuilder};
 pub use distance::DistanceCache;
 pub use error::LayoutError;
+pub use formats::{Format, Import, LayoutFile};
 pub use graph::{Edge, Graph, GraphError, VertexId};
 pub use grid::Grid;
 pub use location::{Cell, Location, LocationError};

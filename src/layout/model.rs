@@ -209,10 +209,18 @@ impl Layout {
         }
     }
 
-    /// Where a vertex is: in metres on a graph, and as column and row on a grid.
+    /// The name of a vertex without quotes, or its cell as `(x, y)`.
+    pub(crate) fn label(&self, vertex: VertexId) -> String {
+        match self.location(vertex) {
+            Location::Cell(cell) => cell.to_string(),
+            Location::Name(name) => name,
+        }
+    }
+
+    /// Where a vertex is: in metres on a graph or a ROS map, and as column and row on other grids.
     pub fn position(&self, vertex: VertexId) -> [f64; 2] {
         match &self.shape {
-            Shape::Grid(grid) => [grid.cell(vertex).x, grid.cell(vertex).y].map(f64::from),
+            Shape::Grid(grid) => grid.position(vertex),
             Shape::Named(named) => named.positions[vertex.index()],
         }
     }

@@ -5,6 +5,7 @@ use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use super::error::quote;
+use super::text::compose;
 use super::{LayoutError, limits};
 
 #[derive(Clone, Debug, Default)]
@@ -28,8 +29,9 @@ impl Names {
         Ok(*entry.insert(self.list.len() as u32 - 1))
     }
 
+    /// A file's names are stored with composed accents, and are found in either spelling.
     pub(crate) fn number(&self, name: &str) -> Option<u32> {
-        self.numbers.get(name).copied()
+        self.numbers.get(name).or_else(|| self.numbers.get(compose(name).as_ref())).copied()
     }
 
     pub(crate) fn name(&self, number: usize) -> &str {

@@ -1,5 +1,6 @@
 //! Grids drawn as rows of characters, in the alphabet of MovingAI and League maps.
 
+use super::grid::Frame;
 use super::{Grid, Layout, LayoutError, Region, VertexId, limits};
 
 /// Collects the rows of a grid from the top.
@@ -52,8 +53,9 @@ impl Rows {
         Ok(())
     }
 
-    pub(crate) fn finish(self) -> Result<Layout, LayoutError> {
-        Layout::from_grid(Grid::new(self.width.unwrap_or(0), &self.free)?)?.with_stations(self.stations)
+    pub(crate) fn finish(self, frame: Option<Frame>) -> Result<Layout, LayoutError> {
+        let grid = Grid::new(self.width.unwrap_or(0), &self.free)?;
+        Layout::from_grid(frame.into_iter().fold(grid, Grid::with_frame))?.with_stations(self.stations)
     }
 }
 
@@ -63,6 +65,6 @@ impl Layout {
     pub fn from_rows<R: AsRef<str>>(rows: &[R]) -> Result<Self, LayoutError> {
         let mut grid = Rows::default();
         rows.iter().try_for_each(|row| grid.push(row.as_ref()))?;
-        grid.finish()
+        grid.finish(None)
     }
 }

@@ -11,6 +11,11 @@ impl Layout {
     }
 }
 
+pub(super) fn is_map(text: &str) -> bool {
+    let first = text.split_whitespace().next().unwrap_or_default();
+    ["type", "height", "width"].iter().any(|key| key.eq_ignore_ascii_case(first))
+}
+
 pub(super) fn read(text: &str) -> Result<Layout, LayoutError> {
     let mut lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty());
     let (width, height, mut last) = header(&mut lines)?;
@@ -27,7 +32,7 @@ pub(super) fn read(text: &str) -> Result<Layout, LayoutError> {
         let cause = format!("the map ends after {} of its {height} rows", rows.height());
         return Err(LayoutError::new(cause).at_line(last));
     }
-    rows.finish()
+    rows.finish(None)
 }
 
 /// The width, the height and the number of the line that ends the header.

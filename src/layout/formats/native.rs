@@ -1,0 +1,176 @@
+//! The product's own JSON form: the API's `Layout` message, with all that other formats can hold.
+
+use serde_json::{Map, Value as Json, json};
+
+use super::document::Value;
+use crate::layout::grid::Frame;
+use crate::layout::rows::Rows;
+use crate::layout::{Edge, EdgeOptions, Layout, LayoutBuilder, LayoutError, Location, Region, VertexId};
+
+pub(super) fn read(root: Value<'_>) -> Result<Layout, LayoutError> {
+    let mut layout = match (root.get("grid")?, root.get("graph")?, root.get("movingai_map")?) {
+        (Some(value), None, None) => value.read(grid)?,
+        (None, Some(value), None) => value.read(graph)?,
+        (None, None, Some(value)) => value
+            .read(|text| Layout::from_map_text(text.raw_text()?).map_err(|error| error.within("the map")))?,
+        _ => return Err(root.error("give one of `grid`, `graph` and `movingai_map`")),
+    };
+    if let Some(list) = root.get("stations")? {
+        let stations = regions(&layout, list)?;
+        layout = list.read(|_| layout.with_stations(stations))?;
+    }
+    if let Some(list) = root.get("zones")? {
+        let zones = regions(&layout, list)?;
+        layout = list.read(|_| layout.with_zones(zones))?;
+    }
+    if let Some(list) = root.get("lane_costs")? {
+        let costs = list.items()?.map(|entry| {
+            let (source, target) = lane(&layout, entry)?;
+            Ok((source, target, entry.require("cost")?.positive()?))
+        });
+        let costs = costs.collect::<Result<Vec<_>, LayoutError>>()?;
+        layout = list.read(|_| layout.with_lane_costs(costs))?;
+    }
+    let locked =
+        root.list("locked_lanes")?.map(|entry| lane(&layout, entry)).collect::<Result<Vec<_>, _>>()?;
+    Ok(layout.with_locked_lanes(locked))
+}
+
+fn grid(value: Value<'_>) -> Result<Layout, LayoutError> {
+    let mut rows = Rows::default();
+    for row in value.require("rows")?.items()? {
+        row.read(|row| rows.push(row.raw_text()?))?;
+    }
+    let frame = value.optional("frame", |frame| {
+        let [x, y, yaw] = ["x", "y", "yaw"].map(|key| frame.optional(key, Value::number));
+        Frame::new(frame.require("cell_size")?.positive()?, [x?, y?, yaw?].map(Option::unwrap_or_default))
+    })?;
+    rows.finish(frame)
+}
+
+fn graph(value: Value<'_>) -> Result<Layout, LayoutError> {
+    let mut builder = LayoutBuilder::default();
+    for vertex in value.require("vertices")?.items()? {
+        // A coordinate of 0 may be left out, as protobuf's JSON does.
+        let coordinate = |key| if vertex.has(key) { vertex.require(key)?.number() } else { Ok(0.0) };
+        let name = vertex.require("name")?.text()?;
+        let level = vertex.optional("level", Value::text)?.unwrap_or_default();
+        vertex.read(|_| builder.add_vertex(&name, [coordinate("x")?, coordinate("y")?], &level))?;
+    }
+    for edge in value.list("edges")? {
+        let (source, target) = (edge.require("source")?.text()?, edge.require("target")?.text()?);
+        let options = EdgeOptions::new(edge.optional("travel_time", Value::positive)?, None);
+        edge.read(|_| builder.add_edge(&source, &target, options))?;
+        if edge.optional("two_way", Value::flag)? == Some(true) {
+            edge.read(|_| builder.add_edge(&target, &source, options))?;
+        }
+    }
+    builder.build()
+}
+
+fn vertex(layout: &Layout, value: Value<'_>) -> Result<VertexId, LayoutError> {
+    let location = match (value.get("cell")?, value.get("name")?) {
+        (Some(cell), None) => Location::cell(cell.require("x")?.whole()?, cell.require("y")?.whole()?),
+        (None, Some(name)) => Location::name(name.text()?),
+        _ => return Err(value.error("a location needs one of `cell` and `name`")),
+    };
+    layout.resolve(&location).map_err(|error| value.error(error))
+}
+
+fn lane(layout: &Layout, entry: Value<'_>) -> Result<(VertexId, VertexId), LayoutError> {
+    let (source, target) =
+        (vertex(layout, entry.require("source")?)?, vertex(layout, entry.require("target")?)?);
+    entry.read(|_| layout.lane(source, target))?;
+    Ok((source, target))
+}
+
+fn regions(layout: &Layout, list: Value<'_>) -> Result<Vec<Region>, LayoutError> {
+    let region = |entry: Value<'_>| {
+        let vertices = entry.require("locations")?.items()?.map(|location| vertex(layout, location));
+        Ok(Region::new(entry.require("name")?.text()?, vertices.collect::<Result<_, _>>()?))
+    };
+    list.items()?.map(region).collect()
+}
+
+impl Layout {
+    /// The layout in the product's own JSON form, one item to a line. It reads back the same, but
+    /// that names lose the blanks around them and have their accents composed.
+    pub fn to_json(&self) -> String {
+        let graph = self.graph();
+        let form = match self.grid() {
+            Some(grid) => {
+                let frame = grid.frame().map(|&Frame { cell_size, origin: [x, y, yaw] }| {
+                    format!("\"frame\": {},\n", json!({ "cell_size": cell_size, "x": x, "y": y, "yaw": yaw }))
+                });
+                format!(
+                    "\"grid\": {{\n{}{}\n}}",
+                    frame.unwrap_or_default(),
+                    list("rows", grid.rows().map(Json::from))
+                )
+            }
+            None => {
+                let vertices = list("vertices", graph.vertices().map(|vertex| self.vertex_json(vertex)));
+                let edges = list("edges", graph.edges().iter().map(|edge| self.edge_json(edge)));
+                format!("\"graph\": {{\n{vertices},\n{edges}\n}}")
+            }
+        };
+        let region = |region: &Region| {
+            let locations: Vec<_> =
+                region.vertices.iter().map(|&vertex| self.location_json(vertex)).collect();
+            json!({ "name": region.name, "locations": locations })
+        };
+        let lane = |source, target| json!({ "source": self.location_json(source), "target": self.location_json(target) });
+        let costs = graph.edges().iter().filter(|edge| edge.lane_cost != 1.0).map(|edge| {
+            let mut entry = lane(edge.source, edge.target);
+            entry["cost"] = short(edge.lane_cost);
+            entry
+        });
+        let sections = [
+            form,
+            list("stations", self.stations().iter().map(region)),
+            list("zones", self.zones().iter().map(region)),
+            list("lane_costs", costs),
+            list("locked_lanes", self.locked_lanes().iter().map(|&(source, target)| lane(source, target))),
+        ];
+        format!("{{\n{}\n}}\n", sections.join(",\n"))
+    }
+
+    fn vertex_json(&self, vertex: VertexId) -> Json {
+        let [x, y] = self.position(vertex);
+        let mut fields = Map::from_iter([("name".into(), self.label(vertex).into())]);
+        fields.extend([("x".into(), x.into()), ("y".into(), y.into())]);
+        fields.extend(
+            Some(self.level(vertex))
+                .filter(|level| !level.is_empty())
+                .map(|level| ("level".into(), level.into())),
+        );
+        fields.into()
+    }
+
+    fn edge_json(&self, edge: &Edge) -> Json {
+        let [source, target] = [edge.source, edge.target].map(|vertex| self.label(vertex));
+        json!({ "source": source, "target": target, "travel_time": short(edge.travel_time) })
+    }
+
+    fn location_json(&self, vertex: VertexId) -> Json {
+        match self.location(vertex) {
+            Location::Cell(cell) => json!({ "cell": { "x": cell.x, "y": cell.y } }),
+            Location::Name(name) => json!({ "name": name }),
+        }
+    }
+}
+
+/// 0.1 as 0.1, where widening the `f32` would give 0.10000000149.
+fn short(number: f32) -> Json {
+    number.to_string().parse().unwrap_or(f64::from(number)).into()
+}
+
+fn list(key: &str, items: impl Iterator<Item = Json>) -> String {
+    let mut text = format!("\"{key}\": [");
+    for (index, item) in items.enumerate() {
+        text += if index == 0 { "\n  " } else { ",\n  " };
+        text += &item.to_string();
+    }
+    let end = if text.ends_with('[') { "]" } else { "\n]" };
+    text + end
+}

@@ -1,0 +1,125 @@
+//! openTCS plant models: points, paths, locations and blocks, in mm and mm/s.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use super::document::Value;
+use super::notes::Notes;
+use super::site::{Lane, Site};
+use crate::layout::error::quote;
+use crate::layout::{Layout, LayoutError, VertexId, limits};
+
+const MM_PER_METRE: f64 = 1000.0;
+
+pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, LayoutError> {
+    let mut reader = Reader { notes, site: Site::default(), held: HashMap::new(), members: 0 };
+    model.all("point").try_for_each(|point| point.read(|point| reader.point(point)))?;
+    model.all("path").try_for_each(|path| path.read(|path| reader.path(path)))?;
+    model.all("location").try_for_each(|location| location.read(|location| reader.location(location)))?;
+    model.all("block").try_for_each(|block| block.read(|block| reader.block(block)))?;
+    reader.site.build(reader.notes)
+}
+
+struct Reader<'a> {
+    notes: &'a mut Notes,
+    site: Site,
+    /// For each path and location, the vertices of which an agent that uses it holds one.
+    held: HashMap<Cow<'a, str>, Vec<VertexId>>,
+    /// The vertices in all blocks, which one location with many links could multiply.
+    members: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn point(&mut self, point: Value<'_>) -> Result<(), LayoutError> {
+        let name = point.require("name")?.text()?;
+        let coordinate = |key, before_version_6| {
+            let key = if point.has(before_version_6) { before_version_6 } else { key };
+            Ok::<_, LayoutError>(point.require(key)?.number()? / MM_PER_METRE)
+        };
+        let position = [coordinate("positionX", "xPosition")?, coordinate("positionY", "yPosition")?];
+        let vertex = self.site.builder.add_vertex(&name, position, "")?;
+        let kinds = ["HALT_POSITION", "PARK_POSITION", "REPORT_POSITION"];
+        match point.optional("type", |kind| kind.keyword(&kinds))? {
+            Some("PARK_POSITION") => self.site.add_to_station(&name, vertex)?,
+            Some("REPORT_POSITION") => self.notes.count("agents may be told to wait on report points", &name),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn vertex(&self, element: Value<'_>, key: &str) -> Result<VertexId, LayoutError> {
+        self.site.builder.vertex(&element.require(key)?.text()?)
+    }
+
+    fn path(&mut self, path: Value<'a>) -> Result<(), LayoutError> {
+        let name = path.require("name")?.text()?;
+        let (source, target) = (self.vertex(path, "sourcePoint")?, self.vertex(path, "destinationPoint")?);
+        let mut lane = self.site.straight(source, target, path.line());
+        if let Some(length) = path.optional("length", Value::not_negative)?.filter(|&length| length > 0.0) {
+            lane.length = length / MM_PER_METRE;
+        }
+        lane.locked = path.optional("locked", Value::flag)?.unwrap_or(false);
+        let forward = path.require("maxVelocity")?.not_negative()?;
+        let reverse = path.optional("maxReverseVelocity", Value::not_negative)?.unwrap_or(0.0);
+        let mut targets = Vec::new();
+        for (source, target, speed) in [(source, target, forward), (target, source, reverse)] {
+            if speed > 0.0 {
+                self.site.add_lane(Lane {
+                    source,
+                    target,
+                    speed_limit: Some(speed / MM_PER_METRE),
+                    ..lane
+                })?;
+                targets.push(target);
+            }
+        }
+        if targets.is_empty() {
+            self.notes.count("paths with a speed of 0 both ways are left out", &name);
+        }
+        self.held.entry(name).or_default().extend(targets);
+        Ok(())
+    }
+
+    fn location(&mut self, location: Value<'a>) -> Result<(), LayoutError> {
+        let name = location.require("name")?.text()?;
+        let links = location.all("link").map(|link| link.read(|link| self.vertex(link, "point")));
+        let vertices = links.collect::<Result<Vec<_>, _>>()?;
+        if location.optional("locked", Value::flag)? == Some(true) {
+            self.notes.count("locked locations are not stations", &name);
+        } else if vertices.is_empty() {
+            self.notes.count("locations without a linked point are not stations", &name);
+        } else {
+            vertices.iter().try_for_each(|&vertex| self.site.add_to_station(&name, vertex))?;
+        }
+        self.held.entry(name).or_default().extend(vertices);
+        Ok(())
+    }
+
+    fn block(&mut self, block: Value<'_>) -> Result<(), LayoutError> {
+        let name = block.require("name")?.text()?;
+        let kind =
+            block.optional("type", |kind| kind.keyword(&["SINGLE_VEHICLE_ONLY", "SAME_DIRECTION_ONLY"]))?;
+        let before = self.members;
+        for member in block.all("member") {
+            let member_name = member.require("name")?.text()?;
+            let point = self.site.builder.vertex(&member_name).ok();
+            let held = self.held.get(member_name.as_ref());
+            if point.is_none() && held.is_none() {
+                return Err(
+                    member.error(format!("no point, path or location is named {}", quote(&member_name)))
+                );
+            }
+            for &vertex in point.iter().chain(held.into_iter().flatten()) {
+                self.members += 1;
+                limits::check(self.members, limits::MAX_EDGES, "members of blocks")?;
+                self.site.add_to_zone(&name, vertex)?;
+            }
+        }
+        if self.members == before {
+            self.notes.count("blocks that cover no point are left out", &name);
+        } else if kind == Some("SAME_DIRECTION_ONLY") {
+            self.notes.count("same-direction blocks admit one agent at a time", &name);
+        }
+        Ok(())
+    }
+}
