@@ -1,4 +1,9 @@
 //! Steers fleets of warehouse robots: collision-free moves every tick, within a hard deadline.
 
+pub mod cli;
+mod fleet;
 pub mod layout;
 pub mod planner;
+mod runtime;
+mod settings;
+mod sim;

@@ -1,3 +1,5 @@
 //! The `accbs` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    accbs::cli::run()
+}

@@ -1,0 +1,148 @@
+//! `accbs sim`.
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{ArgAction, ArgGroup, Args};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::Outcome;
+use crate::fleet::FleetSettings;
+use crate::planner::{MotionRule, PlannerSettings, Policy};
+use crate::runtime::{Budget, PoolSettings, Runtime};
+use crate::settings::parse;
+use crate::sim::{Controller, Disturbances, Simulation, Source};
+
+/// Room for a tick beside those whose planners are still wrapping up, or hang.
+const MAX_TICKS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("source").required(true).args(["map", "instance"])))]
+#[command(group(ArgGroup::new("roster").multiple(true).args(["scen", "agents"])))]
+pub(super) struct SimArgs {
+    /// The layout's file
+    #[arg(long, value_name = "FILE", requires = "roster")]
+    map: Option<PathBuf>,
+    /// A MovingAI scenario. Without one, starts and goals are random
+    #[arg(long, value_name = "FILE", conflicts_with = "instance")]
+    scen: Option<PathBuf>,
+    /// A lifelong instance in the League of Robot Runners format
+    #[arg(long, value_name = "FILE")]
+    instance: Option<PathBuf>,
+    /// The number of agents [default: all of the scenario or instance]
+    #[arg(long, value_name = "N")]
+    agents: Option<usize>,
+    /// Give an agent a new random goal whenever it reaches one
+    #[arg(long, conflicts_with = "instance")]
+    lifelong: bool,
+    /// The length of a lifelong run, and the cap on a one-shot run
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    steps: u64,
+    /// Seeds the environment and the planner
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Print one JSON object in place of the summary
+    #[arg(long)]
+    json: bool,
+    /// Write every agent's position at every step
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["arrival_probability", "departure_probability"])]
+    paths: Option<PathBuf>,
+
+    /// The chance, for each agent and step, that it fails to move
+    #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
+    delay_probability: f64,
+    /// The chance, for each step, that one agent arrives
+    #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
+    arrival_probability: f64,
+    /// The chance, for each step, that one agent departs
+    #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
+    departure_probability: f64,
+
+    #[command(flatten)]
+    planning: PlanningArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Planning")]
+struct PlanningArgs {
+    /// auto, paper, fixed or pibt
+    #[arg(long, default_value = "auto", value_parser = parse::policy)]
+    policy: Policy,
+    /// The time for each tick
+    #[arg(long, value_name = "TIME", default_value = "100ms", value_parser = parse::duration)]
+    budget: Duration,
+    /// A budget in units of work, on one thread, so that a run repeats exactly
+    #[arg(long, value_name = "UNITS", conflicts_with = "budget")]
+    work_budget: Option<u64>,
+    /// vacant, following or rotation (the paper's rule)
+    #[arg(long, value_name = "RULE", default_value = "rotation", value_parser = parse::motion_rule)]
+    motion_rule: MotionRule,
+    /// The longest horizon that ACCBS searches
+    #[arg(long, value_name = "N", default_value_t = PlannerSettings::default().max_horizon, value_parser = parse::horizon)]
+    max_horizon: u32,
+    /// Split first on conflicts that must raise the cost
+    #[arg(long, value_name = "BOOL", default_value = "true", value_parser = parse::switch, action = ArgAction::Set)]
+    prioritize_conflicts: bool,
+    /// Turn off every speed-up of the search, for the paper's plain algorithm
+    #[arg(long)]
+    plain_search: bool,
+    /// The memory cap of one tick's constraint trees
+    #[arg(long = "tree-memory-mib", value_name = "MIB", default_value = "256", value_parser = parse::mebibytes)]
+    tree_memory_bytes: usize,
+    /// The size of the cache of distance tables
+    #[arg(long = "distance-cache-mib", value_name = "MIB", default_value = "1024", value_parser = parse::mebibytes)]
+    distance_cache_bytes: usize,
+    /// Planning threads; 0 is one for each core
+    #[arg(long, value_name = "N", default_value = "0", value_parser = parse::threads)]
+    threads: NonZeroUsize,
+}
+
+impl PlanningArgs {
+    fn settings(&self, seed: u64) -> FleetSettings {
+        let planner = PlannerSettings {
+            policy: self.policy,
+            motion: self.motion_rule,
+            max_horizon: self.max_horizon,
+            prioritize_conflicts: self.prioritize_conflicts,
+            plain_search: self.plain_search,
+            tree_memory_bytes: self.tree_memory_bytes,
+            seed,
+        };
+        FleetSettings { planner, default_budget: self.budget }
+    }
+
+    fn controller(&self) -> std::io::Result<Controller> {
+        let pool = PoolSettings { threads: self.threads, max_ticks: MAX_TICKS, low_priority: false };
+        let budget = self.work_budget.map_or(Budget::Time(self.budget), Budget::Work);
+        Ok(Controller::InProcess { runtime: Runtime::new(pool, self.distance_cache_bytes)?, budget })
+    }
+}
+
+pub(super) fn run(args: SimArgs) -> Outcome {
+    let source = match args.map {
+        Some(map) => Source::Map { map, scenario: args.scen, lifelong: args.lifelong },
+        None => Source::Instance(args.instance.unwrap_or_default()),
+    };
+    let simulation = Simulation {
+        source,
+        agents: args.agents,
+        settings: args.planning.settings(args.seed),
+        disturbances: Disturbances {
+            delay: args.delay_probability,
+            arrival: args.arrival_probability,
+            departure: args.departure_probability,
+        },
+        steps: args.steps,
+        paths: args.paths,
+        progress: ProgressBar::new(args.steps)
+            .with_style(ProgressStyle::with_template("{bar:30} step {pos}/{len}, {msg} [{elapsed}]")?),
+    };
+    let controller = args.planning.controller()?;
+    let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let summary = executor.block_on(simulation.run(&controller));
+    simulation.progress.finish_and_clear();
+    let text = if args.json { serde_json::to_string(&summary?)? } else { summary?.to_string() };
+    Ok(writeln!(std::io::stdout(), "{text}")?)
+}

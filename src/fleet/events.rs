@@ -1,0 +1,158 @@
+//! Applies well-formed events. Each may still be refused, alone.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::outcome::Refusal;
+use super::roster::GoalRival;
+use super::validate::{Action, CheckedEvent, duplicate};
+use super::{AgentId, EventOutcome, EventResult, Fleet, NewAgent, RefusalReason, RequestError};
+use crate::layout::VertexId;
+use crate::planner::Goal;
+
+/// The ids of the latest applied events.
+#[derive(Default)]
+pub(super) struct EventWindow {
+    ids: HashSet<Arc<str>>,
+    oldest_first: VecDeque<Arc<str>>,
+}
+
+impl EventWindow {
+    /// The API states this number.
+    const CAPACITY: usize = 65_536;
+
+    pub fn contains(&self, id: &str) -> bool {
+        self.ids.contains(id)
+    }
+
+    fn remember(&mut self, id: &str) {
+        if self.oldest_first.len() == Self::CAPACITY
+            && let Some(oldest) = self.oldest_first.pop_front()
+        {
+            self.ids.remove(&oldest);
+        }
+        let id = Arc::<str>::from(id);
+        self.ids.insert(Arc::clone(&id));
+        self.oldest_first.push_back(id);
+    }
+}
+
+/// Who is on, or has been sent to, each place. The first arrival of a request builds it.
+type Holders = FxHashMap<VertexId, SmallVec<[AgentId; 1]>>;
+
+impl Fleet {
+    /// Adds the first roster, in which a refusal fails the whole request.
+    pub(super) fn enrol(&mut self, agents: &[NewAgent]) -> Result<(), RequestError> {
+        let mut holders = None;
+        let mut enrol = |agent: &NewAgent| {
+            let action = self.check_agent(agent)?;
+            if self.roster.index_of(&agent.id).is_some() {
+                return Err(duplicate("id", &agent.id));
+            }
+            self.act(&agent.id, action, &mut holders).map_err(|refusal| match (refusal.reason, &agent.goal) {
+                (RefusalReason::GoalTaken, Some(goal)) => {
+                    RequestError::invalid("goal", refusal.detail).with_value(&goal.location)
+                }
+                _ => RequestError::invalid("position", refusal.detail).with_value(&agent.position),
+            })
+        };
+        agents.iter().enumerate().try_for_each(|(number, agent)| {
+            enrol(agent).map_err(|error| error.for_agent(&agent.id).within(format_args!("agents[{number}]")))
+        })
+    }
+
+    pub(super) fn apply_checked(&mut self, events: Vec<CheckedEvent>) -> Vec<EventResult> {
+        let mut holders = None;
+        let results = events.into_iter().map(|CheckedEvent { id, action }| {
+            let outcome = match action.map(|(agent, action)| self.act(agent, action, &mut holders)) {
+                None => EventOutcome::AlreadyApplied,
+                Some(Err(refusal)) => EventOutcome::Refused(refusal),
+                Some(Ok(())) => {
+                    if !id.is_empty() {
+                        self.applied_events.remember(id);
+                    }
+                    EventOutcome::Applied
+                }
+            };
+            EventResult { id: id.to_owned(), outcome }
+        });
+        results.collect()
+    }
+
+    fn act(&mut self, agent: &str, action: Action, holders: &mut Option<Holders>) -> Result<(), Refusal> {
+        let tick = self.next_tick();
+        match (action, self.roster.index_of(agent)) {
+            (Action::Add { position, goal }, _) => {
+                let holders = holders.get_or_insert_with(|| self.holders());
+                let here = holders.entry(self.graph.place(position)).or_default();
+                if let Some(holder) = here.first() {
+                    let location = self.layout.location(position);
+                    let detail = format!("{location} is occupied by, or promised to, agent {holder:?}");
+                    return Err(Refusal { reason: RefusalReason::VertexTaken, detail });
+                }
+                self.claim_goal(None, goal)?;
+                let index = self.roster.add(agent, position, tick);
+                self.roster.set_goal(index, goal, tick);
+                here.push(Arc::clone(&self.roster.members()[index].id));
+            }
+            (Action::Remove, Some(index)) => {
+                let member = self.roster.remove(index);
+                for place in member.vertices().map(|vertex| self.graph.place(vertex)) {
+                    if let Some(here) = holders.as_mut().and_then(|holders| holders.get_mut(&place)) {
+                        here.retain(|holder| *holder != member.id);
+                    }
+                }
+            }
+            (Action::SetGoal(goal), Some(index)) => {
+                self.claim_goal(Some(index), goal)?;
+                self.roster.set_goal(index, goal, tick);
+            }
+            (Action::Remove | Action::SetGoal(_), None) => {
+                let detail = format!("the arrival of agent {agent:?} was refused");
+                return Err(Refusal { reason: RefusalReason::AgentAbsent, detail });
+            }
+        }
+        Ok(())
+    }
+
+    fn claim_goal(&self, index: Option<usize>, goal: Goal) -> Result<(), Refusal> {
+        let (Some(vertex), Some(rival)) = (goal.vertex(), self.roster.rival(index, goal)) else {
+            return Ok(());
+        };
+        let rival = match rival {
+            GoalRival::Keeper(keeper) => format!("the kept goal of agent {keeper:?}"),
+            GoalRival::Visitors(1) => "the goal of another agent".to_owned(),
+            GoalRival::Visitors(count) => format!("the goal of {count} other agents"),
+        };
+        let detail = format!("{} is {rival}, and a kept goal cannot be shared", self.layout.location(vertex));
+        Err(Refusal { reason: RefusalReason::GoalTaken, detail })
+    }
+
+    fn holders(&self) -> Holders {
+        let mut holders = Holders::default();
+        holders.reserve(2 * self.agent_count());
+        for member in self.roster.members() {
+            for vertex in member.vertices() {
+                holders.entry(self.graph.place(vertex)).or_default().push(Arc::clone(&member.id));
+            }
+        }
+        holders
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::EventWindow;
+
+    #[test]
+    fn the_window_forgets_only_its_oldest_id() {
+        let mut window = EventWindow::default();
+        (0..=EventWindow::CAPACITY).for_each(|number| window.remember(&number.to_string()));
+        assert!(!window.contains("0"));
+        assert!(window.contains("1"));
+        assert_eq!(window.ids.len(), EventWindow::CAPACITY);
+    }
+}

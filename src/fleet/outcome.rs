@@ -1,0 +1,143 @@
+//! What a fleet answers.
+
+use std::time::Duration;
+
+use super::AgentId;
+use crate::layout::VertexId;
+use crate::planner::{Goal, Report};
+
+/// One tick's checked command, and all that explains it.
+#[derive(Debug)]
+pub(crate) struct TickOutcome {
+    pub tick: u64,
+    pub moves: Vec<Move>,
+    pub reached: Vec<(AgentId, VertexId)>,
+    pub troubles: Vec<(AgentId, Status)>,
+    pub event_results: Vec<EventResult>,
+    pub report: Report,
+    pub fallback: Option<Fallback>,
+    /// Whether an agent with somewhere to go waits only because no move was ready or safe.
+    pub all_wait: bool,
+    pub timing: Timing,
+}
+
+#[derive(Debug)]
+pub(crate) struct Move {
+    pub agent: AgentId,
+    pub source: VertexId,
+    pub target: VertexId,
+    /// The agent that must clear the target first.
+    pub after: Option<AgentId>,
+    pub wait: Wait,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wait {
+    pub ticks_since_goal: u32,
+    pub ticks_since_move: u32,
+}
+
+/// Why a command is not the planner's final answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fallback {
+    PlannerLate,
+    PlannerFailed,
+    UnsafeCommand,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Timing {
+    pub queued: Duration,
+    pub planning: Duration,
+    pub budget: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Condition {
+    EnRoute,
+    Idle,
+    Parked,
+    Unreported,
+    Overlapping,
+    Preparing,
+    GoalUnreachable,
+    Stalled,
+    NoPlanExists,
+}
+
+impl Condition {
+    pub fn detail(self) -> &'static str {
+        match self {
+            Self::EnRoute => "on its way",
+            Self::Idle => "has no goal",
+            Self::Parked => "on its kept goal",
+            Self::Unreported => "was told to move and has not reported since",
+            Self::Overlapping => "shares its vertex or exclusive zone with another agent",
+            Self::Preparing => "its route is being prepared",
+            Self::GoalUnreachable => "no route leads to its goal",
+            Self::Stalled => "has come no nearer to its goal for a long time",
+            Self::NoPlanExists => "it and the other agents listed cannot all reach their goals",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Status {
+    pub condition: Condition,
+    pub others: Vec<AgentId>,
+}
+
+impl Status {
+    /// Keeps a reply linear in the size of the fleet.
+    pub const MAX_OTHERS: usize = 16;
+}
+
+impl From<Condition> for Status {
+    fn from(condition: Condition) -> Self {
+        Self { condition, others: Vec::new() }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct EventResult {
+    pub id: String,
+    pub outcome: EventOutcome,
+}
+
+#[derive(Debug)]
+pub(crate) enum EventOutcome {
+    Applied,
+    AlreadyApplied,
+    Refused(Refusal),
+}
+
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    pub reason: RefusalReason,
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RefusalReason {
+    VertexTaken,
+    GoalTaken,
+    AgentAbsent,
+}
+
+#[derive(Debug)]
+pub(crate) struct AgentView {
+    pub id: AgentId,
+    pub position: VertexId,
+    pub target: Option<VertexId>,
+    pub goal: Goal,
+    pub status: Status,
+    pub wait: Wait,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counters {
+    pub goals_reached: u64,
+    pub all_wait_ticks: u64,
+    pub failed_safety_checks: u64,
+    pub planner_failures: u64,
+}

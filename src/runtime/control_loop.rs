@@ -1,0 +1,179 @@
+//! One fleet's control loop. It takes ticks and events in order, and prepares the planner in between.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+use tracing::{Instrument, Span, field};
+
+use super::budget::Schedule;
+use super::engine::EngineSlot;
+use super::metrics::Metrics;
+use super::pool::{Job, Pool, Ticket};
+use super::{Budget, RuntimeError, Session, Step};
+use crate::fleet::{Event, EventResult, Fallback, TickOutcome, TickStart, Timing};
+use crate::planner::{Decision, Problem, WorkLimit};
+
+const TICK_PATIENCE: Duration = Duration::from_secs(1);
+/// Longer, since a new planner would start its preparation again.
+const PREPARATION_PATIENCE: Duration = Duration::from_secs(10);
+
+type Reply<T> = oneshot::Sender<Result<T, RuntimeError>>;
+
+pub(super) enum Command {
+    Step {
+        step: Step,
+        turn: OwnedSemaphorePermit,
+        /// Ends the tick at once, with the best move so far.
+        hurry: CancellationToken,
+        caller: Span,
+        reply: Reply<Arc<TickOutcome>>,
+    },
+    Events {
+        events: Vec<Event>,
+        reply: Reply<(u64, Vec<EventResult>)>,
+    },
+}
+
+pub(super) struct ControlLoop {
+    pub session: Arc<Session>,
+    pub pool: Arc<Pool>,
+    pub metrics: Metrics,
+    pub engine: EngineSlot,
+}
+
+impl ControlLoop {
+    pub async fn run(mut self, mut commands: mpsc::Receiver<Command>) {
+        let session = Arc::clone(&self.session);
+        // However the loop ends, the fleet's callers and streams learn of it.
+        let _closed = session.closed.drop_guard_ref();
+        loop {
+            tokio::select! {
+                biased;
+                () = session.closed.cancelled() => return,
+                Some(command) = commands.recv() => self.obey(command).await,
+                () = self.prepare(), if !session.is_prepared() => {}
+            }
+        }
+    }
+
+    /// A caller that has gone away changes nothing: its retry finds the answer.
+    async fn obey(&mut self, command: Command) {
+        match command {
+            Command::Step { step, turn, hurry, caller, reply } => {
+                let span = tracing::info_span!(
+                    parent: &caller, "tick", fleet = &*self.session.id, tick = field::Empty, agents = field::Empty
+                );
+                let outcome = self.tick(step, &hurry).instrument(span).await;
+                drop(turn);
+                let _ = reply.send(outcome);
+            }
+            Command::Events { events, reply } => {
+                let mut fleet = self.session.fleet.lock();
+                let results = fleet.apply_events(&events).map(|results| (fleet.tick(), results));
+                let _ = reply.send(results.map_err(RuntimeError::from));
+            }
+        }
+    }
+
+    /// Starts the preparation, or its next stretch after a tick. Safe to cancel.
+    async fn prepare(&mut self) {
+        if self.await_engine().await {
+            // A planner that fails here is not asked again: its ticks build what they need.
+            self.session.set_prepared();
+        }
+        if self.session.is_prepared() {
+            return;
+        }
+        let Ok(ticket) = self.pool.admit_preparation().await else { return };
+        let (session, job) = (Arc::clone(&self.session), Arc::new(Job::new(None)));
+        let problem = session.fleet.lock().problem();
+        self.engine.lend((&self.pool, ticket), &job, PREPARATION_PATIENCE, move |engine, host| {
+            if engine.prepare(&problem, host) || !host.should_stop(0) {
+                session.set_prepared();
+            }
+        });
+    }
+
+    /// Waits for the planner's current job to end, and says whether the planner was lost.
+    async fn await_engine(&mut self) -> bool {
+        let lost = self.engine.returned().await.is_err();
+        if lost {
+            self.session.fleet.lock().count_planner_failure();
+            self.metrics.record_planner_failure();
+        }
+        lost
+    }
+
+    async fn tick(
+        &mut self,
+        step: Step,
+        hurry: &CancellationToken,
+    ) -> Result<Arc<TickOutcome>, RuntimeError> {
+        let Step { request, budget, arrival } = step;
+        let ticket = self.pool.admit_tick().ok_or(RuntimeError::PoolFull)?;
+        let open = match self.session.fleet.lock().begin_tick(&request)? {
+            TickStart::Repeat(outcome) => return Ok(outcome),
+            TickStart::Open(open) => open,
+        };
+        self.engine.recall();
+        drop(request);
+        let agents = open.problem.agents.len();
+        let (time, schedule) = match budget {
+            Budget::Time(time) => (time, Some(Schedule::new(arrival, time, agents))),
+            Budget::Work(_) => (Duration::ZERO, None),
+        };
+        let job = Arc::new(Job::new(schedule.map(|schedule| schedule.stop_at)));
+        let deadline = tokio::time::sleep_until(schedule.map_or(arrival, |schedule| schedule.fix_at).into());
+        let answer = tokio::select! {
+            biased;
+            answer = self.plan(ticket, &job, &open.problem, budget) => answer,
+            () = deadline, if schedule.is_some() => Err(Fallback::PlannerLate),
+            () = hurry.cancelled() => Err(Fallback::PlannerLate),
+        };
+        self.engine.recall();
+
+        let fallback = answer.as_ref().err().copied();
+        let decision =
+            answer.ok().or_else(|| job.take_latest()).unwrap_or_else(|| Decision::all_wait(&open.problem));
+        let began = job.began().unwrap_or_else(Instant::now);
+        let timing = Timing { queued: began - arrival, planning: began.elapsed(), budget: time };
+        Span::current().record("agents", agents).record("tick", self.session.fleet.lock().tick() + 1);
+        let outcome = self.session.fleet.lock().finish_tick(open, decision, fallback, timing);
+        self.metrics.record_tick(&outcome);
+        let report = &outcome.report;
+        tracing::debug!(source = ?report.source, report.horizon, ?outcome.fallback, ?timing.queued, ?timing.planning, "tick");
+        Ok(outcome)
+    }
+
+    async fn plan(
+        &mut self,
+        ticket: Ticket,
+        job: &Arc<Job>,
+        problem: &Arc<Problem>,
+        budget: Budget,
+    ) -> Result<Decision, Fallback> {
+        self.await_engine().await;
+        let (answer, answered) = oneshot::channel();
+        let (problem, span) = (Arc::clone(problem), Span::current());
+        self.engine.lend((&self.pool, ticket), job, TICK_PATIENCE, move |engine, host| {
+            // The reply left while this job waited for a core.
+            if answer.is_closed() {
+                return;
+            }
+            let decision = span.in_scope(|| match budget {
+                Budget::Time(_) => engine.plan(&problem, host),
+                Budget::Work(units) => engine.plan(&problem, &WorkLimit::new(units)),
+            });
+            let _ = answer.send(decision);
+            drop(span);
+            engine.tidy();
+        });
+        let decision = answered.await;
+        if decision.is_err() {
+            self.await_engine().await;
+        }
+        decision.map_err(|_| Fallback::PlannerFailed)
+    }
+}

@@ -1,0 +1,225 @@
+//! The handle through which callers reach a fleet, one controller at a time.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
+use tokio_util::sync::CancellationToken;
+
+use super::control_loop::Command;
+use super::{Budget, RuntimeError};
+use crate::fleet::{AgentView, Counters, Event, EventResult, Fleet, FleetSettings, TickOutcome, TickRequest};
+use crate::layout::Layout;
+
+/// How many requests may wait for a fleet's running tick.
+pub(super) const QUEUE_LENGTH: usize = 1024;
+
+pub(crate) struct Step {
+    pub request: TickRequest,
+    pub budget: Budget,
+    pub arrival: Instant,
+}
+
+/// A fleet at one moment.
+pub(crate) struct Snapshot {
+    pub tick: u64,
+    pub agent_count: usize,
+    pub agents: Vec<AgentView>,
+    pub counters: Counters,
+    pub prepared: bool,
+    pub controlled: bool,
+}
+
+#[derive(Default)]
+struct Control {
+    /// Cancelled when its stream ends or is evicted.
+    stream: Option<CancellationToken>,
+    /// Cuts the latest tick short.
+    hurry: CancellationToken,
+}
+
+impl Control {
+    fn is_held(&self) -> bool {
+        self.stream.as_ref().is_some_and(|stream| !stream.is_cancelled())
+    }
+}
+
+pub(crate) struct Session {
+    pub id: Arc<str>,
+    pub layout: Arc<Layout>,
+    pub settings: FleetSettings,
+    /// Only the control loop changes it.
+    pub(super) fleet: Mutex<Fleet>,
+    /// Cancelled when the fleet is deleted or the server stops.
+    pub(super) closed: CancellationToken,
+    shutdown: CancellationToken,
+    commands: mpsc::Sender<Command>,
+    control: Mutex<Control>,
+    /// Held from a tick's admission until its command is fixed.
+    turn: Arc<Semaphore>,
+    prepared: watch::Sender<bool>,
+}
+
+impl Session {
+    pub(super) fn new(
+        id: Arc<str>,
+        fleet: Fleet,
+        commands: mpsc::Sender<Command>,
+        shutdown: &CancellationToken,
+    ) -> Self {
+        Self {
+            id,
+            layout: Arc::clone(fleet.layout()),
+            settings: fleet.settings().clone(),
+            fleet: Mutex::new(fleet),
+            closed: shutdown.child_token(),
+            shutdown: shutdown.clone(),
+            commands,
+            control: Mutex::default(),
+            turn: Arc::new(Semaphore::new(1)),
+            prepared: watch::Sender::new(false),
+        }
+    }
+
+    /// One tick for a caller that holds no stream.
+    pub async fn step(&self, step: Step, take_over: bool) -> Result<Arc<TickOutcome>, RuntimeError> {
+        self.claim(&mut self.control.lock(), take_over)?;
+        let turn = if take_over { self.next_turn().await? } else { self.turn_now()? };
+        self.submit(step, turn, |control| self.claim(control, false)).await
+    }
+
+    /// Applies events once any running tick is fixed, and returns that tick's number with the results.
+    pub async fn apply_events(&self, events: Vec<Event>) -> Result<(u64, Vec<EventResult>), RuntimeError> {
+        let (reply, replied) = oneshot::channel();
+        self.send(Command::Events { events, reply })?;
+        replied.await.map_err(|_| self.closure())?
+    }
+
+    /// Makes the caller the fleet's only controller, once any running tick is fixed.
+    pub async fn attach(self: &Arc<Self>, take_over: bool) -> Result<Controller, RuntimeError> {
+        let controller = {
+            let mut control = self.control.lock();
+            self.claim(&mut control, take_over)?;
+            Controller {
+                session: Arc::clone(self),
+                ended: control.stream.insert(self.closed.child_token()).clone(),
+            }
+        };
+        drop(self.next_turn().await?);
+        Ok(controller)
+    }
+
+    pub fn snapshot(&self, with_agents: bool) -> Snapshot {
+        let controlled = self.control.lock().is_held();
+        let fleet = self.fleet.lock();
+        Snapshot {
+            tick: fleet.tick(),
+            agent_count: fleet.agent_count(),
+            agents: if with_agents { fleet.agents() } else { Vec::new() },
+            counters: fleet.counters(),
+            prepared: self.is_prepared(),
+            controlled,
+        }
+    }
+
+    /// Waits until the planner has prepared for the first roster.
+    pub async fn prepared(&self) {
+        let mut prepared = self.prepared.subscribe();
+        self.closed.run_until_cancelled(prepared.wait_for(|&prepared| prepared)).await;
+    }
+
+    pub(super) fn is_prepared(&self) -> bool {
+        *self.prepared.borrow()
+    }
+
+    pub(super) fn set_prepared(&self) {
+        self.prepared.send_replace(true);
+    }
+
+    fn claim(&self, control: &mut Control, take_over: bool) -> Result<(), RuntimeError> {
+        if take_over {
+            control.stream.take().inspect(|stream| stream.cancel());
+            control.hurry.cancel();
+        }
+        if control.is_held() { Err(RuntimeError::Controlled(Arc::clone(&self.id))) } else { Ok(()) }
+    }
+
+    fn turn_now(&self) -> Result<OwnedSemaphorePermit, RuntimeError> {
+        Arc::clone(&self.turn)
+            .try_acquire_owned()
+            .map_err(|_| RuntimeError::ConcurrentStep(Arc::clone(&self.id)))
+    }
+
+    async fn next_turn(&self) -> Result<OwnedSemaphorePermit, RuntimeError> {
+        Arc::clone(&self.turn).acquire_owned().await.map_err(|_| self.closure())
+    }
+
+    /// `entitled` runs under the lock, so that nobody takes over between it and the tick's start.
+    async fn submit(
+        &self,
+        step: Step,
+        turn: OwnedSemaphorePermit,
+        entitled: impl FnOnce(&mut Control) -> Result<(), RuntimeError>,
+    ) -> Result<Arc<TickOutcome>, RuntimeError> {
+        let (reply, replied) = oneshot::channel();
+        {
+            let mut control = self.control.lock();
+            entitled(&mut control)?;
+            control.hurry = self.closed.child_token();
+            let (hurry, caller) = (control.hurry.clone(), tracing::Span::current());
+            self.send(Command::Step { step, turn, hurry, caller, reply })?;
+        }
+        replied.await.map_err(|_| self.closure())?
+    }
+
+    fn send(&self, command: Command) -> Result<(), RuntimeError> {
+        self.commands.try_send(command).map_err(|error| match error {
+            mpsc::error::TrySendError::Full(_) => RuntimeError::QueueFull(Arc::clone(&self.id)),
+            mpsc::error::TrySendError::Closed(_) => self.closure(),
+        })
+    }
+
+    /// Why the control loop has ended.
+    fn closure(&self) -> RuntimeError {
+        if self.shutdown.is_cancelled() {
+            RuntimeError::ShuttingDown
+        } else {
+            RuntimeError::FleetDeleted(Arc::clone(&self.id))
+        }
+    }
+}
+
+/// A stream's hold on a fleet. Dropping it frees the fleet for the next controller.
+pub(crate) struct Controller {
+    pub session: Arc<Session>,
+    ended: CancellationToken,
+}
+
+impl Controller {
+    pub async fn step(&self, step: Step) -> Result<Arc<TickOutcome>, RuntimeError> {
+        let entitled = |_: &mut Control| if self.ended.is_cancelled() { Err(self.ending()) } else { Ok(()) };
+        self.session.submit(step, self.session.next_turn().await?, entitled).await
+    }
+
+    /// Waits until the hold is lost, and says why.
+    pub async fn ended(&self) -> RuntimeError {
+        self.ended.cancelled().await;
+        self.ending()
+    }
+
+    fn ending(&self) -> RuntimeError {
+        let session = &self.session;
+        if session.closed.is_cancelled() {
+            session.closure()
+        } else {
+            RuntimeError::TakenOver(Arc::clone(&session.id))
+        }
+    }
+}
+
+impl Drop for Controller {
+    fn drop(&mut self) {
+        self.ended.cancel();
+    }
+}

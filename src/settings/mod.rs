@@ -1,0 +1,3 @@
+//! The server's settings.
+
+pub(crate) mod parse;

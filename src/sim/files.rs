@@ -1,0 +1,168 @@
+//! Reads maps, MovingAI scenarios and League of Robot Runners instances.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::scenario::{Scenario, Tasks};
+use crate::layout::{Grid, Layout, LayoutError, Location, VertexId, decode_text};
+
+/// A file's name, its line where there is one, and what is wrong.
+#[derive(Debug, thiserror::Error)]
+#[error("{}{}: {cause}", path.display(), line.map(|line| format!(":{line}")).unwrap_or_default())]
+pub(crate) struct FileError {
+    path: PathBuf,
+    line: Option<usize>,
+    cause: String,
+}
+
+impl FileError {
+    pub fn new(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> Self {
+        Self { path: path.to_owned(), line, cause: cause.to_string() }
+    }
+
+    fn of_layout(path: &Path, error: &LayoutError) -> Self {
+        Self::new(path, error.line(), error.cause())
+    }
+}
+
+fn read_text(path: &Path) -> Result<String, FileError> {
+    let bytes = std::fs::read(path).map_err(|error| FileError::new(path, None, error))?;
+    decode_text(&bytes).map(Into::into).map_err(|error| FileError::of_layout(path, &error))
+}
+
+pub(super) fn read_layout(path: &Path) -> Result<Layout, FileError> {
+    Layout::from_map_text(&read_text(path)?).map_err(|error| FileError::of_layout(path, &error))
+}
+
+/// The lines that are not blank, trimmed and with their numbers.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+}
+
+fn number(what: &str, text: &str) -> Result<u32, String> {
+    text.parse().map_err(|_| format!("the {what} must be a whole number from 0, not {text:?}"))
+}
+
+fn grid_of<'a>(layout: &'a Layout, path: &Path) -> Result<&'a Grid, FileError> {
+    layout
+        .grid()
+        .ok_or_else(|| FileError::new(path, None, "this file gives cells, but the layout is not a grid"))
+}
+
+/// The vertices, if no two of them are one place.
+fn distinct(
+    path: &Path,
+    what: &str,
+    layout: &Layout,
+    rows: &[(usize, VertexId)],
+) -> Result<Vec<VertexId>, FileError> {
+    let mut first_lines = HashMap::new();
+    let checked =
+        rows.iter().map(|&(line, vertex)| match first_lines.insert(layout.graph().place(vertex), line) {
+            None => Ok(vertex),
+            Some(first) => {
+                let cause = format!("the {what} {} is also that of line {first}", layout.location(vertex));
+                Err(FileError::new(path, Some(line), cause))
+            }
+        });
+    checked.collect()
+}
+
+/// The starts and goals of a scenario's first `agents` rows, or of all.
+pub(super) fn read_scenario(
+    path: &Path,
+    layout: &Layout,
+    agents: Option<usize>,
+) -> Result<(Vec<VertexId>, Vec<VertexId>), FileError> {
+    let (text, grid) = (read_text(path)?, grid_of(layout, path)?);
+    let mut rows = lines(&text).peekable();
+    rows.next_if(|(_, row)| row.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("version")));
+    let (mut starts, mut goals) = (Vec::new(), Vec::new());
+    for (line, row) in rows.take(agents.unwrap_or(usize::MAX)) {
+        let [start, goal] =
+            scenario_row(row, layout, grid).map_err(|cause| FileError::new(path, Some(line), cause))?;
+        starts.push((line, start));
+        goals.push((line, goal));
+    }
+    let wanted = agents.unwrap_or(1);
+    if starts.len() < wanted {
+        let cause = format!("the scenario has {} agents, and the run needs {wanted}", starts.len());
+        return Err(FileError::new(path, None, cause));
+    }
+    Ok((distinct(path, "start", layout, &starts)?, distinct(path, "goal", layout, &goals)?))
+}
+
+fn scenario_row(row: &str, layout: &Layout, grid: &Grid) -> Result<[VertexId; 2], String> {
+    // Counted from the end, since the map's name may hold spaces.
+    let fields: Vec<_> = row.split_whitespace().collect();
+    let [_bucket, _map, .., width, height, start_x, start_y, goal_x, goal_y, _length] = fields[..] else {
+        return Err(format!(
+            "expected 9 fields (bucket, map, width, height, start x and y, goal x and y, length), found {}",
+            fields.len()
+        ));
+    };
+    let size = (number("width", width)?, number("height", height)?);
+    if size != (grid.width(), grid.height()) {
+        return Err(format!(
+            "the row is for a map of {width} by {height}, but this one is {} by {}",
+            grid.width(),
+            grid.height()
+        ));
+    }
+    let vertex = |what, x, y| {
+        let cell = Location::cell(number(&format!("{what} x"), x)?, number(&format!("{what} y"), y)?);
+        layout.resolve(&cell).map_err(|error| format!("{what}: {error}"))
+    };
+    Ok([vertex("start", start_x, start_y)?, vertex("goal", goal_x, goal_y)?])
+}
+
+/// A lifelong instance, with `agents` in place of its team size if given.
+pub(super) fn read_instance(path: &Path, agents: Option<usize>) -> Result<Scenario, FileError> {
+    let spec: Value = serde_json::from_str(&read_text(path)?)
+        .map_err(|error| FileError::new(path, Some(error.line()), format!("not valid JSON: {error}")))?;
+    let field = |key: &str| {
+        spec.as_object()?.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value)
+    };
+    let lacks = |key, kind| FileError::new(path, None, format!("`{key}` is required, and must be {kind}"));
+    let file = |key| {
+        let name = field(key).and_then(Value::as_str).ok_or_else(|| lacks(key, "a file name"));
+        name.map(|name| path.with_file_name(name.trim()))
+    };
+    let team_size = || {
+        let size = field("teamSize")?;
+        size.as_u64().map(|size| size as usize).or_else(|| size.as_str()?.trim().parse().ok())
+    };
+    let team = agents.or_else(team_size).ok_or_else(|| lacks("teamSize", "a whole number"))?;
+
+    let layout = read_layout(&file("mapFile")?)?;
+    let agent_file = file("agentFile")?;
+    let starts = read_cells(&agent_file, &layout, team)?;
+    let starts = distinct(&agent_file, "start", &layout, &starts[..team])?;
+    let tasks = read_cells(&file("taskFile")?, &layout, 1)?.into_iter().map(|(_, vertex)| vertex).collect();
+    Ok(Scenario::new(layout, starts, Tasks::RoundRobin(tasks)))
+}
+
+/// A count, then one cell a line as `y * width + x`. Each comes back with its line.
+fn read_cells(path: &Path, layout: &Layout, at_least: usize) -> Result<Vec<(usize, VertexId)>, FileError> {
+    let (text, width) = (read_text(path)?, grid_of(layout, path)?.width());
+    let mut rows = lines(&text).filter(|(_, row)| !row.starts_with('#'));
+    let at = |line| move |cause: String| FileError::new(path, Some(line), cause);
+    let (first, count) = rows.next().ok_or_else(|| FileError::new(path, None, "the file is empty"))?;
+    let count = number("count", count).map_err(at(first))? as usize;
+    let cells = rows.map(|(line, row)| {
+        let cell = number("cell", row).map_err(at(line))?;
+        let vertex = layout.resolve(&Location::cell(cell % width, cell / width));
+        Ok((line, vertex.map_err(|error| at(line)(format!("{cell}: {error}")))?))
+    });
+    let cells: Vec<_> = cells.collect::<Result<_, FileError>>()?;
+    if cells.len() != count {
+        return Err(at(first)(format!("the count is {count}, but {} cells follow", cells.len())));
+    }
+    if count < at_least {
+        return Err(at(first)(format!("the file has {count} cells, and the run needs {at_least}")));
+    }
+    Ok(cells)
+}

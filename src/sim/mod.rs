@@ -1,0 +1,173 @@
+//! The paper's closed loop of controller, actuator and environment, in process or over gRPC.
+
+mod actuator;
+mod files;
+mod link;
+mod paths;
+mod scenario;
+mod score;
+mod world;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use indicatif::ProgressBar;
+
+pub(crate) use scenario::Source;
+pub(crate) use score::Summary;
+
+use crate::fleet::{Fallback, FleetSettings};
+use crate::planner::MoveSource;
+use crate::runtime::{Budget, Runtime, RuntimeError};
+use link::{Command, Link, LocalLink};
+use paths::PathWriter;
+use scenario::Scenario;
+use score::TickRecord;
+use world::World;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SimError {
+    #[error(transparent)]
+    File(#[from] files::FileError),
+    #[error("{agents} agents do not fit: the layout's largest connected part has room for {room}")]
+    TooManyAgents { agents: usize, room: usize },
+    #[error(transparent)]
+    Runtime(#[from] RuntimeError),
+    /// The controller broke its contract.
+    #[error("{0}")]
+    Foul(String),
+}
+
+/// Probabilities for one time step.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Disturbances {
+    /// That an agent fails to move, for each agent.
+    pub delay: f64,
+    /// That one agent arrives.
+    pub arrival: f64,
+    /// That one agent departs.
+    pub departure: f64,
+}
+
+pub(crate) enum Controller {
+    InProcess { runtime: Runtime, budget: Budget },
+}
+
+pub(crate) struct Simulation {
+    pub source: Source,
+    pub agents: Option<usize>,
+    pub settings: FleetSettings,
+    pub disturbances: Disturbances,
+    /// The length of a lifelong run, and the cap on a one-shot run.
+    pub steps: u64,
+    pub paths: Option<PathBuf>,
+    pub progress: ProgressBar,
+}
+
+impl Simulation {
+    pub async fn run(&self, controller: &Controller) -> Result<Summary, SimError> {
+        let began = Instant::now();
+        let mut rng = fastrand::Rng::with_seed(self.settings.planner.seed);
+        let scenario = Scenario::load(&self.source, self.agents, &mut rng)?;
+        let world = World::new(scenario, self.disturbances, rng);
+        let (settings, roster) = (self.settings.clone(), world.roster());
+        match controller {
+            Controller::InProcess { runtime, budget } => {
+                let mut link = LocalLink::open(runtime, &world.layout, settings, &roster, *budget).await?;
+                self.drive(world, &mut link, began).await
+            }
+        }
+    }
+
+    async fn drive(
+        &self,
+        mut world: World,
+        link: &mut impl Link,
+        began: Instant,
+    ) -> Result<Summary, SimError> {
+        let (one_shot, agents) = (world.is_one_shot(), world.robots.len());
+        let trips = world.robots.iter().map(|robot| (robot.position, robot.goal));
+        let lower_bound = one_shot.then(|| score::lower_bound(&world.graph, trips)).flatten();
+        let mut paths = self.paths.as_deref().map(PathWriter::create).transpose()?;
+        let setup_ms = millis_since(began);
+
+        let mut ticks = Vec::new();
+        loop {
+            paths.as_mut().map_or(Ok(()), |paths| paths.record(&world))?;
+            self.show_progress(&world);
+            if world.tally.steps == self.steps || world.is_solved() {
+                break;
+            }
+            let asked = Instant::now();
+            let command = link.step(world.report()).await?;
+            ticks.push(record(&command, millis_since(asked)));
+            if command.fallback == Some(Fallback::UnsafeCommand) {
+                return Err(SimError::Foul(format!(
+                    "the command of step {} failed the safety check",
+                    ticks.len()
+                )));
+            }
+            world.advance(&command)?;
+        }
+
+        let tally = &world.tally;
+        Ok(Summary {
+            solved: one_shot.then(|| world.is_solved()),
+            steps: tally.steps,
+            off_goal: one_shot.then_some(tally.off_goal),
+            sum_of_loss: one_shot.then_some(tally.sum_of_loss),
+            sum_of_costs: one_shot.then(|| tally.sum_of_costs()),
+            lower_bound: lower_bound.filter(|_| tally.arrivals + tally.departures == 0),
+            goals_reached: goals_reached(&world),
+            fewest_goals: world.robots.iter().map(|robot| robot.goals_reached).min().filter(|_| !one_shot),
+            agents,
+            arrivals: tally.arrivals,
+            departures: tally.departures,
+            setup_ms,
+            ticks,
+        })
+    }
+
+    fn show_progress(&self, world: &World) {
+        if !self.progress.is_hidden() {
+            self.progress.set_position(world.tally.steps);
+            self.progress.set_message(format!("{} goals reached", goals_reached(world)));
+        }
+    }
+}
+
+fn goals_reached(world: &World) -> u64 {
+    if world.is_one_shot() {
+        world.robots.iter().filter(|robot| robot.position == robot.goal).count() as u64
+    } else {
+        world.tally.goals_reached
+    }
+}
+
+fn millis_since(then: Instant) -> f64 {
+    then.elapsed().as_micros() as f64 / 1000.0
+}
+
+fn record(Command { report, fallback, .. }: &Command, elapsed_ms: f64) -> TickRecord {
+    TickRecord {
+        elapsed_ms,
+        horizon: report.horizon,
+        prefix_cost: report.prefix_cost,
+        lower_bound: report.lower_bound,
+        nodes_expanded: report.nodes_expanded,
+        accbs_agents: report.accbs_agents,
+        optimal: report.optimal,
+        source: match report.source {
+            MoveSource::AllWait => "all_wait",
+            MoveSource::Pibt => "pibt",
+            MoveSource::Accbs => "accbs",
+            MoveSource::WindowedPlan => "windowed_plan",
+            MoveSource::CompletePlan => "complete_plan",
+        },
+        fallback: fallback.map(|fallback| match fallback {
+            Fallback::PlannerLate => "planner_late",
+            Fallback::PlannerFailed => "planner_failed",
+            Fallback::UnsafeCommand => "unsafe_command",
+        }),
+    }
+}

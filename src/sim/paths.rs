@@ -1,0 +1,38 @@
+//! Records a run, one line for each time step: `t:(x,y),(x,y),...`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use super::files::FileError;
+use super::world::World;
+use crate::layout::Location;
+
+pub(super) struct PathWriter {
+    path: PathBuf,
+    file: BufWriter<File>,
+}
+
+impl PathWriter {
+    pub fn create(path: &Path) -> Result<Self, FileError> {
+        let file = File::create(path).map_err(|error| FileError::new(path, None, error))?;
+        Ok(Self { path: path.to_owned(), file: BufWriter::with_capacity(1 << 18, file) })
+    }
+
+    pub fn record(&mut self, world: &World) -> Result<(), FileError> {
+        self.write_line(world).map_err(|error| FileError::new(&self.path, None, error))
+    }
+
+    fn write_line(&mut self, world: &World) -> io::Result<()> {
+        write!(self.file, "{}:", world.tally.steps)?;
+        for (index, robot) in world.robots.iter().enumerate() {
+            let comma = if index == 0 { "" } else { "," };
+            match world.layout.location(robot.position) {
+                Location::Cell(cell) => write!(self.file, "{comma}({},{})", cell.x, cell.y)?,
+                Location::Name(name) => write!(self.file, "{comma}{}", serde_json::Value::String(name))?,
+            }
+        }
+        writeln!(self.file)?;
+        self.file.flush()
+    }
+}

@@ -1,0 +1,73 @@
+//! What a run starts from: a layout, the agents' starts, and where their goals come from.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use rustc_hash::FxHashSet;
+
+use super::{SimError, files};
+use crate::layout::{Graph, Layout, VertexId};
+
+pub(crate) enum Source {
+    /// Without a scenario, the starts and goals are random.
+    Map {
+        map: PathBuf,
+        scenario: Option<PathBuf>,
+        lifelong: bool,
+    },
+    Instance(PathBuf),
+}
+
+pub(super) enum Tasks {
+    /// One goal for each agent, which it keeps.
+    OneShot(Vec<VertexId>),
+    /// Of N agents, agent k's j-th goal is task `(j * N + k) mod count`.
+    RoundRobin(Vec<VertexId>),
+    /// Random goals, after these first ones.
+    Random(Vec<VertexId>),
+}
+
+pub(super) struct Scenario {
+    pub layout: Arc<Layout>,
+    pub starts: Vec<VertexId>,
+    pub tasks: Tasks,
+}
+
+impl Scenario {
+    pub fn new(layout: Layout, starts: Vec<VertexId>, tasks: Tasks) -> Self {
+        Self { layout: Arc::new(layout), starts, tasks }
+    }
+
+    pub fn load(source: &Source, agents: Option<usize>, rng: &mut Rng) -> Result<Self, SimError> {
+        let (map, scenario, lifelong) = match source {
+            Source::Instance(path) => return Ok(files::read_instance(path, agents)?),
+            Source::Map { map, scenario, lifelong } => (map, scenario, *lifelong),
+        };
+        let layout = files::read_layout(map)?;
+        let (starts, goals) = match scenario {
+            Some(path) => files::read_scenario(path, &layout, agents)?,
+            None => {
+                let (mut floor, agents) = (floor(&layout.open_graph()), agents.unwrap_or(1));
+                if floor.len() < agents {
+                    return Err(SimError::TooManyAgents { agents, room: floor.len() });
+                }
+                let mut draw = || {
+                    rng.shuffle(&mut floor);
+                    floor[..agents].to_vec()
+                };
+                (draw(), draw())
+            }
+        };
+        Ok(Self::new(layout, starts, if lifelong { Tasks::Random(goals) } else { Tasks::OneShot(goals) }))
+    }
+}
+
+/// Where random starts and goals go: one vertex of each place in the largest part whose vertices all
+/// reach each other.
+pub(super) fn floor(graph: &Graph) -> Vec<VertexId> {
+    let mut places = FxHashSet::default();
+    let mut floor: Vec<_> = graph.vertices().collect();
+    floor.retain(|&vertex| places.insert(graph.place(vertex)));
+    floor
+}
