@@ -1,7 +1,8 @@
 //! The floor: a directed graph, the locations that name its vertices, and distances over it.
 
 mod builder;
-mod distance;
+pub(crate) mod connectivity;
+pub(crate) mod distance;
 mod error;
 pub(crate) mod formats;
 mod graph;

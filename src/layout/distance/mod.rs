@@ -1,19 +1,14 @@
-//! Distances to goals.
+//! Distances to goals: one table a goal, built in batches and shared through a cache.
 
-/// Distance tables, shared by every agent and fleet that has the same graph and goal.
-#[derive(Debug)]
-pub struct DistanceCache {
-    capacity_bytes: usize,
-}
+mod cache;
+mod metric;
+mod queue;
+mod sweep;
+mod table;
+#[cfg(test)]
+mod tests;
 
-impl DistanceCache {
-    /// A cache that drops tables which no agent uses once it holds `capacity_bytes`.
-    pub fn new(capacity_bytes: usize) -> Self {
-        Self { capacity_bytes }
-    }
-
-    /// The bytes that the cached tables take now.
-    pub fn resident_bytes(&self) -> usize {
-        self.capacity_bytes.min(0)
-    }
-}
+pub use cache::DistanceCache;
+pub(crate) use metric::Metric;
+pub(crate) use sweep::BATCH;
+pub(crate) use table::{DistanceTable, UNREACHABLE};

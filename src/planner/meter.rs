@@ -1,0 +1,58 @@
+//! One thread's view of the stop condition.
+
+use super::Host;
+
+/// Some tens of microseconds: often enough for a hard deadline, seldom enough to cost nothing.
+const WORK_BETWEEN_CHECKS: u64 = 600;
+
+/// Counts work, and asks the host now and then whether one stage's share of the budget is spent.
+pub(super) struct Meter<'a> {
+    host: &'a dyn Host,
+    until: f32,
+    unreported: u64,
+    expired: bool,
+}
+
+impl<'a> Meter<'a> {
+    /// A meter that expires when the share `until` of the tick's budget is spent.
+    pub(super) fn new(host: &'a dyn Host, until: f32) -> Self {
+        let mut meter = Self { host, until, unreported: 0, expired: false };
+        meter.check();
+        meter
+    }
+
+    /// A meter for `share` of what is left of the budget.
+    pub(super) fn for_share(host: &'a dyn Host, share: f32) -> Self {
+        let spent = host.spent();
+        Self::new(host, spent + (1.0 - spent) * share)
+    }
+
+    pub(super) fn host(&self) -> &'a dyn Host {
+        self.host
+    }
+
+    pub(super) fn until(&self) -> f32 {
+        self.until
+    }
+
+    /// Counts `work`, and returns whether to stop.
+    #[inline]
+    pub(super) fn charge(&mut self, work: usize) -> bool {
+        self.unreported += work as u64;
+        if self.unreported >= WORK_BETWEEN_CHECKS {
+            self.check();
+        }
+        self.expired
+    }
+
+    pub(super) fn expired(&self) -> bool {
+        self.expired
+    }
+
+    /// Asks the host now, and returns whether to stop.
+    pub(super) fn check(&mut self) -> bool {
+        let work = std::mem::take(&mut self.unreported);
+        self.expired |= self.host.should_stop(work) || (self.until < 1.0 && self.host.spent() >= self.until);
+        self.expired
+    }
+}

@@ -1,0 +1,42 @@
+//! What follows from the graph alone, and lasts as long as it does.
+
+use std::sync::Arc;
+
+use crate::layout::connectivity::strong_parts;
+use crate::layout::distance::Metric;
+use crate::layout::{Graph, VertexId};
+
+pub(super) struct Terrain {
+    pub(super) hops: Arc<Metric>,
+    /// The number and size of each vertex's strongly connected part. Empty when there is only one.
+    parts: Vec<(u32, u32)>,
+}
+
+impl Terrain {
+    pub(super) fn new(graph: Arc<Graph>) -> Self {
+        let members = strong_parts(&graph);
+        let mut parts = Vec::new();
+        if members.len() > 1 {
+            parts.resize(graph.vertex_count(), (0, 0));
+            for (number, part) in (0..).zip(&members) {
+                part.iter().for_each(|vertex| parts[vertex.index()] = (number, part.len() as u32));
+            }
+        }
+        Self { hops: Arc::new(Metric::hops(graph)), parts }
+    }
+
+    pub(super) fn graph(&self) -> &Arc<Graph> {
+        self.hops.graph()
+    }
+
+    /// Whether this move leaves a part of the floor for good, into a smaller one or, if `strict`,
+    /// into any. An idle agent never does that, since its next goal would likely be out of reach.
+    #[inline]
+    pub(super) fn strands(&self, from: VertexId, to: VertexId, strict: bool) -> bool {
+        if self.parts.is_empty() {
+            return false;
+        }
+        let ((from, from_size), (to, to_size)) = (self.parts[from.index()], self.parts[to.index()]);
+        from != to && (strict || to_size < from_size)
+    }
+}

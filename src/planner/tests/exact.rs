@@ -1,0 +1,96 @@
+use fastrand::Rng;
+
+use super::oracle::Oracle;
+use super::world::*;
+use crate::planner::*;
+
+const HORIZONS: u32 = 4;
+
+fn first_tick(problem: &Problem, settings: PlannerSettings) -> Report {
+    step(&mut planner(settings), &mut problem.clone(), &WorkLimit::new(AMPLE_WORK), |_| false).report
+}
+
+fn random_case(seed: u64) -> (Problem, MotionRule) {
+    let mut rng = Rng::with_seed(seed);
+    let graph = random_graph(&mut rng, 7);
+    let mut problem = random_problem(&mut rng, graph, 4, seed % 2 == 1);
+    problem.agents[0].pinned_ticks = if rng.u8(..4) == 0 { rng.u32(1..6) } else { 0 };
+    (problem, RULES[rng.usize(..3)])
+}
+
+#[test]
+fn each_horizon_costs_what_brute_force_says() {
+    let mut raised_by_conflicts = 0;
+    for seed in 0..300 {
+        let (problem, motion) = random_case(seed);
+        let optima = Oracle::new(&problem, motion).prefix_costs(HORIZONS);
+        raised_by_conflicts += usize::from(optima.last() > optima.first());
+        for (max_horizon, &optimum) in (1..).zip(&optima) {
+            for (plain_search, prioritize_conflicts) in
+                [(false, true), (false, false), (true, true), (true, false)]
+            {
+                let base = settings(Policy::Paper, motion);
+                let report = first_tick(
+                    &problem,
+                    PlannerSettings { max_horizon, plain_search, prioritize_conflicts, ..base },
+                );
+                assert_eq!(
+                    (report.horizon, report.prefix_cost),
+                    (max_horizon, optimum),
+                    "seed {seed}, plain {plain_search}"
+                );
+                assert_eq!((report.lower_bound, report.optimal), (optimum, true), "seed {seed}");
+            }
+        }
+    }
+    assert!(raised_by_conflicts > 100, "the cases are too easy");
+}
+
+#[test]
+fn a_reused_tree_gives_the_cost_of_a_fresh_search_at_each_horizon() {
+    for seed in 1000..1200 {
+        let (problem, motion) = random_case(seed);
+        for plain_search in [false, true] {
+            let with = |policy, max_horizon| PlannerSettings {
+                max_horizon,
+                plain_search,
+                ..settings(policy, motion)
+            };
+            let host = Recorder::new(AMPLE_WORK);
+            planner(with(Policy::Paper, HORIZONS)).plan(&problem, &host);
+            let published = host.published.into_inner();
+            let reused: Vec<_> = published[1..].iter().map(|decision| decision.report.prefix_cost).collect();
+            let fresh: Vec<_> =
+                (1..=HORIZONS).map(|h| first_tick(&problem, with(Policy::Fixed, h)).prefix_cost).collect();
+            assert_eq!(reused, fresh, "seed {seed}");
+        }
+    }
+}
+
+/// Two agents that must pass in a corridor: the tree grows without end.
+fn hopeless_corridor() -> Problem {
+    let graph = graph(6, (0..5).flat_map(|vertex| [(vertex, vertex + 1), (vertex + 1, vertex)]));
+    let agent = |key, from, to| Agent::new(AgentKey(key), vertex(from), Goal::Keep(vertex(to)));
+    Problem::new(graph.into(), vec![agent(0, 0, 5), agent(1, 5, 0)])
+}
+
+#[test]
+fn the_memory_cap_ends_the_search_with_the_best_horizon_so_far() {
+    let capped = PlannerSettings {
+        tree_memory_bytes: 50_000,
+        max_horizon: 60,
+        ..settings(Policy::Paper, MotionRule::Rotation)
+    };
+    let report = first_tick(&hopeless_corridor(), capped);
+    assert!(report.memory_capped && !report.optimal);
+    assert_eq!(report.source, MoveSource::Accbs);
+    assert!((3..60).contains(&report.horizon));
+}
+
+#[test]
+fn an_unfinished_fixed_horizon_falls_back_to_pibt() {
+    let fixed = PlannerSettings { max_horizon: 60, ..settings(Policy::Fixed, MotionRule::Rotation) };
+    let report = planner(fixed).plan(&hopeless_corridor(), &WorkLimit::new(20_000)).report;
+    assert_eq!((report.source, report.horizon), (MoveSource::Pibt, 1));
+    assert!(report.nodes_expanded > 0);
+}

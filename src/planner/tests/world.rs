@@ -1,0 +1,153 @@
+//! Small floors and fleets, drawn or random, and a loop that drives them.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::oracle;
+use crate::layout::{DistanceCache, Edge, Graph, VertexId};
+use crate::planner::*;
+
+pub const RULES: [MotionRule; 3] = [MotionRule::Rotation, MotionRule::Following, MotionRule::Vacant];
+pub const AMPLE_WORK: u64 = 30_000_000;
+
+pub fn settings(policy: Policy, motion: MotionRule) -> PlannerSettings {
+    PlannerSettings { policy, motion, ..PlannerSettings::default() }
+}
+
+pub fn planner(settings: PlannerSettings) -> Planner {
+    Planner::new(settings, Arc::new(DistanceCache::new(1 << 24)))
+}
+
+pub fn graph(count: u32, edges: impl IntoIterator<Item = (u32, u32)>) -> Graph {
+    let points = (0..count).map(|index| [index as f32, 0.0]).collect();
+    Graph::new(
+        points,
+        edges.into_iter().map(|(a, b)| Edge::new(VertexId::new(a), VertexId::new(b))).collect(),
+    )
+    .unwrap()
+}
+
+/// A tree, a one-way loop with dead ends, or a tangle of one-way and two-way lanes.
+pub fn random_graph(rng: &mut Rng, most_vertices: u32) -> Graph {
+    let count = rng.u32(4..=most_vertices);
+    let shape = rng.u8(..3);
+    let ring = if shape == 1 { rng.u32(3..=count) } else { 1 };
+    let mut edges: Vec<_> = (0..ring).map(|vertex| (vertex, (vertex + 1) % ring)).collect();
+    for vertex in ring..count {
+        let parent = rng.u32(..vertex);
+        edges.push((parent, vertex));
+        edges.extend((shape != 2 || rng.u8(..4) > 0).then_some((vertex, parent)));
+    }
+    if shape == 2 {
+        edges.extend((0..count / 2).map(|_| (rng.u32(..count), rng.u32(..count))));
+    }
+    let graph = graph(count, edges);
+    let zone = (rng.u8(..4) == 0).then(|| {
+        let edge = graph.edges()[rng.usize(..graph.edges().len())];
+        [edge.source, edge.target]
+    });
+    graph.with_zones(zone.as_slice()).unwrap()
+}
+
+fn distinct_places(rng: &mut Rng, graph: &Graph) -> Vec<VertexId> {
+    let mut vertices: Vec<_> = graph.vertices().collect();
+    rng.shuffle(&mut vertices);
+    let mut seen = std::collections::HashSet::new();
+    vertices.retain(|&vertex| seen.insert(graph.place(vertex)));
+    vertices
+}
+
+/// Agents with kept goals, of which `mixed` makes some visited or idle. Each can reach its own.
+pub fn random_problem(rng: &mut Rng, graph: Graph, most_agents: usize, mixed: bool) -> Problem {
+    let (starts, goals) = (distinct_places(rng, &graph), distinct_places(rng, &graph));
+    let mut agents = Vec::new();
+    for (index, (&start, &goal)) in starts.iter().zip(&goals).take(rng.usize(2..=most_agents)).enumerate() {
+        let goal = match if mixed { rng.u8(..4) } else { 0 } {
+            _ if oracle::distance(&graph, start, goal).is_none() => Goal::Keep(start),
+            0 | 1 => Goal::Keep(goal),
+            2 => Goal::Visit(goals[rng.usize(..2)]),
+            _ => Goal::Idle,
+        };
+        let is_reachable = goal.vertex().is_none_or(|goal| oracle::distance(&graph, start, goal).is_some());
+        agents.push(Agent::new(AgentKey(index as u64), start, if is_reachable { goal } else { Goal::Idle }));
+    }
+    Problem::new(Arc::new(graph), agents)
+}
+
+pub fn positions(problem: &Problem) -> Vec<VertexId> {
+    problem.agents.iter().map(|agent| agent.position).collect()
+}
+
+/// Plans a tick, checks it, and carries it out. A delay holds the chain behind it.
+pub fn step(
+    planner: &mut Planner,
+    problem: &mut Problem,
+    host: &dyn Host,
+    mut is_delayed: impl FnMut(usize) -> bool,
+) -> Decision {
+    let decision = planner.plan(problem, host);
+    planner.tidy();
+    let (graph, from) = (&problem.graph, positions(problem));
+    assert!(
+        oracle::is_legal(graph, planner.settings.motion, &from, &decision.targets),
+        "{problem:?}\n{decision:?}"
+    );
+    let mut to: Vec<_> =
+        (0..from.len()).map(|i| if is_delayed(i) { from[i] } else { decision.targets[i] }).collect();
+    while let Some(held) = (0..from.len()).find(|&i| {
+        to[i] != from[i] && (0..from.len()).any(|j| j != i && graph.place(to[i]) == graph.place(to[j]))
+    }) {
+        to[held] = from[held];
+    }
+    for (agent, target) in problem.agents.iter_mut().zip(to) {
+        assert!(agent.pinned_ticks == 0 || target == agent.position);
+        agent.pinned_ticks = agent.pinned_ticks.saturating_sub(1);
+        agent.position = target;
+        if agent.goal == Goal::Visit(target) {
+            agent.goal = Goal::Idle;
+        }
+    }
+    decision
+}
+
+pub fn vertex(index: u32) -> VertexId {
+    VertexId::new(index)
+}
+
+/// A work limit with two threads, which keeps all that is published.
+pub struct Recorder {
+    limit: WorkLimit,
+    pub published: parking_lot::Mutex<Vec<Decision>>,
+}
+
+impl Recorder {
+    pub fn new(work: u64) -> Self {
+        Self { limit: WorkLimit::new(work), published: Default::default() }
+    }
+}
+
+impl Host for Recorder {
+    fn should_stop(&self, work: u64) -> bool {
+        self.limit.should_stop(work)
+    }
+
+    fn spent(&self) -> f32 {
+        self.limit.spent()
+    }
+
+    fn threads(&self) -> usize {
+        2
+    }
+
+    fn share(&self, task: &(dyn Fn(usize) + Sync)) {
+        std::thread::scope(|scope| {
+            scope.spawn(|| task(1));
+            task(0);
+        });
+    }
+
+    fn publish(&self, decision: &Decision) {
+        self.published.lock().push(decision.clone());
+    }
+}

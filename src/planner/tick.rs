@@ -1,0 +1,107 @@
+//! One tick in the making: what the policies read, and the best decision so far.
+
+use super::accbs::{Accbs, Options, Progress};
+use super::meter::Meter;
+use super::pibt::{Nearest, Pibt, Request};
+use super::roster::Roster;
+use super::scene::{Scene, at};
+use super::{Decision, Host, MoveSource, Problem, Report, diagnosis};
+use crate::layout::VertexId;
+
+pub(super) struct Tick<'a> {
+    pub(super) scene: Scene<'a>,
+    pub(super) roster: &'a Roster,
+    pub(super) host: &'a dyn Host,
+    /// The movers, the most urgent first.
+    pub(super) order: Vec<u32>,
+    pub(super) decision: Decision,
+    wants_routes: bool,
+    free_flow_cost: u64,
+}
+
+impl<'a> Tick<'a> {
+    pub(super) fn new(problem: &Problem, scene: Scene<'a>, roster: &'a Roster, host: &'a dyn Host) -> Self {
+        let decision =
+            Decision { troubles: diagnosis::troubles(scene.graph, roster), ..Decision::all_wait(problem) };
+        let (order, free_flow_cost) = (roster.by_urgency(), scene.free_flow_cost());
+        Self { scene, roster, host, order, decision, wants_routes: problem.wants_routes, free_flow_cost }
+    }
+
+    /// Makes `targets` the move to send. Stand-ins, which come last, are left out.
+    pub(super) fn publish(&mut self, targets: impl IntoIterator<Item = VertexId>, report: Report) {
+        self.decision.targets.iter_mut().zip(targets).for_each(|(slot, target)| *slot = target);
+        self.decision.report = Report { lower_bound: report.lower_bound.max(self.free_flow_cost), ..report };
+        self.host.publish(&self.decision);
+    }
+
+    /// Publishes a step that looks no further ahead than itself.
+    pub(super) fn publish_pibt(&mut self, targets: Vec<VertexId>) {
+        let cost = |(mover, &target)| u64::from(self.scene.path_cost(mover, &[mover.position, target]));
+        let prefix_cost = self.scene.movers.iter().zip(&targets).map(cost).sum();
+        self.publish(
+            targets,
+            Report { source: MoveSource::Pibt, horizon: 1, prefix_cost, ..Report::default() },
+        );
+    }
+
+    /// The paper's fallback: PIBT on the distances to the goals.
+    pub(super) fn plan_by_pibt(&mut self, pibt: &mut Pibt, rng: &mut fastrand::Rng) {
+        let request = Request { time: 1, order: &self.order, forced: &[] };
+        let targets = pibt.step(&self.scene, &request, &Nearest { scene: &self.scene, swaps: false }, rng);
+        self.publish_pibt(targets.unwrap_or_else(|| self.scene.positions()));
+    }
+
+    /// Publishes the first step of each horizon that ACCBS solves.
+    pub(super) fn plan_by_accbs(&mut self, accbs: &mut Accbs, options: Options) {
+        let scene = self.scene.clone();
+        let mut prefixes = Vec::new();
+        let progress = accbs.search(&scene, options, &mut Meter::new(self.host, 1.0), |paths, progress| {
+            let report = Report {
+                source: MoveSource::Accbs,
+                horizon: progress.horizon as u32,
+                prefix_cost: paths.total_cost(),
+                accbs_agents: self.decision.targets.len() as u32,
+                optimal: progress.horizon == options.max_horizon,
+                ..Report::default()
+            };
+            self.publish(paths.iter().map(|path| path[1]), with_progress(report, progress));
+            if self.wants_routes {
+                prefixes = paths.iter().map(|path| path[..=progress.horizon].to_vec()).collect();
+            }
+            true
+        });
+        self.decision.report = with_progress(self.decision.report, progress);
+        self.set_routes(&prefixes);
+    }
+
+    /// If routes are wanted: each agent's plan while its first step is the one sent, and from
+    /// there the best way to its goal.
+    pub(super) fn set_routes(&mut self, plans: &[Vec<VertexId>]) {
+        if !self.wants_routes {
+            return;
+        }
+        let route = |(agent, &target): (usize, &VertexId)| {
+            let mover = &self.scene.movers[agent];
+            let (Some(goal), Some(guide)) = (mover.goal.vertex(), self.roster.records[agent].guide()) else {
+                return Vec::new();
+            };
+            let plan = plans.get(agent).filter(|plan| plan.len() > 1 && at(plan, 1) == target);
+            let mut route = plan.map_or_else(|| vec![target], |plan| plan[1..].to_vec());
+            route.resize(route.len().max(mover.pinned_ticks as usize), mover.position);
+            route.extend(guide.way_from(route[route.len() - 1]));
+            route.truncate(route.iter().position(|&vertex| vertex == goal).map_or(0, |arrival| arrival + 1));
+            route
+        };
+        self.decision.routes = self.decision.targets.iter().enumerate().map(route).collect();
+    }
+}
+
+/// `report` with what an ACCBS search has shown.
+pub(super) fn with_progress(report: Report, progress: Progress) -> Report {
+    Report {
+        lower_bound: report.lower_bound.max(progress.lower_bound),
+        nodes_expanded: progress.nodes_expanded,
+        memory_capped: progress.memory_capped,
+        ..report
+    }
+}
