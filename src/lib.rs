@@ -2,8 +2,10 @@
 
 pub mod cli;
 mod fleet;
+mod grpc;
 pub mod layout;
 pub mod planner;
 mod runtime;
 mod settings;
 mod sim;
+mod telemetry;

@@ -1,5 +1,6 @@
 //! The `accbs` command line.
 
+mod serve;
 mod sim;
 
 use std::process::ExitCode;
@@ -17,6 +18,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Serve the gRPC API
+    Serve(serve::ServeArgs),
     /// Simulate a fleet, in this process or against a running server
     Sim(Box<sim::SimArgs>),
 }
@@ -24,6 +27,7 @@ enum Command {
 /// Runs the `accbs` command with this process's arguments.
 pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Serve(args) => serve::run(args),
         Command::Sim(args) => sim::run(*args),
     };
     outcome.map_or_else(

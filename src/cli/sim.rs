@@ -97,6 +97,9 @@ struct PlanningArgs {
     /// Planning threads; 0 is one for each core
     #[arg(long, value_name = "N", default_value = "0", value_parser = parse::threads)]
     threads: NonZeroUsize,
+    /// Plan on the server at this address, and not in this process
+    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["work_budget", "threads", "distance_cache_bytes"])]
+    server: Option<String>,
 }
 
 impl PlanningArgs {
@@ -114,6 +117,9 @@ impl PlanningArgs {
     }
 
     fn controller(&self) -> std::io::Result<Controller> {
+        if let Some(address) = self.server.clone() {
+            return Ok(Controller::Server { address });
+        }
         let pool = PoolSettings { threads: self.threads, max_ticks: MAX_TICKS, low_priority: false };
         let budget = self.work_budget.map_or(Budget::Time(self.budget), Budget::Work);
         Ok(Controller::InProcess { runtime: Runtime::new(pool, self.distance_cache_bytes)?, budget })

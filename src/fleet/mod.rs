@@ -19,7 +19,7 @@ pub(crate) use outcome::{
 };
 pub(crate) use request::{AgentId, Change, Event, GoalSpec, NewAgent, PositionReport, TickRequest};
 pub(crate) use tick::TickStart;
-pub(crate) use validate::check_id;
+pub(crate) use validate::{check_id, locate};
 
 use crate::layout::{Graph, Layout};
 use crate::planner::{PlannerSettings, Problem};

@@ -58,6 +58,15 @@ impl Fleet {
         Ok(TickStart::Open(OpenTick { problem, planned, overlaps, fingerprint, reached, event_results }))
     }
 
+    /// Whether [`Self::begin_tick`] would find the request well formed. One for another tick is not judged.
+    pub fn check_request(&self, request: &TickRequest) -> Result<(), RequestError> {
+        if request.last_tick.is_none_or(|last_tick| last_tick == self.tick) {
+            self.check_reports(&request.reports)?;
+            self.check_events(&request.events)?;
+        }
+        Ok(())
+    }
+
     /// Checks the decision, and makes it the fleet's command. An unsafe one becomes "all wait".
     pub fn finish_tick(
         &mut self,

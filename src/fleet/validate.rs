@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Change, ErrorKind, Event, Fleet, GoalSpec, NewAgent, PositionReport, RequestError};
-use crate::layout::{Location, VertexId};
+use crate::layout::{Layout, Location, VertexId};
 use crate::planner::Goal;
 
 pub(super) const MAX_ID_BYTES: usize = 256;
@@ -34,6 +34,11 @@ pub(crate) fn check_id(field: &str, id: &str) -> Result<(), RequestError> {
     }
 }
 
+pub(crate) fn locate(layout: &Layout, field: &str, location: &Location) -> Result<VertexId, RequestError> {
+    let refuse = |cause| RequestError::new(ErrorKind::InvalidLocation, field, cause).with_value(location);
+    layout.resolve(location).map_err(refuse)
+}
+
 pub(super) fn duplicate(field: &str, id: &str) -> RequestError {
     RequestError::new(ErrorKind::DuplicateId, field, format!("{id:?} appears twice in this request"))
         .with_value(id)
@@ -57,7 +62,7 @@ impl Fleet {
             if std::mem::replace(&mut seen[index], true) {
                 return Err(duplicate("agent_id", &report.agent));
             }
-            Ok((index, self.locate("position", &report.position)?))
+            Ok((index, locate(&self.layout, "position", &report.position)?))
         };
         let checked = reports.iter().enumerate().map(|(number, report)| {
             check(report)
@@ -122,17 +127,12 @@ impl Fleet {
 
     pub(super) fn check_agent(&self, agent: &NewAgent) -> Result<Action, RequestError> {
         check_id("id", &agent.id)?;
-        let position = self.locate("position", &agent.position)?;
+        let position = locate(&self.layout, "position", &agent.position)?;
         let goal = agent.goal.as_ref().map_or(Ok(Goal::Idle), |goal| self.check_goal(goal))?;
         Ok(Action::Add { position, goal })
     }
 
     fn check_goal(&self, goal: &GoalSpec) -> Result<Goal, RequestError> {
-        self.locate("goal", &goal.location).map(if goal.keep { Goal::Keep } else { Goal::Visit })
-    }
-
-    fn locate(&self, field: &str, location: &Location) -> Result<VertexId, RequestError> {
-        let refuse = |cause| RequestError::new(ErrorKind::InvalidLocation, field, cause).with_value(location);
-        self.layout.resolve(location).map_err(refuse)
+        locate(&self.layout, "goal", &goal.location).map(if goal.keep { Goal::Keep } else { Goal::Visit })
     }
 }

@@ -154,6 +154,9 @@ impl ControlLoop {
         problem: &Arc<Problem>,
         budget: Budget,
     ) -> Result<Decision, Fallback> {
+        if problem.agents.is_empty() {
+            return Ok(Decision::all_wait(problem));
+        }
         self.await_engine().await;
         let (answer, answered) = oneshot::channel();
         let (problem, span) = (Arc::clone(problem), Span::current());

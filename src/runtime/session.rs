@@ -84,6 +84,10 @@ impl Session {
 
     /// One tick for a caller that holds no stream.
     pub async fn step(&self, step: Step, take_over: bool) -> Result<Arc<TickOutcome>, RuntimeError> {
+        if take_over {
+            // A malformed request changes nothing, so it must not end the stream either.
+            self.fleet.lock().check_request(&step.request)?;
+        }
         self.claim(&mut self.control.lock(), take_over)?;
         let turn = if take_over { self.next_turn().await? } else { self.turn_now()? };
         self.submit(step, turn, |control| self.claim(control, false)).await

@@ -4,11 +4,13 @@ mod actuator;
 mod files;
 mod link;
 mod paths;
+mod remote;
 mod scenario;
 mod score;
 mod world;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
 use indicatif::ProgressBar;
@@ -21,6 +23,7 @@ use crate::planner::MoveSource;
 use crate::runtime::{Budget, Runtime, RuntimeError};
 use link::{Command, Link, LocalLink};
 use paths::PathWriter;
+use remote::RemoteLink;
 use scenario::Scenario;
 use score::TickRecord;
 use world::World;
@@ -36,6 +39,10 @@ pub(crate) enum SimError {
     /// The controller broke its contract.
     #[error("{0}")]
     Foul(String),
+    #[error("{0}")]
+    Server(String),
+    #[error("interrupted")]
+    Interrupted,
 }
 
 /// Probabilities for one time step.
@@ -51,6 +58,7 @@ pub(crate) struct Disturbances {
 
 pub(crate) enum Controller {
     InProcess { runtime: Runtime, budget: Budget },
+    Server { address: String },
 }
 
 pub(crate) struct Simulation {
@@ -75,6 +83,21 @@ impl Simulation {
             Controller::InProcess { runtime, budget } => {
                 let mut link = LocalLink::open(runtime, &world.layout, settings, &roster, *budget).await?;
                 self.drive(world, &mut link, began).await
+            }
+            Controller::Server { address } => {
+                let layout = Arc::clone(&world.layout);
+                let mut link = RemoteLink::open(address, &layout, &settings, roster).await?;
+                let run = async {
+                    link.prepared().await?;
+                    self.drive(world, &mut link, began).await
+                };
+                // However the run ends, its fleet is taken off the server.
+                let summary = tokio::select! {
+                    summary = run => summary,
+                    Ok(()) = tokio::signal::ctrl_c() => Err(SimError::Interrupted),
+                };
+                let closed = link.close().await;
+                summary.and_then(|summary| closed.map(|()| summary))
             }
         }
     }

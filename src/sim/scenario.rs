@@ -7,6 +7,7 @@ use fastrand::Rng;
 use rustc_hash::FxHashSet;
 
 use super::{SimError, files};
+use crate::layout::connectivity::strong_parts;
 use crate::layout::{Graph, Layout, VertexId};
 
 pub(crate) enum Source {
@@ -67,7 +68,7 @@ impl Scenario {
 /// reach each other.
 pub(super) fn floor(graph: &Graph) -> Vec<VertexId> {
     let mut places = FxHashSet::default();
-    let mut floor: Vec<_> = graph.vertices().collect();
+    let mut floor = strong_parts(graph).into_iter().next().unwrap_or_default();
     floor.retain(|&vertex| places.insert(graph.place(vertex)));
     floor
 }

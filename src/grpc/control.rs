@@ -1,0 +1,101 @@
+//! The `Control` stream.
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Status, Streaming};
+use tracing::Instrument;
+
+use super::convert::replies;
+use super::layers::Arrival;
+use super::pb;
+use super::pb::control_request::Kind as Ask;
+use super::pb::control_response::Kind as Answer;
+use super::service::{self, Api};
+use crate::fleet::RequestError;
+use crate::runtime::{Controller, RuntimeError};
+
+pub(super) type Responses = ReceiverStream<Result<pb::ControlResponse, Status>>;
+
+/// One response and the final status. A client that stops reading is no longer read from.
+const OUTBOX_LENGTH: usize = 2;
+
+struct Stream {
+    api: Api,
+    call: Arrival,
+    requests: Streaming<pb::ControlRequest>,
+    outbox: mpsc::Sender<Result<pb::ControlResponse, Status>>,
+}
+
+/// Returns before it reads anything, since a client may wait for the headers before it sends.
+pub(super) fn start(api: Api, call: Arrival, requests: Streaming<pb::ControlRequest>) -> Responses {
+    let (outbox, responses) = mpsc::channel(OUTBOX_LENGTH);
+    let mut stream = Stream { api, call, requests, outbox: outbox.clone() };
+    let task = async move {
+        let Ok(last_word) = outbox.reserve().await else { return };
+        tokio::select! {
+            () = outbox.closed() => {}
+            ended = stream.run() => ended.unwrap_or_else(|status| last_word.send(Err(status))),
+        }
+    };
+    tokio::spawn(task.in_current_span());
+    ReceiverStream::new(responses)
+}
+
+impl Stream {
+    async fn run(&mut self) -> Result<(), Status> {
+        let first = self.api.runtime.shutdown().run_until_cancelled(self.requests.message()).await;
+        let attach = match first.ok_or(RuntimeError::ShuttingDown)?? {
+            None => return Ok(()),
+            Some(pb::ControlRequest { kind: Some(Ask::Attach(attach)) }) => attach,
+            Some(_) => {
+                return Err(RequestError::invalid("attach", "must be the first request of a stream").into());
+            }
+        };
+        let controller = self.api.runtime.session(&attach.fleet_id)?.attach(attach.take_over).await?;
+        tracing::info!(fleet = attach.fleet_id.as_str(), attach.take_over, "controller attached");
+        tokio::select! {
+            biased;
+            cause = controller.ended() => Err(cause.into()),
+            ended = self.serve(&controller) => ended,
+        }
+    }
+
+    async fn serve(&mut self, controller: &Controller) -> Result<(), Status> {
+        let mut answer = Answer::Attached(replies::fleet(&controller.session, true));
+        while self.outbox.send(Ok(pb::ControlResponse { kind: Some(answer) })).await.is_ok() {
+            let Some(request) = self.requests.message().await? else { break };
+            let answered = answer_to(&self.api, controller, request, self.call.again()).await;
+            answer = answered.unwrap_or_else(|error| Answer::Rejection((&error).into()));
+        }
+        Ok(())
+    }
+}
+
+async fn answer_to(
+    api: &Api,
+    controller: &Controller,
+    request: pb::ControlRequest,
+    arrival: Arrival,
+) -> Result<Answer, RuntimeError> {
+    let session = &controller.session;
+    let check_fleet = |id: &str| {
+        let cause = || format!("must be empty or {:?}, the fleet of this stream", session.id);
+        if id.is_empty() || id == &*session.id {
+            Ok(())
+        } else {
+            Err(RequestError::invalid("fleet_id", cause()).with_value(id))
+        }
+    };
+    match request.kind.ok_or_else(|| RequestError::missing("kind"))? {
+        Ask::Attach(_) => Err(RequestError::invalid("attach", "the stream is already attached").into()),
+        Ask::Step(request) => {
+            check_fleet(&request.fleet_id)?;
+            let outcome = controller.step(api.read_step(session, request, arrival)?).await?;
+            Ok(Answer::Step(replies::step(&session.layout, &outcome)))
+        }
+        Ask::ApplyEvents(request) => {
+            check_fleet(&request.fleet_id)?;
+            service::apply_events(session, request.events).await.map(Answer::ApplyEvents)
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! Enums that have the same variants on the wire and in the domain.
+
+use crate::fleet::{Condition, Fallback, RefusalReason};
+use crate::grpc::pb;
+use crate::planner::{MotionRule, MoveSource, Policy};
+
+macro_rules! mirror {
+    ($domain:ident, $wire:ident: $($variant:ident)*) => {
+        impl From<$domain> for pb::$wire {
+            fn from(value: $domain) -> Self {
+                match value {
+                    $($domain::$variant => Self::$variant,)*
+                }
+            }
+        }
+
+        impl From<pb::$wire> for Option<$domain> {
+            fn from(value: pb::$wire) -> Self {
+                match value {
+                    pb::$wire::Unspecified => None,
+                    $(pb::$wire::$variant => Some($domain::$variant),)*
+                }
+            }
+        }
+    };
+}
+
+mirror!(Policy, Policy: Auto Paper Fixed Pibt);
+mirror!(MotionRule, MotionRule: Vacant Following Rotation);
+mirror!(MoveSource, MoveSource: AllWait Pibt Accbs WindowedPlan CompletePlan);
+mirror!(Fallback, Fallback: PlannerLate PlannerFailed UnsafeCommand);
+mirror!(RefusalReason, RefusalReason: VertexTaken GoalTaken AgentAbsent);
+mirror!(Condition, AgentCondition:
+    EnRoute Idle Parked Unreported Overlapping Preparing GoalUnreachable Stalled NoPlanExists);

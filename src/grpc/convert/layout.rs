@@ -1,0 +1,120 @@
+//! Layouts and locations.
+
+use super::each;
+use crate::fleet::{ErrorKind, RequestError};
+use crate::grpc::pb;
+use crate::grpc::pb::layout::Form;
+use crate::grpc::pb::location::Kind;
+use crate::layout::{EdgeOptions, Layout, LayoutBuilder, LayoutError, Location, VertexId};
+
+impl From<Location> for pb::Location {
+    fn from(location: Location) -> Self {
+        let kind = match location {
+            Location::Cell(cell) => Kind::Cell(pb::Cell { x: Some(cell.x as i32), y: Some(cell.y as i32) }),
+            Location::Name(name) => Kind::Name(name),
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+pub(super) fn write_vertex(layout: &Layout, vertex: VertexId) -> Option<pb::Location> {
+    Some(layout.location(vertex).into())
+}
+
+pub(super) fn read_location(field: &str, location: Option<pb::Location>) -> Result<Location, RequestError> {
+    match location.and_then(|location| location.kind).ok_or_else(|| RequestError::missing(field))? {
+        Kind::Name(name) => Ok(Location::Name(name)),
+        Kind::Cell(cell) => {
+            let x = cell.x.ok_or_else(|| RequestError::missing("cell.x").within(field))?;
+            let y = cell.y.ok_or_else(|| RequestError::missing("cell.y").within(field))?;
+            let (Ok(column), Ok(row)) = (x.try_into(), y.try_into()) else {
+                let cause = format!("cell ({x}, {y}) is off the map, which counts from 0");
+                return Err(RequestError::new(ErrorKind::InvalidLocation, field, cause)
+                    .with_value(format!("({x}, {y})")));
+            };
+            Ok(Location::cell(column, row))
+        }
+    }
+}
+
+pub(crate) fn read_vertex(
+    layout: &Layout,
+    field: &str,
+    location: Option<pb::Location>,
+) -> Result<VertexId, RequestError> {
+    crate::fleet::locate(layout, field, &read_location(field, location)?)
+}
+
+fn refuse(field: &str) -> impl Fn(LayoutError) -> RequestError {
+    move |error| RequestError::invalid(field, error)
+}
+
+pub(crate) fn read(message: pb::Layout) -> Result<Layout, RequestError> {
+    let layout = match message.form {
+        None => {
+            return Err(RequestError::new(
+                ErrorKind::MissingField,
+                "form",
+                "give grid, movingai_map or graph",
+            ));
+        }
+        Some(Form::Grid(grid)) => Layout::from_rows(&grid.rows).map_err(refuse("grid.rows"))?,
+        Some(Form::MovingaiMap(text)) => Layout::from_map_text(&text).map_err(refuse("movingai_map"))?,
+        Some(Form::Graph(graph)) => read_graph(graph)?,
+    };
+    let costs = each("lane_costs", message.lane_costs, |lane| {
+        Ok((
+            read_vertex(&layout, "source", lane.source)?,
+            read_vertex(&layout, "target", lane.target)?,
+            lane.cost,
+        ))
+    })?;
+    layout.with_lane_costs(costs).map_err(refuse("lane_costs"))
+}
+
+fn read_graph(graph: pb::Graph) -> Result<Layout, RequestError> {
+    let mut builder = LayoutBuilder::default();
+    for (number, vertex) in graph.vertices.iter().enumerate() {
+        let added = builder.add_vertex(&vertex.name, [vertex.x, vertex.y], "");
+        added.map_err(|error| refuse(&format!("graph.vertices[{number}]"))(error))?;
+    }
+    for (number, edge) in graph.edges.iter().enumerate() {
+        let ends = [(&edge.source, &edge.target), (&edge.target, &edge.source)];
+        for (source, target) in &ends[..1 + usize::from(edge.two_way)] {
+            let added = builder.add_edge(source, target, EdgeOptions::new(edge.travel_time, None));
+            added.map_err(|error| refuse(&format!("graph.edges[{number}]"))(error))?;
+        }
+    }
+    builder.build().map_err(refuse("graph"))
+}
+
+/// The open lanes of a layout. `None` if it has exclusive zones, which the message cannot hold.
+pub(crate) fn write(layout: &Layout) -> Option<pb::Layout> {
+    let graph = layout.open_graph();
+    let name = |vertex| match layout.location(vertex) {
+        Location::Name(name) => name,
+        Location::Cell(cell) => cell.to_string(),
+    };
+    let form = match layout.grid() {
+        Some(grid) => Form::Grid(pb::Grid { rows: grid.rows().collect() }),
+        None => {
+            let vertices = graph.vertices().map(|vertex| {
+                let [x, y] = layout.position(vertex);
+                pb::Vertex { name: name(vertex), x, y }
+            });
+            let edges = graph.edges().iter().map(|edge| pb::Edge {
+                source: name(edge.source),
+                target: name(edge.target),
+                two_way: false,
+                travel_time: Some(edge.travel_time.into()),
+            });
+            Form::Graph(pb::Graph { vertices: vertices.collect(), edges: edges.collect() })
+        }
+    };
+    let lane_costs = graph.edges().iter().filter(|edge| edge.lane_cost != 1.0).map(|edge| pb::LaneCost {
+        source: write_vertex(layout, edge.source),
+        target: write_vertex(layout, edge.target),
+        cost: edge.lane_cost.into(),
+    });
+    layout.zones().is_empty().then(|| pb::Layout { form: Some(form), lane_costs: lane_costs.collect() })
+}

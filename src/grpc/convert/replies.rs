@@ -1,0 +1,143 @@
+//! Fleets and ticks as the client gets them.
+
+use super::layout::write_vertex;
+use super::settings::write_duration;
+use crate::fleet::{AgentView, EventOutcome, EventResult, Status, TickOutcome, Wait};
+use crate::grpc::pb;
+use crate::layout::Layout;
+use crate::planner::{Goal, Report};
+use crate::runtime::Session;
+
+pub(crate) fn fleet(session: &Session, with_agents: bool) -> pb::Fleet {
+    let snapshot = session.snapshot(with_agents);
+    let counters = snapshot.counters;
+    pb::Fleet {
+        fleet_id: session.id.to_string(),
+        tick: snapshot.tick,
+        settings: Some((&session.settings).into()),
+        agent_count: snapshot.agent_count as u32,
+        vertex_count: session.layout.graph().vertex_count() as u32,
+        prepared: snapshot.prepared,
+        controlled: snapshot.controlled,
+        counters: Some(pb::FleetCounters {
+            goals_reached: counters.goals_reached,
+            all_wait_ticks: counters.all_wait_ticks,
+            failed_safety_checks: counters.failed_safety_checks,
+            planner_failures: counters.planner_failures,
+        }),
+        agents: snapshot.agents.iter().map(|view| agent(&session.layout, view)).collect(),
+    }
+}
+
+fn agent(layout: &Layout, view: &AgentView) -> pb::AgentInfo {
+    let goal_kind = match view.goal {
+        Goal::Idle => pb::GoalKind::Unspecified,
+        Goal::Visit(_) => pb::GoalKind::Visit,
+        Goal::Keep(_) => pb::GoalKind::Keep,
+    };
+    pb::AgentInfo {
+        id: view.id.to_string(),
+        position: write_vertex(layout, view.position),
+        target: view.target.and_then(|target| write_vertex(layout, target)),
+        goal: view.goal.vertex().and_then(|goal| write_vertex(layout, goal)),
+        goal_kind: goal_kind.into(),
+        status: Some(status(&view.id, &view.status)),
+        wait: Some(view.wait.into()),
+    }
+}
+
+fn status(agent: &str, status: &Status) -> pb::AgentStatus {
+    pb::AgentStatus {
+        agent_id: agent.to_owned(),
+        condition: pb::AgentCondition::from(status.condition).into(),
+        detail: status.condition.detail().to_owned(),
+        other_agent_ids: status.others.iter().map(|other| str::to_owned(other)).collect(),
+    }
+}
+
+pub(crate) fn step(layout: &Layout, outcome: &TickOutcome) -> pb::StepResponse {
+    let moves = outcome.moves.iter().map(|step| pb::Move {
+        agent_id: str::to_owned(&step.agent),
+        source: write_vertex(layout, step.source),
+        target: write_vertex(layout, step.target),
+        after_agent_id: step.after.as_deref().unwrap_or_default().to_owned(),
+        wait: Some(step.wait.into()),
+    });
+    let reached = outcome.reached.iter().map(|(agent, goal)| pb::ReachedGoal {
+        agent_id: str::to_owned(agent),
+        goal: write_vertex(layout, *goal),
+    });
+    pb::StepResponse {
+        tick: outcome.tick,
+        moves: moves.collect(),
+        report: Some(report(outcome)),
+        reached_goals: reached.collect(),
+        statuses: outcome.troubles.iter().map(|(agent, trouble)| status(agent, trouble)).collect(),
+        event_results: outcome.event_results.iter().map(Into::into).collect(),
+    }
+}
+
+fn report(outcome: &TickOutcome) -> pb::Report {
+    let Report {
+        source,
+        horizon,
+        prefix_cost,
+        lower_bound,
+        nodes_expanded,
+        accbs_agents,
+        optimal,
+        memory_capped,
+        ..
+    } = outcome.report;
+    pb::Report {
+        source: pb::MoveSource::from(source).into(),
+        horizon,
+        prefix_cost,
+        lower_bound,
+        nodes_expanded,
+        accbs_agents,
+        optimal,
+        memory_capped,
+        queue_time: write_duration(outcome.timing.queued),
+        planning_time: write_duration(outcome.timing.planning),
+        budget: write_duration(outcome.timing.budget),
+        fallback: outcome.fallback.map(pb::Fallback::from).unwrap_or_default().into(),
+    }
+}
+
+impl From<pb::Report> for Report {
+    fn from(report: pb::Report) -> Self {
+        Self {
+            source: Option::from(report.source()).unwrap_or_default(),
+            horizon: report.horizon,
+            prefix_cost: report.prefix_cost,
+            lower_bound: report.lower_bound,
+            nodes_expanded: report.nodes_expanded,
+            accbs_agents: report.accbs_agents,
+            optimal: report.optimal,
+            memory_capped: report.memory_capped,
+        }
+    }
+}
+
+impl From<Wait> for pb::Wait {
+    fn from(Wait { ticks_since_goal, ticks_since_move }: Wait) -> Self {
+        Self { ticks_since_goal, ticks_since_move }
+    }
+}
+
+impl From<&EventResult> for pb::EventResult {
+    fn from(result: &EventResult) -> Self {
+        let (outcome, refusal) = match &result.outcome {
+            EventOutcome::Applied => (pb::EventOutcome::Applied, None),
+            EventOutcome::AlreadyApplied => (pb::EventOutcome::AlreadyApplied, None),
+            EventOutcome::Refused(refusal) => (pb::EventOutcome::Refused, Some(refusal)),
+        };
+        Self {
+            event_id: result.id.clone(),
+            outcome: outcome.into(),
+            reason: refusal.map(|refusal| pb::RefusalReason::from(refusal.reason)).unwrap_or_default().into(),
+            detail: refusal.map(|refusal| refusal.detail.clone()).unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! The tower layers around every call.
+
+mod arrival;
+mod trace;
+
+pub(super) use arrival::Arrival;
+pub(super) use trace::TraceLayer;

@@ -1,0 +1,32 @@
+//! The gRPC edge: services, tower layers, status codes, and conversion between protobuf and domain types.
+
+mod control;
+pub(crate) mod convert;
+mod layers;
+mod server;
+mod service;
+mod status;
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+pub(crate) use server::serve;
+
+use crate::fleet::FleetSettings;
+
+/// The generated code of package `accbs.v1`.
+#[allow(clippy::large_enum_variant, clippy::enum_variant_names, reason = "generated")]
+pub(crate) mod pb {
+    tonic::include_proto!("accbs.v1");
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ApiSettings {
+    /// What a fleet gets for each setting that it leaves out. The tree memory is also the limit.
+    pub fleet_defaults: FleetSettings,
+    pub max_budget: Duration,
+    pub max_message_bytes: usize,
+    /// How long open calls may take to finish once the server is told to stop.
+    pub shutdown_grace: Duration,
+}

@@ -1,0 +1,124 @@
+//! `accbs.v1.FleetService`.
+
+use std::sync::Arc;
+
+use tonic::{Request, Response, Status, Streaming};
+
+use super::convert::{layout, replies, requests, settings};
+use super::layers::Arrival;
+use super::pb::fleet_service_server::FleetService;
+use super::{ApiSettings, control, pb};
+use crate::fleet::{Fleet, RequestError};
+use crate::runtime::{Budget, Runtime, RuntimeError, Session, Step};
+
+const MAX_PAGE_SIZE: usize = 1000;
+
+type Answer<T> = Result<Response<T>, Status>;
+
+#[derive(Clone)]
+pub(super) struct Api {
+    pub runtime: Arc<Runtime>,
+    settings: Arc<ApiSettings>,
+}
+
+impl Api {
+    pub fn new(runtime: Arc<Runtime>, settings: ApiSettings) -> Self {
+        Self { runtime, settings: Arc::new(settings) }
+    }
+
+    pub fn read_step(
+        &self,
+        session: &Session,
+        request: pb::StepRequest,
+        arrival: Arrival,
+    ) -> Result<Step, RequestError> {
+        let budget = settings::read_budget("budget", request.budget, self.settings.max_budget)?;
+        let budget = arrival.limit(budget.unwrap_or(session.settings.default_budget));
+        Ok(Step { request: requests::read_tick(request)?, budget: Budget::Time(budget), arrival: arrival.at })
+    }
+}
+
+pub(super) async fn apply_events(
+    session: &Session,
+    events: Vec<pb::Event>,
+) -> Result<pb::ApplyEventsResponse, RuntimeError> {
+    let (tick, results) = session.apply_events(requests::read_events(events)?).await?;
+    Ok(pb::ApplyEventsResponse { tick, event_results: results.iter().map(Into::into).collect() })
+}
+
+fn build_fleet(request: pb::CreateFleetRequest, api: &ApiSettings) -> Result<Fleet, RequestError> {
+    let layout = request.layout.ok_or_else(|| RequestError::missing("layout"))?;
+    let layout = layout::read(layout).map_err(|error| error.within("layout"))?;
+    let settings = settings::read(request.settings.unwrap_or_default(), api)
+        .map_err(|error| error.within("settings"))?;
+    Fleet::new(Arc::new(layout), settings, &requests::read_agents(request.agents)?)
+}
+
+#[tonic::async_trait]
+impl FleetService for Api {
+    type ControlStream = control::Responses;
+
+    async fn create_fleet(
+        &self,
+        request: Request<pb::CreateFleetRequest>,
+    ) -> Answer<pb::CreateFleetResponse> {
+        let (request, settings) = (request.into_inner(), Arc::clone(&self.settings));
+        let id = request.fleet_id.clone();
+        // A large layout would hold up the replies of other fleets on this worker.
+        let fleet = tokio::task::spawn_blocking(move || build_fleet(request, &settings)).await;
+        let fleet =
+            fleet.map_err(|error| Status::internal(format!("the fleet could not be built: {error}")))??;
+        let session = self.runtime.create(&id, fleet)?;
+        Ok(Response::new(pb::CreateFleetResponse { fleet: Some(replies::fleet(&session, false)) }))
+    }
+
+    async fn get_fleet(&self, request: Request<pb::GetFleetRequest>) -> Answer<pb::GetFleetResponse> {
+        let session = self.runtime.session(&request.get_ref().fleet_id)?;
+        Ok(Response::new(pb::GetFleetResponse { fleet: Some(replies::fleet(&session, true)) }))
+    }
+
+    async fn list_fleets(&self, request: Request<pb::ListFleetsRequest>) -> Answer<pb::ListFleetsResponse> {
+        let request = request.into_inner();
+        let size = match request.page_size as usize {
+            0 => MAX_PAGE_SIZE,
+            size => size.min(MAX_PAGE_SIZE),
+        };
+        let sessions = self.runtime.sessions_after(&request.page_token);
+        Ok(Response::new(pb::ListFleetsResponse {
+            fleets: sessions.iter().take(size).map(|session| replies::fleet(session, false)).collect(),
+            next_page_token: if sessions.len() > size {
+                sessions[size - 1].id.to_string()
+            } else {
+                String::new()
+            },
+        }))
+    }
+
+    async fn delete_fleet(
+        &self,
+        request: Request<pb::DeleteFleetRequest>,
+    ) -> Answer<pb::DeleteFleetResponse> {
+        self.runtime.delete(&request.get_ref().fleet_id)?;
+        Ok(Response::new(pb::DeleteFleetResponse {}))
+    }
+
+    async fn step(&self, request: Request<pb::StepRequest>) -> Answer<pb::StepResponse> {
+        let (arrival, request) = (Arrival::of(&request), request.into_inner());
+        let (session, take_over) = (self.runtime.session(&request.fleet_id)?, request.take_over);
+        let outcome = session.step(self.read_step(&session, request, arrival)?, take_over).await?;
+        Ok(Response::new(replies::step(&session.layout, &outcome)))
+    }
+
+    async fn apply_events(
+        &self,
+        request: Request<pb::ApplyEventsRequest>,
+    ) -> Answer<pb::ApplyEventsResponse> {
+        let request = request.into_inner();
+        let session = self.runtime.session(&request.fleet_id)?;
+        Ok(Response::new(apply_events(&session, request.events).await?))
+    }
+
+    async fn control(&self, request: Request<Streaming<pb::ControlRequest>>) -> Answer<Self::ControlStream> {
+        Ok(Response::new(control::start(self.clone(), Arrival::of(&request), request.into_inner())))
+    }
+}

@@ -1,0 +1,11 @@
+//! The service's contract, line by line, through real gRPC on loopback.
+//!
+//! They live in the crate so that they can swap the planner for one that hangs, panics or collides.
+
+mod control;
+mod deadlines;
+mod events;
+mod fleets;
+mod harness;
+mod pool;
+mod ticks;

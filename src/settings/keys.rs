@@ -1,0 +1,41 @@
+//! Every setting, with its default. The flags and their help come from this table.
+
+pub(crate) struct Key {
+    pub flag: &'static str,
+    pub default: &'static str,
+    pub help: &'static str,
+}
+
+const fn key(flag: &'static str, default: &'static str, help: &'static str) -> Key {
+    Key { flag, default, help }
+}
+
+impl Key {
+    /// Its name in the file.
+    pub fn name(&self) -> String {
+        self.flag.replace('-', "_")
+    }
+}
+
+pub(crate) const KEYS: &[Key] = &[
+    key("listen", "127.0.0.1:50051", "The address and port to serve gRPC on"),
+    key("threads", "0", "Planning threads that run at once; 0 is one for each core"),
+    key("max-concurrent-ticks", "256", "Ticks in planning at once, over all fleets"),
+    key("distance-cache-mib", "1024", "The size of the cache of distance tables that all fleets share"),
+    key("max-message-mib", "64", "The largest request"),
+    key("max-budget", "60s", "The longest budget that a client may ask for"),
+    key("shutdown-grace", "5s", "How long open calls may take to finish after SIGTERM"),
+    key("log-level", "info", "error, warn, info, debug (a line for each tick) or trace"),
+    key("log-format", "text", "text or json"),
+    key("policy", "auto", "The fleets' default: auto, paper, fixed or pibt"),
+    key("motion-rule", "following", "The fleets' default: vacant, following or rotation"),
+    key("default-budget", "100ms", "The fleets' default for a Step that gives no budget"),
+    key("max-horizon", "24", "The fleets' default for the longest horizon that ACCBS searches"),
+    key(
+        "prioritize-conflicts",
+        "true",
+        "The fleets' default: split first on conflicts that must raise the cost",
+    ),
+    key("plain-search", "false", "The fleets' default: turn off every speed-up of the search"),
+    key("tree-memory-mib", "256", "The default and the limit for the constraint trees of one fleet's tick"),
+];

@@ -1,0 +1,94 @@
+//! Merges the defaults, the file, the `ACCBS_*` variables and the flags, later ones winning.
+
+use std::path::PathBuf;
+
+use config::{Config, ConfigError, Environment, File, FileFormat, Map, Source, Value};
+
+use super::KEYS;
+use crate::layout::decode_text;
+
+const PREFIX: &str = "ACCBS";
+
+#[derive(Default)]
+pub(crate) struct Sources {
+    pub file: Option<PathBuf>,
+    /// Any variables. Those without the prefix are ignored.
+    pub variables: Map<String, String>,
+    /// By key.
+    pub flags: Map<String, String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SettingsError {
+    #[error("{}: {cause}", path.display())]
+    File { path: PathBuf, cause: String },
+    #[error("unknown setting {key:?} from {origin}; `accbs serve --help` lists them")]
+    UnknownKey { key: String, origin: String },
+    #[error("setting `{key}` from {origin} is {value:?}: {cause}")]
+    BadValue { key: &'static str, origin: String, value: String, cause: String },
+    #[error(transparent)]
+    Merge(#[from] ConfigError),
+}
+
+pub(super) struct Merged<'a> {
+    sources: &'a Sources,
+    from_file: Map<String, Value>,
+    from_variables: Map<String, Value>,
+    config: Config,
+}
+
+impl<'a> Merged<'a> {
+    pub fn new(sources: &'a Sources) -> Result<Self, SettingsError> {
+        let text = sources.file.as_ref().map(|path| {
+            let refuse = |cause: String| SettingsError::File { path: path.clone(), cause };
+            let bytes = std::fs::read(path).map_err(|error| refuse(error.to_string()))?;
+            let file = File::from_str(
+                &decode_text(&bytes).map_err(|error| refuse(error.to_string()))?,
+                FileFormat::Toml,
+            );
+            let values = file.collect().map_err(|error| refuse(error.to_string()))?;
+            Ok::<_, SettingsError>((vec![file], values))
+        });
+        let (files, from_file) = text.transpose()?.unwrap_or_default();
+        let variables = Environment::with_prefix(PREFIX).source(Some(sources.variables.clone()));
+        let mut merged =
+            Self { sources, from_file, from_variables: variables.collect()?, config: Config::default() };
+        let given = merged.from_file.keys().chain(merged.from_variables.keys());
+        if let Some(key) = given.filter(|name| KEYS.iter().all(|key| key.name() != **name)).min() {
+            return Err(SettingsError::UnknownKey { key: key.clone(), origin: merged.origin(key) });
+        }
+
+        let mut builder = files.into_iter().fold(Config::builder(), |builder, file| builder.add_source(file));
+        for key in KEYS {
+            let flag = sources.flags.get(&key.name()).cloned();
+            builder = builder.set_default(key.name(), key.default)?.set_override_option(key.name(), flag)?;
+        }
+        merged.config = builder.add_source(variables).build()?;
+        Ok(merged)
+    }
+
+    pub fn get<T>(
+        &self,
+        key: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Result<T, SettingsError> {
+        let value: Value = self.config.get(key)?;
+        let text = value.clone().into_string().map_err(|_| "expected a single value".to_owned());
+        let parsed = text.and_then(|text| parse(text.trim()));
+        parsed.map_err(|cause| SettingsError::BadValue {
+            key,
+            origin: self.origin(key),
+            value: value.to_string(),
+            cause,
+        })
+    }
+
+    fn origin(&self, key: &str) -> String {
+        match &self.sources.file {
+            _ if self.sources.flags.contains_key(key) => format!("--{}", key.replace('_', "-")),
+            _ if self.from_variables.contains_key(key) => format!("{PREFIX}_{}", key.to_uppercase()),
+            Some(path) if self.from_file.contains_key(key) => path.display().to_string(),
+            _ => "the defaults".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,68 @@
+use std::time::Duration;
+
+use super::*;
+use crate::planner::{MotionRule, Policy};
+
+fn load(file: &[u8], variables: &[(&str, &str)], flags: &[(&str, &str)]) -> Result<Settings, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("accbs.toml");
+    std::fs::write(&path, file).unwrap();
+    let sources = Sources {
+        file: Some(path),
+        variables: variables.iter().map(|&(name, value)| (name.into(), value.into())).collect(),
+        flags: flags.iter().map(|&(name, value)| (name.into(), value.into())).collect(),
+    };
+    Settings::load(&sources).map_err(|error| error.to_string())
+}
+
+#[test]
+fn the_defaults_are_the_planners_own_without_rotation() {
+    let settings = Settings::load(&Sources::default()).unwrap();
+    assert_eq!(settings.listen.to_string(), "127.0.0.1:50051");
+    assert_eq!(settings.distance_cache_bytes, 1 << 30);
+    let expected = PlannerSettings { motion: MotionRule::Following, ..PlannerSettings::default() };
+    assert_eq!(settings.api.fleet_defaults.planner, expected);
+}
+
+#[test]
+fn flags_beat_variables_which_beat_the_file() {
+    let file = b"policy = 'PIBT'\nmax_horizon = 3\nthreads = 3\nplain_search = true";
+    let variables = [("ACCBS_MAX_HORIZON", "4"), ("ACCBS_THREADS", "4"), ("OTHER", "x")];
+    let settings = load(file, &variables, &[("threads", "5")]).unwrap();
+    let planner = settings.api.fleet_defaults.planner;
+    assert_eq!((planner.policy, planner.plain_search, planner.max_horizon), (Policy::Pibt, true, 4));
+    assert_eq!(settings.pool.threads.get(), 5);
+}
+
+#[test]
+fn a_file_saved_on_windows_reads_the_same() {
+    let file: Vec<_> =
+        "\u{FEFF}default_budget = \"20ms\"\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    assert_eq!(load(&file, &[], &[]).unwrap().api.fleet_defaults.default_budget, Duration::from_millis(20));
+}
+
+#[test]
+fn an_error_names_the_key_and_where_it_came_from() {
+    let cases = [
+        (load(b"polcy = 'auto'", &[], &[]), ["polcy", "accbs.toml"]),
+        (load(b"\npolicy = auto", &[], &[]), ["line 2", "accbs.toml"]),
+        (load(b"threads = [1]", &[], &[]), ["`threads`", "accbs.toml"]),
+        (load(b"", &[("ACCBS_LISEN", "x")], &[]), ["unknown", "ACCBS_LISEN"]),
+        (load(b"", &[("ACCBS_DEFAULT_BUDGET", "100")], &[]), ["unit", "ACCBS_DEFAULT_BUDGET"]),
+        (load(b"", &[], &[("max_budget", "1ms")]), ["`default_budget`", "max_budget"]),
+    ];
+    for (loaded, parts) in cases {
+        let message = loaded.unwrap_err();
+        assert!(parts.iter().all(|part| message.contains(part)), "{message}");
+    }
+}
+
+#[test]
+fn every_key_is_read_and_documented() {
+    let manual = include_str!("../../docs/settings.md");
+    for key in KEYS {
+        let message = load(b"", &[], &[(&key.name(), "?")]).unwrap_err();
+        assert!(message.contains(&format!("`{}` from --{}", key.name(), key.flag)), "{message}");
+        assert!(manual.contains(&format!("| `{}` | `{}` |", key.name(), key.default)), "{}", key.name());
+    }
+}

@@ -1,0 +1,114 @@
+//! A fleet on a running server.
+
+use std::time::Duration;
+
+use tonic::transport::{Channel, Endpoint};
+
+use super::SimError;
+use super::actuator::Order;
+use super::link::{Command, Link, agent_number, refused_event};
+use crate::fleet::{FleetSettings, NewAgent, TickRequest};
+use crate::grpc::convert::layout;
+use crate::grpc::pb;
+use crate::grpc::pb::fleet_service_client::FleetServiceClient;
+use crate::layout::Layout;
+
+/// How long the server may be silent, past the budget, before the run fails.
+const PATIENCE: Duration = Duration::from_secs(60);
+const PREPARATION_POLL: Duration = Duration::from_millis(10);
+
+impl From<tonic::Status> for SimError {
+    fn from(status: tonic::Status) -> Self {
+        Self::Server(format!("the server answered {:?}: {}", status.code(), status.message()))
+    }
+}
+
+pub(super) struct RemoteLink<'a> {
+    client: FleetServiceClient<Channel>,
+    fleet_id: String,
+    layout: &'a Layout,
+}
+
+impl<'a> RemoteLink<'a> {
+    /// Creates a fleet under a fresh id.
+    pub async fn open(
+        address: &str,
+        layout: &'a Layout,
+        settings: &FleetSettings,
+        roster: Vec<NewAgent>,
+    ) -> Result<Self, SimError> {
+        let unreachable = |error: tonic::transport::Error| {
+            let causes =
+                std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+            SimError::Server(format!("cannot connect to {address}: {}", causes.last().unwrap_or(&error)))
+        };
+        let uri = if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
+        let endpoint = Endpoint::from_shared(uri).map_err(unreachable)?;
+        let endpoint = endpoint.connect_timeout(PATIENCE).timeout(PATIENCE + 2 * settings.default_budget);
+        let channel = endpoint.connect().await.map_err(unreachable)?;
+        let mut client = FleetServiceClient::new(channel).max_decoding_message_size(usize::MAX);
+
+        let fleet_id = format!("sim-{:016x}", fastrand::u64(..));
+        let no_zones =
+            || SimError::Server("a layout with exclusive zones cannot be sent to a server".to_owned());
+        let request = pb::CreateFleetRequest {
+            fleet_id: fleet_id.clone(),
+            layout: Some(layout::write(layout).ok_or_else(no_zones)?),
+            agents: roster.into_iter().map(Into::into).collect(),
+            settings: Some(settings.into()),
+        };
+        client.create_fleet(request).await?;
+        Ok(Self { client, fleet_id, layout })
+    }
+
+    pub async fn prepared(&mut self) -> Result<(), SimError> {
+        let request = pb::GetFleetRequest { fleet_id: self.fleet_id.clone() };
+        for polls in 1.. {
+            if self
+                .client
+                .get_fleet(request.clone())
+                .await?
+                .into_inner()
+                .fleet
+                .is_some_and(|fleet| fleet.prepared)
+            {
+                break;
+            }
+            tokio::time::sleep(PREPARATION_POLL * polls.min(20)).await;
+        }
+        Ok(())
+    }
+
+    pub async fn close(mut self) -> Result<(), SimError> {
+        self.client.delete_fleet(pb::DeleteFleetRequest { fleet_id: self.fleet_id }).await?;
+        Ok(())
+    }
+}
+
+impl Link for RemoteLink<'_> {
+    async fn step(&mut self, request: TickRequest) -> Result<Command, SimError> {
+        let request = pb::StepRequest { fleet_id: self.fleet_id.clone(), ..request.into() };
+        let reply = self.client.step(request).await?.into_inner();
+        if let Some(result) =
+            reply.event_results.iter().find(|result| result.outcome() == pb::EventOutcome::Refused)
+        {
+            return Err(refused_event(&result.detail));
+        }
+        let vertex = |field, location| {
+            layout::read_vertex(self.layout, field, location)
+                .map_err(|error| SimError::Foul(format!("a move's {error}")))
+        };
+        let moves = reply.moves.into_iter().map(|step| {
+            let after =
+                (!step.after_agent_id.is_empty()).then(|| agent_number(&step.after_agent_id)).transpose()?;
+            let order = Order {
+                source: vertex("source", step.source)?,
+                target: vertex("target", step.target)?,
+                after,
+            };
+            Ok((agent_number(&step.agent_id)?, order))
+        });
+        let (moves, report) = (moves.collect::<Result<_, SimError>>()?, reply.report.unwrap_or_default());
+        Ok(Command { moves, report: report.into(), fallback: report.fallback().into() })
+    }
+}
