@@ -13,11 +13,17 @@ pub(crate) fn read_budget(
     limit: Duration,
 ) -> Result<Option<Duration>, RequestError> {
     let checked = budget.map(|given| {
-        Duration::try_from(given).ok().filter(|&budget| budget <= limit).ok_or_else(|| {
-            let seconds = given.seconds as f64 + f64::from(given.nanos) / 1e9;
-            let cause = format!("is {seconds}s, and must be from 0 to the server's max_budget of {limit:?}");
-            RequestError::invalid(field, cause).with_value(format!("{seconds}s"))
-        })
+        // Not prost's conversion, which asserts on a value far out of range.
+        let parts = u64::try_from(given.seconds).ok().zip(u32::try_from(given.nanos).ok());
+        parts
+            .map(|(seconds, nanos)| Duration::new(seconds, nanos))
+            .filter(|&budget| budget <= limit)
+            .ok_or_else(|| {
+                let seconds = given.seconds as f64 + f64::from(given.nanos) / 1e9;
+                let cause =
+                    format!("is {seconds}s, and must be from 0 to the server's max_budget of {limit:?}");
+                RequestError::invalid(field, cause).with_value(format!("{seconds}s"))
+            })
     });
     checked.transpose()
 }

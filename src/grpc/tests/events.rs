@@ -52,7 +52,7 @@ async fn a_kept_goal_cannot_be_shared() {
         (clear, APPLIED),
         (set_goal("b", (4, 0), GoalKind::Keep), APPLIED),
         (depart("b"), APPLIED),
-        (arrive(keeper("c", (2, 0), (4, 0))), APPLIED),
+        (arrive(keeper("d", (2, 0), (4, 0))), APPLIED),
     ];
     let (events, expected): (Vec<_>, Vec<_>) = cases.into_iter().unzip();
     assert_eq!(outcomes(&server.apply(&events).await.unwrap().event_results), expected);
