@@ -12,7 +12,10 @@ use crate::layout::{Layout, LayoutError, VertexId, limits};
 const MM_PER_METRE: f64 = 1000.0;
 
 pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, LayoutError> {
-    let mut reader = Reader { notes, site: Site::default(), held: HashMap::new(), members: 0 };
+    let members = model.all("block").flat_map(|block| block.all("member"));
+    let held = members.map(|member| Ok((member.require("name")?.text()?, None)));
+    let held = held.collect::<Result<_, LayoutError>>()?;
+    let mut reader = Reader { notes, site: Site::default(), held, members: 0 };
     model.all("point").try_for_each(|point| point.read(|point| reader.point(point)))?;
     model.all("path").try_for_each(|path| path.read(|path| reader.path(path)))?;
     model.all("location").try_for_each(|location| location.read(|location| reader.location(location)))?;
@@ -23,13 +26,20 @@ pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, Layout
 struct Reader<'a> {
     notes: &'a mut Notes,
     site: Site,
-    /// For each path and location, the vertices of which an agent that uses it holds one.
-    held: HashMap<Cow<'a, str>, Vec<VertexId>>,
+    /// For each member of a block that has turned out to be a path or a location, the vertices of
+    /// which an agent that uses it holds one.
+    held: HashMap<Cow<'a, str>, Option<Vec<VertexId>>>,
     /// The vertices in all blocks, which one location with many links could multiply.
     members: usize,
 }
 
-impl<'a> Reader<'a> {
+impl Reader<'_> {
+    fn hold(&mut self, name: &str, vertices: &[VertexId]) {
+        if let Some(held) = self.held.get_mut(name) {
+            held.get_or_insert_default().extend(vertices);
+        }
+    }
+
     fn point(&mut self, point: Value<'_>) -> Result<(), LayoutError> {
         let name = point.require("name")?.text()?;
         let coordinate = |key, before_version_6| {
@@ -51,7 +61,7 @@ impl<'a> Reader<'a> {
         self.site.builder.vertex(&element.require(key)?.text()?)
     }
 
-    fn path(&mut self, path: Value<'a>) -> Result<(), LayoutError> {
+    fn path(&mut self, path: Value<'_>) -> Result<(), LayoutError> {
         let name = path.require("name")?.text()?;
         let (source, target) = (self.vertex(path, "sourcePoint")?, self.vertex(path, "destinationPoint")?);
         let mut lane = self.site.straight(source, target, path.line());
@@ -76,11 +86,11 @@ impl<'a> Reader<'a> {
         if targets.is_empty() {
             self.notes.count("paths with a speed of 0 both ways are left out", &name);
         }
-        self.held.entry(name).or_default().extend(targets);
+        self.hold(&name, &targets);
         Ok(())
     }
 
-    fn location(&mut self, location: Value<'a>) -> Result<(), LayoutError> {
+    fn location(&mut self, location: Value<'_>) -> Result<(), LayoutError> {
         let name = location.require("name")?.text()?;
         let links = location.all("link").map(|link| link.read(|link| self.vertex(link, "point")));
         let vertices = links.collect::<Result<Vec<_>, _>>()?;
@@ -91,7 +101,7 @@ impl<'a> Reader<'a> {
         } else {
             vertices.iter().try_for_each(|&vertex| self.site.add_to_station(&name, vertex))?;
         }
-        self.held.entry(name).or_default().extend(vertices);
+        self.hold(&name, &vertices);
         Ok(())
     }
 
@@ -103,7 +113,7 @@ impl<'a> Reader<'a> {
         for member in block.all("member") {
             let member_name = member.require("name")?.text()?;
             let point = self.site.builder.vertex(&member_name).ok();
-            let held = self.held.get(member_name.as_ref());
+            let held = self.held.get(member_name.as_ref()).and_then(Option::as_ref);
             if point.is_none() && held.is_none() {
                 return Err(
                     member.error(format!("no point, path or location is named {}", quote(&member_name)))
