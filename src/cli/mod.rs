@@ -1,8 +1,13 @@
 //! The `accbs` command line.
 
+mod fleet;
+mod layout;
+mod layout_file;
+mod layout_report;
 mod serve;
 mod sim;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -22,6 +27,11 @@ enum Command {
     Serve(serve::ServeArgs),
     /// Simulate a fleet, in this process or against a running server
     Sim(Box<sim::SimArgs>),
+    /// Create, list, show and delete the fleets of a running server
+    Fleet(fleet::FleetArgs),
+    /// Check and convert layout files
+    #[command(subcommand)]
+    Layout(layout::LayoutCommand),
 }
 
 /// Runs the `accbs` command with this process's arguments.
@@ -29,6 +39,8 @@ pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(args) => serve::run(args),
         Command::Sim(args) => sim::run(*args),
+        Command::Fleet(args) => fleet::run(args),
+        Command::Layout(command) => command.run(),
     };
     outcome.map_or_else(
         |error| {
@@ -37,4 +49,12 @@ pub fn run() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+/// Writes to standard output. A reader that stops early, such as `head`, is no failure.
+fn print(text: &str) -> Outcome {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
 }

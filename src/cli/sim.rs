@@ -3,12 +3,13 @@
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::{ArgAction, ArgGroup, Args};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Outcome;
+use super::layout_file::{LayoutOptions, print_notes};
 use crate::fleet::FleetSettings;
 use crate::planner::{MotionRule, PlannerSettings, Policy};
 use crate::runtime::{Budget, PoolSettings, Runtime};
@@ -22,14 +23,14 @@ const MAX_TICKS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 #[command(group(ArgGroup::new("source").required(true).args(["map", "instance"])))]
 #[command(group(ArgGroup::new("roster").multiple(true).args(["scen", "agents"])))]
 pub(super) struct SimArgs {
-    /// The layout's file
+    /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
     #[arg(long, value_name = "FILE", requires = "roster")]
     map: Option<PathBuf>,
     /// A MovingAI scenario. Without one, starts and goals are random
     #[arg(long, value_name = "FILE", conflicts_with = "instance")]
     scen: Option<PathBuf>,
     /// A lifelong instance in the League of Robot Runners format
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "LayoutOptions")]
     instance: Option<PathBuf>,
     /// The number of agents [default: all of the scenario or instance]
     #[arg(long, value_name = "N")]
@@ -60,6 +61,8 @@ pub(super) struct SimArgs {
     #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
     departure_probability: f64,
 
+    #[command(flatten)]
+    layout: LayoutOptions,
     #[command(flatten)]
     planning: PlanningArgs,
 }
@@ -127,11 +130,17 @@ impl PlanningArgs {
 }
 
 pub(super) fn run(args: SimArgs) -> Outcome {
+    let began = Instant::now();
     let source = match args.map {
-        Some(map) => Source::Map { map, scenario: args.scen, lifelong: args.lifelong },
+        Some(map) => {
+            let import = args.layout.load(&map)?;
+            print_notes(&import.ignored, &import.warnings);
+            Source::Map { layout: import.layout.into(), scenario: args.scen, lifelong: args.lifelong }
+        }
         None => Source::Instance(args.instance.unwrap_or_default()),
     };
     let simulation = Simulation {
+        began,
         source,
         agents: args.agents,
         settings: args.planning.settings(args.seed),

@@ -1,5 +1,6 @@
 //! The gRPC edge: services, tower layers, status codes, and conversion between protobuf and domain types.
 
+pub(crate) mod client;
 mod control;
 pub(crate) mod convert;
 mod layers;

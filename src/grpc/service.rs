@@ -46,12 +46,15 @@ pub(super) async fn apply_events(
     Ok(pb::ApplyEventsResponse { tick, event_results: results.iter().map(Into::into).collect() })
 }
 
-fn build_fleet(request: pb::CreateFleetRequest, api: &ApiSettings) -> Result<Fleet, RequestError> {
+fn build_fleet(
+    request: pb::CreateFleetRequest,
+    api: &ApiSettings,
+) -> Result<(Fleet, Option<pb::LayoutNotes>), RequestError> {
     let layout = request.layout.ok_or_else(|| RequestError::missing("layout"))?;
-    let layout = layout::read(layout).map_err(|error| error.within("layout"))?;
+    let (layout, notes) = layout::read(layout).map_err(|error| error.within("layout"))?;
     let settings = settings::read(request.settings.unwrap_or_default(), api)
         .map_err(|error| error.within("settings"))?;
-    Fleet::new(Arc::new(layout), settings, &requests::read_agents(request.agents)?)
+    Ok((Fleet::new(Arc::new(layout), settings, &requests::read_agents(request.agents)?)?, notes))
 }
 
 #[tonic::async_trait]
@@ -66,10 +69,13 @@ impl FleetService for Api {
         let id = request.fleet_id.clone();
         // A large layout would hold up the replies of other fleets on this worker.
         let fleet = tokio::task::spawn_blocking(move || build_fleet(request, &settings)).await;
-        let fleet =
+        let (fleet, layout_notes) =
             fleet.map_err(|error| Status::internal(format!("the fleet could not be built: {error}")))??;
         let session = self.runtime.create(&id, fleet)?;
-        Ok(Response::new(pb::CreateFleetResponse { fleet: Some(replies::fleet(&session, false)) }))
+        Ok(Response::new(pb::CreateFleetResponse {
+            fleet: Some(replies::fleet(&session, false)),
+            layout_notes,
+        }))
     }
 
     async fn get_fleet(&self, request: Request<pb::GetFleetRequest>) -> Answer<pb::GetFleetResponse> {

@@ -18,8 +18,8 @@ pub const MAX_COORDINATE: f64 = 1e9;
 pub const MAX_VALUES: usize = 1 << 26;
 /// How deep lists, objects and elements may nest.
 pub const MAX_NESTING: usize = 64;
-/// The pixels of an image: 800 m square at 5 cm.
-pub const MAX_PIXELS: usize = 1 << 28;
+/// The pixels of an image: 580 m square at 5 cm.
+pub const MAX_PIXELS: usize = 1 << 27;
 /// YAML aliases may repeat as many bytes as the file has, or this many if that is more.
 pub const MIN_ALIAS_BYTES: usize = 1 << 20;
 

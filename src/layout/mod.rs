@@ -1,10 +1,11 @@
 //! The floor: a directed graph, the locations that name its vertices, and distances over it.
 
 mod builder;
+pub(crate) mod clearance;
 pub(crate) mod connectivity;
 pub(crate) mod distance;
 mod error;
-pub(crate) mod formats;
+mod formats;
 mod graph;
 mod grid;
 pub mod limits;
@@ -12,6 +13,7 @@ mod location;
 mod model;
 mod names;
 mod rows;
+pub(crate) mod survey;
 mod svg;
 mod text;
 

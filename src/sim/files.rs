@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::scenario::{Scenario, Tasks};
-use crate::layout::{Grid, Layout, LayoutError, Location, VertexId, decode_text};
+use crate::layout::{Grid, Layout, LayoutError, LayoutFile, Location, VertexId, decode_text};
 
 /// A file's name, its line where there is one, and what is wrong.
 #[derive(Debug, thiserror::Error)]
@@ -23,7 +23,7 @@ impl FileError {
         Self { path: path.to_owned(), line, cause: cause.to_string() }
     }
 
-    fn of_layout(path: &Path, error: &LayoutError) -> Self {
+    pub fn of_layout(path: &Path, error: &LayoutError) -> Self {
         Self::new(path, error.line(), error.cause())
     }
 }
@@ -33,8 +33,10 @@ fn read_text(path: &Path) -> Result<String, FileError> {
     decode_text(&bytes).map(Into::into).map_err(|error| FileError::of_layout(path, &error))
 }
 
-pub(super) fn read_layout(path: &Path) -> Result<Layout, FileError> {
-    Layout::from_map_text(&read_text(path)?).map_err(|error| FileError::of_layout(path, &error))
+/// An instance's map. A path that it names in turn is not opened.
+fn read_layout(path: &Path) -> Result<Layout, FileError> {
+    let import = LayoutFile::new(read_text(path)?).read();
+    import.map(|import| import.layout).map_err(|error| FileError::of_layout(path, &error))
 }
 
 /// The lines that are not blank, trimmed and with their numbers.
@@ -142,7 +144,7 @@ pub(super) fn read_instance(path: &Path, agents: Option<usize>) -> Result<Scenar
     let starts = read_cells(&agent_file, &layout, team)?;
     let starts = distinct(&agent_file, "start", &layout, &starts[..team])?;
     let tasks = read_cells(&file("taskFile")?, &layout, 1)?.into_iter().map(|(_, vertex)| vertex).collect();
-    Ok(Scenario::new(layout, starts, Tasks::RoundRobin(tasks)))
+    Ok(Scenario::new(layout.into(), starts, Tasks::RoundRobin(tasks)))
 }
 
 /// A count, then one cell a line as `y * width + x`. Each comes back with its line.

@@ -15,6 +15,7 @@ use std::time::Instant;
 
 use indicatif::ProgressBar;
 
+pub(crate) use files::FileError;
 pub(crate) use scenario::Source;
 pub(crate) use score::Summary;
 
@@ -31,7 +32,7 @@ use world::World;
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SimError {
     #[error(transparent)]
-    File(#[from] files::FileError),
+    File(#[from] FileError),
     #[error("{agents} agents do not fit: the layout's largest connected part has room for {room}")]
     TooManyAgents { agents: usize, room: usize },
     #[error(transparent)]
@@ -62,6 +63,8 @@ pub(crate) enum Controller {
 }
 
 pub(crate) struct Simulation {
+    /// When the set-up began, before any file was read.
+    pub began: Instant,
     pub source: Source,
     pub agents: Option<usize>,
     pub settings: FleetSettings,
@@ -74,7 +77,7 @@ pub(crate) struct Simulation {
 
 impl Simulation {
     pub async fn run(&self, controller: &Controller) -> Result<Summary, SimError> {
-        let began = Instant::now();
+        let began = self.began;
         let mut rng = fastrand::Rng::with_seed(self.settings.planner.seed);
         let scenario = Scenario::load(&self.source, self.agents, &mut rng)?;
         let world = World::new(scenario, self.disturbances, rng);

@@ -2,16 +2,14 @@
 
 use std::time::Duration;
 
-use tonic::transport::{Channel, Endpoint};
-
 use super::SimError;
 use super::actuator::Order;
 use super::link::{Command, Link, agent_number, refused_event};
 use crate::fleet::{FleetSettings, NewAgent, TickRequest};
+use crate::grpc::client::{self, Client};
 use crate::grpc::convert::layout;
 use crate::grpc::pb;
-use crate::grpc::pb::fleet_service_client::FleetServiceClient;
-use crate::layout::Layout;
+use crate::layout::{Layout, LayoutFile};
 
 /// How long the server may be silent, past the budget, before the run fails.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -19,12 +17,12 @@ const PREPARATION_POLL: Duration = Duration::from_millis(10);
 
 impl From<tonic::Status> for SimError {
     fn from(status: tonic::Status) -> Self {
-        Self::Server(format!("the server answered {:?}: {}", status.code(), status.message()))
+        Self::Server(client::describe(&status))
     }
 }
 
 pub(super) struct RemoteLink<'a> {
-    client: FleetServiceClient<Channel>,
+    client: Client,
     fleet_id: String,
     layout: &'a Layout,
 }
@@ -37,23 +35,12 @@ impl<'a> RemoteLink<'a> {
         settings: &FleetSettings,
         roster: Vec<NewAgent>,
     ) -> Result<Self, SimError> {
-        let unreachable = |error: tonic::transport::Error| {
-            let causes =
-                std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-            SimError::Server(format!("cannot connect to {address}: {}", causes.last().unwrap_or(&error)))
-        };
-        let uri = if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
-        let endpoint = Endpoint::from_shared(uri).map_err(unreachable)?;
-        let endpoint = endpoint.connect_timeout(PATIENCE).timeout(PATIENCE + 2 * settings.default_budget);
-        let channel = endpoint.connect().await.map_err(unreachable)?;
-        let mut client = FleetServiceClient::new(channel).max_decoding_message_size(usize::MAX);
-
+        let patience = PATIENCE + 2 * settings.default_budget;
+        let mut client = client::connect(address, patience).await.map_err(SimError::Server)?;
         let fleet_id = format!("sim-{:016x}", fastrand::u64(..));
-        let no_zones =
-            || SimError::Server("a layout with exclusive zones cannot be sent to a server".to_owned());
         let request = pb::CreateFleetRequest {
             fleet_id: fleet_id.clone(),
-            layout: Some(layout::write(layout).ok_or_else(no_zones)?),
+            layout: Some(LayoutFile::new(layout.to_json()).into()),
             agents: roster.into_iter().map(Into::into).collect(),
             settings: Some(settings.into()),
         };

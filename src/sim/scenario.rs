@@ -13,7 +13,7 @@ use crate::layout::{Graph, Layout, VertexId};
 pub(crate) enum Source {
     /// Without a scenario, the starts and goals are random.
     Map {
-        map: PathBuf,
+        layout: Arc<Layout>,
         scenario: Option<PathBuf>,
         lifelong: bool,
     },
@@ -36,16 +36,15 @@ pub(super) struct Scenario {
 }
 
 impl Scenario {
-    pub fn new(layout: Layout, starts: Vec<VertexId>, tasks: Tasks) -> Self {
-        Self { layout: Arc::new(layout), starts, tasks }
+    pub fn new(layout: Arc<Layout>, starts: Vec<VertexId>, tasks: Tasks) -> Self {
+        Self { layout, starts, tasks }
     }
 
     pub fn load(source: &Source, agents: Option<usize>, rng: &mut Rng) -> Result<Self, SimError> {
-        let (map, scenario, lifelong) = match source {
+        let (layout, scenario, lifelong) = match source {
             Source::Instance(path) => return Ok(files::read_instance(path, agents)?),
-            Source::Map { map, scenario, lifelong } => (map, scenario, *lifelong),
+            Source::Map { layout, scenario, lifelong } => (Arc::clone(layout), scenario, *lifelong),
         };
-        let layout = files::read_layout(map)?;
         let (starts, goals) = match scenario {
             Some(path) => files::read_scenario(path, &layout, agents)?,
             None => {

@@ -1,6 +1,8 @@
 //! The real binary, as a user runs it.
 
 #[cfg(unix)]
+mod layouts;
+#[cfg(unix)]
 mod serve;
 mod sim;
 

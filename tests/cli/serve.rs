@@ -6,14 +6,14 @@ use serde_json::Value;
 
 use crate::Site;
 
-struct Server {
+pub(crate) struct Server {
     process: Child,
     log: Lines<BufReader<ChildStderr>>,
-    address: String,
+    pub address: String,
 }
 
 impl Server {
-    fn start(site: &Site, flags: &str) -> Self {
+    pub fn start(site: &Site, flags: &str) -> Self {
         let mut command = site.command(&format!("serve --listen 127.0.0.1:0 {flags}"));
         let mut process = command.env("ACCBS_LOG_FORMAT", "json").stderr(Stdio::piped()).spawn().unwrap();
         let log = BufReader::new(process.stderr.take().unwrap()).lines();

@@ -1,5 +1,6 @@
 //! Layouts and the files that they are read from.
 
+mod cli;
 mod formats;
 mod limits;
 mod locations;

@@ -1,6 +1,6 @@
 //! Layouts and locations.
 
-use super::each;
+use super::{each, layout_file};
 use crate::fleet::{ErrorKind, RequestError};
 use crate::grpc::pb;
 use crate::grpc::pb::layout::Form;
@@ -49,18 +49,24 @@ fn refuse(field: &str) -> impl Fn(LayoutError) -> RequestError {
     move |error| RequestError::invalid(field, error)
 }
 
-pub(crate) fn read(message: pb::Layout) -> Result<Layout, RequestError> {
+pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {
+    let mut notes = None;
     let layout = match message.form {
         None => {
             return Err(RequestError::new(
                 ErrorKind::MissingField,
                 "form",
-                "give grid, movingai_map or graph",
+                "give grid, movingai_map, graph or file",
             ));
         }
         Some(Form::Grid(grid)) => Layout::from_rows(&grid.rows).map_err(refuse("grid.rows"))?,
         Some(Form::MovingaiMap(text)) => Layout::from_map_text(&text).map_err(refuse("movingai_map"))?,
         Some(Form::Graph(graph)) => read_graph(graph)?,
+        Some(Form::File(file)) => {
+            let (layout, file_notes) = layout_file::read(file)?;
+            notes = Some(file_notes);
+            layout
+        }
     };
     let costs = each("lane_costs", message.lane_costs, |lane| {
         Ok((
@@ -69,7 +75,7 @@ pub(crate) fn read(message: pb::Layout) -> Result<Layout, RequestError> {
             lane.cost,
         ))
     })?;
-    layout.with_lane_costs(costs).map_err(refuse("lane_costs"))
+    Ok((layout.with_lane_costs(costs).map_err(refuse("lane_costs"))?, notes))
 }
 
 fn read_graph(graph: pb::Graph) -> Result<Layout, RequestError> {
@@ -86,35 +92,4 @@ fn read_graph(graph: pb::Graph) -> Result<Layout, RequestError> {
         }
     }
     builder.build().map_err(refuse("graph"))
-}
-
-/// The open lanes of a layout. `None` if it has exclusive zones, which the message cannot hold.
-pub(crate) fn write(layout: &Layout) -> Option<pb::Layout> {
-    let graph = layout.open_graph();
-    let name = |vertex| match layout.location(vertex) {
-        Location::Name(name) => name,
-        Location::Cell(cell) => cell.to_string(),
-    };
-    let form = match layout.grid() {
-        Some(grid) => Form::Grid(pb::Grid { rows: grid.rows().collect() }),
-        None => {
-            let vertices = graph.vertices().map(|vertex| {
-                let [x, y] = layout.position(vertex);
-                pb::Vertex { name: name(vertex), x, y }
-            });
-            let edges = graph.edges().iter().map(|edge| pb::Edge {
-                source: name(edge.source),
-                target: name(edge.target),
-                two_way: false,
-                travel_time: Some(edge.travel_time.into()),
-            });
-            Form::Graph(pb::Graph { vertices: vertices.collect(), edges: edges.collect() })
-        }
-    };
-    let lane_costs = graph.edges().iter().filter(|edge| edge.lane_cost != 1.0).map(|edge| pb::LaneCost {
-        source: write_vertex(layout, edge.source),
-        target: write_vertex(layout, edge.target),
-        cost: edge.lane_cost.into(),
-    });
-    layout.zones().is_empty().then(|| pb::Layout { form: Some(form), lane_costs: lane_costs.collect() })
 }

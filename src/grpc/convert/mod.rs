@@ -2,6 +2,7 @@
 
 mod enums;
 pub(crate) mod layout;
+mod layout_file;
 pub(crate) mod replies;
 pub(crate) mod requests;
 pub(crate) mod settings;

@@ -82,9 +82,9 @@ async fn a_graph_is_directed_and_its_costs_reach_the_planner() {
     let request = with_layout(Form::Graph(graph), lanes, agent);
 
     // The simulator's client sends the same layout back.
-    use crate::grpc::convert::layout::{read, write};
-    let layout = read(request.layout.clone().unwrap()).unwrap();
-    server.try_create(pb::CreateFleetRequest { layout: write(&layout), ..request }).await.unwrap();
+    let (layout, _) = crate::grpc::convert::layout::read(request.layout.clone().unwrap()).unwrap();
+    let layout = Some(crate::layout::LayoutFile::new(layout.to_json()).into());
+    server.try_create(pb::CreateFleetRequest { layout, ..request }).await.unwrap();
     assert_eq!(server.step(&[]).await.moves[0].target, named("aisle"));
 }
 
@@ -117,6 +117,7 @@ async fn a_malformed_fleet_is_refused_with_its_field() {
         (pb::CreateFleetRequest { fleet_id: String::new(), ..with_agents(&[]) }, "fleet_id"),
         (pb::CreateFleetRequest { layout: None, ..with_agents(&[]) }, "layout"),
         (fleet(&["...", ".."], &[]), "layout.grid.rows"),
+        (with_layout(Form::File(Default::default()), vec![], idler("a", (0, 0))), "layout.file"),
         (with_lane((2, 0), 2.0), "layout.lane_costs"),
         (with_lane((1, 0), f64::NAN), "layout.lane_costs"),
         (with_lane((9, 0), 2.0), "layout.lane_costs[0].target"),

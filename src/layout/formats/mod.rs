@@ -1,6 +1,6 @@
 //! Reads the files that sites keep their layouts in. It takes bytes and never opens a path.
 
-pub(crate) mod document;
+mod document;
 mod image;
 mod lif;
 mod movingai;

@@ -1,0 +1,155 @@
+//! `accbs fleet`: a client for people at a terminal.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Subcommand};
+
+use super::layout_file::{LayoutOptions, print_notes};
+use super::{Outcome, print};
+use crate::grpc::client::{self, Client};
+use crate::grpc::pb;
+
+/// Long enough for a server to read the largest layout.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+#[derive(Args)]
+pub(super) struct FleetArgs {
+    #[command(subcommand)]
+    command: Command,
+    /// The server's address
+    #[arg(long, global = true, value_name = "HOST:PORT", default_value = "127.0.0.1:50051")]
+    server: String,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Create a fleet with no agents from a layout file
+    Create {
+        /// The new fleet's id
+        id: String,
+        /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
+        #[arg(long, value_name = "FILE")]
+        layout: PathBuf,
+        #[command(flatten)]
+        options: LayoutOptions,
+    },
+    /// List the fleets
+    List,
+    /// Show a fleet and its agents
+    Show {
+        /// The fleet's id
+        id: String,
+    },
+    /// Delete a fleet
+    Delete {
+        /// The fleet's id
+        id: String,
+    },
+}
+
+pub(super) fn run(args: FleetArgs) -> Outcome {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+        let mut client = client::connect(&args.server, PATIENCE).await?;
+        let text = match args.command {
+            Command::Create { id, layout, options } => {
+                create(&mut client, id, options.gather(&layout)?.into())
+                    .await
+                    .map_err(|status| format!("{}: {}", layout.display(), client::describe(&status)))
+                    .map(Ok)?
+            }
+            Command::List => list(&mut client).await,
+            Command::Show { id } => show(&mut client, id).await,
+            Command::Delete { id } => delete(&mut client, id).await,
+        };
+        print(&text.map_err(|status| client::describe(&status))?)
+    })
+}
+
+async fn create(client: &mut Client, fleet_id: String, layout: pb::Layout) -> tonic::Result<String> {
+    let request = pb::CreateFleetRequest { fleet_id, layout: Some(layout), ..Default::default() };
+    let reply = client.create_fleet(request).await?.into_inner();
+    let (fleet, notes) = (reply.fleet.unwrap_or_default(), reply.layout_notes.unwrap_or_default());
+    print_notes(&notes.ignored, &notes.warnings);
+    Ok(format!(
+        "created fleet {:?}: {} vertices, read as {}\n",
+        fleet.fleet_id, fleet.vertex_count, notes.format
+    ))
+}
+
+async fn list(client: &mut Client) -> tonic::Result<String> {
+    let (mut request, mut fleets) = (pb::ListFleetsRequest::default(), Vec::new());
+    loop {
+        let page = client.list_fleets(request.clone()).await?.into_inner();
+        fleets.extend(page.fleets);
+        if page.next_page_token.is_empty() {
+            return Ok(fleet_table(&fleets));
+        }
+        request.page_token = page.next_page_token;
+    }
+}
+
+async fn show(client: &mut Client, fleet_id: String) -> tonic::Result<String> {
+    let fleet =
+        client.get_fleet(pb::GetFleetRequest { fleet_id }).await?.into_inner().fleet.unwrap_or_default();
+    let agents = fleet.agents.iter().map(|agent| {
+        let status = agent.status.clone().unwrap_or_default();
+        let condition = word(status.condition().as_str_name(), "AGENT_CONDITION_");
+        [
+            agent.id.clone(),
+            location(agent.position.as_ref()),
+            location(agent.goal.as_ref()),
+            condition,
+            status.detail,
+        ]
+    });
+    let agents = table(["AGENT", "POSITION", "GOAL", "CONDITION", "DETAIL"], agents);
+    Ok(format!("{}\n{agents}", fleet_table(&[fleet])))
+}
+
+async fn delete(client: &mut Client, fleet_id: String) -> tonic::Result<String> {
+    let done = format!("deleted fleet {fleet_id:?}\n");
+    client.delete_fleet(pb::DeleteFleetRequest { fleet_id }).await?;
+    Ok(done)
+}
+
+fn fleet_table(fleets: &[pb::Fleet]) -> String {
+    let rows = fleets.iter().map(|fleet| {
+        [
+            fleet.fleet_id.clone(),
+            fleet.agent_count.to_string(),
+            fleet.vertex_count.to_string(),
+            word(fleet.settings.unwrap_or_default().policy().as_str_name(), "POLICY_"),
+            fleet.tick.to_string(),
+            fleet.counters.unwrap_or_default().goals_reached.to_string(),
+        ]
+    });
+    table(["FLEET", "AGENTS", "VERTICES", "POLICY", "TICK", "GOALS"], rows)
+}
+
+fn word(enum_value: &str, prefix: &str) -> String {
+    enum_value.trim_start_matches(prefix).to_lowercase()
+}
+
+fn location(location: Option<&pb::Location>) -> String {
+    match location.and_then(|location| location.kind.as_ref()) {
+        Some(pb::location::Kind::Cell(cell)) => format!("({}, {})", cell.x(), cell.y()),
+        Some(pb::location::Kind::Name(name)) => name.clone(),
+        None => "-".to_owned(),
+    }
+}
+
+/// Aligned columns. Clients choose the ids, so a control character is shown and not obeyed.
+fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let visible =
+        |symbol: char| if symbol.is_control() { symbol.escape_debug().to_string() } else { symbol.into() };
+    let rows = rows.map(|row| row.map(|cell| cell.chars().map(visible).collect::<String>()));
+    let rows: Vec<_> = [header.map(str::to_owned)].into_iter().chain(rows).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+    let line = |row: &[String; N]| {
+        let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        cells.join("  ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

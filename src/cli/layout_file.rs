@@ -1,0 +1,79 @@
+//! Reads a layout file from disk. This is the only place that opens a path which a layout names.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use crate::layout::{Import, LayoutFile, limits};
+use crate::sim::FileError;
+
+/// The flags of every command that takes a layout file.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub(super) struct LayoutOptions {
+    /// LIF: keep only what this vehicle type may use
+    #[arg(long, value_name = "ID", help_heading = "Layout file")]
+    vehicle_type: Option<String>,
+    /// ROS map: the side of a cell, which must hold a whole robot [default: 0.5]
+    #[arg(long, value_name = "METRES", help_heading = "Layout file")]
+    cell_size: Option<f64>,
+    /// ROS map: the YAML file of a keep-out mask
+    #[arg(long, value_name = "FILE", help_heading = "Layout file")]
+    keepout: Option<PathBuf>,
+    /// ROS map: drive on the grey of unknown space where the map's thresholds make it free
+    #[arg(long, help_heading = "Layout file")]
+    allow_unknown: bool,
+}
+
+impl LayoutOptions {
+    /// The bytes of the file at `path`, and of the images that it and the mask name.
+    pub(super) fn gather(&self, path: &Path) -> Result<LayoutFile, FileError> {
+        let (content, image) = with_image(path)?;
+        let (keepout, keepout_image) =
+            self.keepout.as_deref().map(with_image).transpose()?.unwrap_or_default();
+        if let Some(mask) = self.keepout.as_deref().filter(|_| keepout_image.is_empty()) {
+            return Err(FileError::new(
+                mask,
+                None,
+                "a keep-out mask is a YAML file whose `image` names a PGM or PNG",
+            ));
+        }
+        let vehicle_type = self.vehicle_type.clone().unwrap_or_default();
+        let Self { cell_size, allow_unknown, .. } = *self;
+        Ok(LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown })
+    }
+
+    pub(super) fn load(&self, path: &Path) -> Result<Import, FileError> {
+        self.gather(path)?.read().map_err(|error| FileError::of_layout(path, &error))
+    }
+}
+
+/// Tells the user, on standard error, what a reader left out or chose.
+pub(super) fn print_notes(ignored: &[String], warnings: &[String]) {
+    if !ignored.is_empty() {
+        eprintln!("ignored: {}", ignored.join(", "));
+    }
+    for warning in warnings {
+        eprintln!("warning: {warning}");
+    }
+}
+
+fn with_image(path: &Path) -> Result<(Vec<u8>, Vec<u8>), FileError> {
+    let content = read(path).map_err(|error| FileError::new(path, None, error))?;
+    let Some(name) = LayoutFile::named_image(&content) else { return Ok((content, Vec::new())) };
+    let image = path.with_file_name("").join(name);
+    match read(&image) {
+        Ok(bytes) => Ok((content, bytes)),
+        Err(error) => Err(FileError::new(path, None, format!("its image {image:?}: {error}"))),
+    }
+}
+
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let most = limits::MAX_FILE_BYTES as u64;
+    let file = File::open(path)?;
+    let mut bytes = Vec::new();
+    // A pipe has no length, so the read is capped as well.
+    if file.metadata()?.len() > most || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most {
+        return Err(io::Error::other(format!("too many bytes in the file: the limit is {most}")));
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,29 @@
+//! Layout files, and what their readers have to say.
+
+use crate::fleet::RequestError;
+use crate::grpc::pb;
+use crate::layout::{Import, Layout, LayoutFile};
+
+impl From<LayoutFile> for pb::Layout {
+    fn from(file: LayoutFile) -> Self {
+        let file = pb::LayoutFile {
+            content: file.content,
+            vehicle_type: file.vehicle_type,
+            image: file.image,
+            keepout: file.keepout,
+            keepout_image: file.keepout_image,
+            cell_size: file.cell_size,
+            allow_unknown: file.allow_unknown,
+        };
+        Self { form: Some(pb::layout::Form::File(file)), lane_costs: Vec::new() }
+    }
+}
+
+pub(super) fn read(message: pb::LayoutFile) -> Result<(Layout, pb::LayoutNotes), RequestError> {
+    let pb::LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown } =
+        message;
+    let file = LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown };
+    let Import { layout, format, ignored, warnings } =
+        file.read().map_err(|error| RequestError::invalid("file", error))?;
+    Ok((layout, pb::LayoutNotes { format: format.to_string(), ignored, warnings }))
+}
