@@ -7,5 +7,6 @@ mod deadlines;
 mod events;
 mod fleets;
 mod harness;
+mod layout_files;
 mod pool;
 mod ticks;
