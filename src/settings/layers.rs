@@ -42,10 +42,10 @@ impl<'a> Merged<'a> {
         let text = sources.file.as_ref().map(|path| {
             let refuse = |cause: String| SettingsError::File { path: path.clone(), cause };
             let bytes = std::fs::read(path).map_err(|error| refuse(error.to_string()))?;
-            let file = File::from_str(
-                &decode_text(&bytes).map_err(|error| refuse(error.to_string()))?,
-                FileFormat::Toml,
-            );
+            let text = decode_text(&bytes).map_err(|error| refuse(error.to_string()))?;
+            // Text that was copied from a web page has no-break spaces.
+            let text = text.replace("=\u{A0}", "= ").replace("\u{A0}=", " =");
+            let file = File::from_str(&text, FileFormat::Toml);
             let values = file.collect().map_err(|error| refuse(error.to_string()))?;
             Ok::<_, SettingsError>((vec![file], values))
         });

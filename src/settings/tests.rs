@@ -37,7 +37,7 @@ fn flags_beat_variables_which_beat_the_file() {
 #[test]
 fn a_file_saved_on_windows_reads_the_same() {
     let file: Vec<_> =
-        "\u{FEFF}default_budget = \"20ms\"\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        "\u{FEFF}default_budget\u{A0}=\u{A0}\"20ms\"\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(load(&file, &[], &[]).unwrap().api.fleet_defaults.default_budget, Duration::from_millis(20));
 }
 

@@ -44,8 +44,11 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
 }
 
+/// A spreadsheet may have saved it in quotes, or as `8.0`.
 fn number(what: &str, text: &str) -> Result<u32, String> {
-    text.parse().map_err(|_| format!("the {what} must be a whole number from 0, not {text:?}"))
+    let digits = text.trim_matches('"').trim();
+    let digits = digits.strip_suffix(".0").unwrap_or(digits);
+    digits.parse().map_err(|_| format!("the {what} must be a whole number from 0, not {text:?}"))
 }
 
 fn grid_of<'a>(layout: &'a Layout, path: &Path) -> Result<&'a Grid, FileError> {
@@ -81,7 +84,9 @@ pub(super) fn read_scenario(
 ) -> Result<(Vec<VertexId>, Vec<VertexId>), FileError> {
     let (text, grid) = (read_text(path)?, grid_of(layout, path)?);
     let mut rows = lines(&text).peekable();
-    rows.next_if(|(_, row)| row.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("version")));
+    rows.next_if(|(_, row)| {
+        row.trim_start_matches('"').get(..7).is_some_and(|word| word.eq_ignore_ascii_case("version"))
+    });
     let (mut starts, mut goals) = (Vec::new(), Vec::new());
     for (line, row) in rows.take(agents.unwrap_or(usize::MAX)) {
         let [start, goal] =
@@ -133,11 +138,15 @@ pub(super) fn read_instance(path: &Path, agents: Option<usize>) -> Result<Scenar
         let name = field(key).and_then(Value::as_str).ok_or_else(|| lacks(key, "a file name"));
         name.map(|name| path.with_file_name(name.trim()))
     };
-    let team_size = || {
-        let size = field("teamSize")?;
-        size.as_u64().map(|size| size as usize).or_else(|| size.as_str()?.trim().parse().ok())
-    };
+    let team_size = || Some(number("team size", &field("teamSize")?.to_string()).ok()? as usize);
     let team = agents.or_else(team_size).ok_or_else(|| lacks("teamSize", "a whole number"))?;
+    let is_round_robin = |name: &str| name.trim().eq_ignore_ascii_case("roundrobin");
+    if let Some(other) =
+        field("taskAssignmentStrategy").filter(|name| !name.as_str().is_some_and(is_round_robin))
+    {
+        let cause = format!("`taskAssignmentStrategy` is {other}, but only \"roundrobin\" is simulated");
+        return Err(FileError::new(path, None, cause));
+    }
 
     let layout = read_layout(&file("mapFile")?)?;
     let agent_file = file("agentFile")?;

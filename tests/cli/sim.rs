@@ -89,6 +89,17 @@ fn a_scenario_reads_the_same_however_it_was_saved() {
     );
     site.write("floor.scen", messy.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
     assert_eq!(pick(&site.sim(ONE_SHOT), ["agents", "lower_bound"]), json!([2, 7]));
+    let quoted: String =
+        SCENARIO.lines().map(|row| format!("\"{}\"\n", row.replace('\t', "\"\t\""))).collect();
+    site.write("floor.scen", quoted.replace("\"6\"", "6.0"));
+    assert_eq!(pick(&site.sim(ONE_SHOT), ["agents", "lower_bound"]), json!([2, 7]));
+}
+
+#[test]
+fn an_instance_that_assigns_tasks_another_way_is_refused() {
+    let site = Site::new();
+    site.write("i.json", r#"{"teamSize": 2.0, "taskAssignmentStrategy": "greedy"}"#);
+    assert!(site.failure("sim --instance i.json").contains("i.json: `taskAssignmentStrategy` is \"greedy\""));
 }
 
 #[test]

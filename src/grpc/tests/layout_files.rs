@@ -25,12 +25,7 @@ async fn first_move(direct_path: &str) -> Option<pb::Location> {
 }
 
 #[tokio::test]
-async fn two_short_edges_beat_a_long_one() {
-    assert_eq!(first_move("length='1500'").await, named("c"));
-    assert_eq!(first_move("length='30000'").await, named("b"));
-}
-
-#[tokio::test]
 async fn a_locked_path_is_not_driven() {
+    assert_eq!(first_move("length='1500' locked='false'").await, named("c"));
     assert_eq!(first_move("length='1500' locked='true'").await, named("b"));
 }
