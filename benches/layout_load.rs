@@ -1,16 +1,16 @@
-//! Time and peak memory to load a warehouse in each format, at one and at ten times its size.
+//! CPU time and peak memory to load a warehouse in each format, at one and at ten times its size.
 //! Each load runs in a process of its own, so that the peak (from Linux's `/proc`) is its alone.
 
 use std::path::Path;
 use std::process::{Command, ExitCode};
-use std::time::Instant;
 use std::{env, fs};
 
 use accbs::layout::{Edge, Layout, LayoutFile, VertexId};
 
 /// "About ten times", with room for cache misses.
 const MAX_RATIO: f64 = 13.0;
-const RUNS: usize = 5;
+/// Both sizes load back to back, since a machine's speed drifts. The pair with the median ratio counts.
+const RUNS: usize = 7;
 const ROS_YAML: &str = "image: i.pgm\nresolution: 0.1\norigin: [0, 0, 0]\nnegate: 0\nfree_thresh: 0.196";
 
 type Writer = fn(&Layout) -> Vec<u8>;
@@ -28,11 +28,11 @@ fn main() -> ExitCode {
     println!("format       ms   ms x10  ratio    MiB  MiB x10  ratio");
     let mut linear = true;
     for (name, write) in FORMATS {
-        let path = folder.path().join(name);
-        let [(ms, mib), (ms_10, mib_10)] = sizes.each_ref().map(|layout| {
-            fs::write(&path, write(layout)).unwrap();
-            (0..RUNS).map(|_| measure(&path)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap()
-        });
+        let paths = ["small", "large"].map(|size| folder.path().join(size).with_extension(name));
+        paths.iter().zip(&sizes).for_each(|(path, layout)| fs::write(path, write(layout)).unwrap());
+        let mut pairs: Vec<_> = (0..RUNS).map(|_| paths.each_ref().map(|path| measure(path))).collect();
+        pairs.sort_by(|a, b| (a[1].0 / a[0].0).total_cmp(&(b[1].0 / b[0].0)));
+        let [(ms, mib), (ms_10, mib_10)] = pairs[RUNS / 2];
         let (time, memory) = (ms_10 / ms, mib_10 / mib);
         println!("{name:8} {ms:6.1} {ms_10:8.1} {time:6.1} {mib:6.1} {mib_10:8.1} {memory:6.1}");
         linear &= time.max(memory) <= MAX_RATIO;
@@ -47,13 +47,21 @@ fn measure(path: &Path) -> (f64, f64) {
 }
 
 fn load(path: &Path) {
-    let (start, idle) = (Instant::now(), peak_mib());
+    let (start, idle) = (cpu_ms(), peak_mib());
     let mut file = LayoutFile::new(fs::read(path).unwrap());
-    if path.ends_with("ros") {
+    if path.extension().is_some_and(|format| format == "ros") {
         file.image = std::mem::replace(&mut file.content, ROS_YAML.into());
     }
     let _import = file.read().unwrap();
-    println!("[{}, {}]", start.elapsed().as_secs_f64() * 1e3, peak_mib() - idle);
+    println!("[{}, {}]", cpu_ms() - start, peak_mib() - idle);
+}
+
+/// Not the wall clock: on a busy machine a short load fits in one time slice and a long one does not.
+fn cpu_ms() -> f64 {
+    // The kernel brings the count up to date when the thread yields.
+    std::thread::yield_now();
+    let stats = fs::read_to_string("/proc/thread-self/schedstat").unwrap();
+    stats.split(' ').next().unwrap().parse::<f64>().unwrap() / 1e6
 }
 
 fn peak_mib() -> f64 {
@@ -72,7 +80,9 @@ fn warehouse(height: usize) -> Layout {
 
 fn map(layout: &Layout) -> Vec<u8> {
     let grid = layout.grid().unwrap();
-    let rows: String = grid.rows().map(|row| row + "\n").collect();
+    // As in the League's map, most free cells are stations.
+    let rows: String =
+        grid.rows().map(|row| row.replace(".@", "S@").replace("....", ".SSS") + "\n").collect();
     format!("type octile\nheight {}\nwidth {}\nmap\n{rows}", grid.height(), grid.width()).into()
 }
 

@@ -3,26 +3,9 @@
 use std::sync::Arc;
 
 use super::builder::cost;
-use super::error::quote;
 use super::names::Names;
+use super::regions::{Region, Regions};
 use super::{Graph, Grid, LayoutError, Location, LocationError, VertexId};
-
-/// A named set of vertices: a station or an exclusive zone.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Region {
-    /// Its name, which no other of its kind has.
-    pub name: String,
-    /// Its vertices. A layout keeps them in order, without repeats.
-    pub vertices: Vec<VertexId>,
-}
-
-impl Region {
-    /// A region of these vertices.
-    pub fn new(name: impl Into<String>, vertices: Vec<VertexId>) -> Self {
-        Self { name: name.into(), vertices }
-    }
-}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Named {
@@ -36,30 +19,6 @@ pub(super) struct Named {
 pub(super) enum Shape {
     Grid(Grid),
     Named(Named),
-}
-
-#[derive(Clone, Debug, Default)]
-struct Regions {
-    list: Vec<Region>,
-    names: Names,
-}
-
-impl Regions {
-    fn extend(&mut self, what: &str, regions: Vec<Region>, graph: &Graph) -> Result<(), LayoutError> {
-        for mut region in regions {
-            region.vertices.sort_unstable();
-            region.vertices.dedup();
-            if region.vertices.last().is_none_or(|last| last.index() >= graph.vertex_count()) {
-                let name = quote(&region.name);
-                return Err(LayoutError::new(format!(
-                    "{what} {name} needs one or more of the layout's vertices"
-                )));
-            }
-            self.names.add(what, &region.name)?;
-            self.list.push(region);
-        }
-        Ok(())
-    }
 }
 
 /// A floor: the graph that planning runs on, with its cells or names, stations, zones and locks.
@@ -194,8 +153,7 @@ impl Layout {
     }
 
     fn station(&self, name: &str, unknown: fn(String) -> LocationError) -> Result<VertexId, LocationError> {
-        let number = self.stations.names.number(name).ok_or_else(|| unknown(name.to_owned()))?;
-        match self.stations.list[number as usize].vertices[..] {
+        match self.stations.get(name).ok_or_else(|| unknown(name.to_owned()))?.vertices[..] {
             [vertex] => Ok(vertex),
             _ => Err(LocationError::AmbiguousStation(name.to_owned())),
         }

@@ -18,12 +18,9 @@ pub(crate) struct Names {
 impl Names {
     /// Adds the name of a `what`, such as a vertex, and returns its number.
     pub(crate) fn add(&mut self, what: &str, name: &str) -> Result<u32, LayoutError> {
-        if name.is_empty() {
-            return Err(LayoutError::new(format!("a {what} has no name")));
-        }
-        limits::check(name.len(), limits::MAX_NAME_BYTES, "bytes in a name")?;
+        check_name(what, name)?;
         let Entry::Vacant(entry) = self.numbers.entry(name.into()) else {
-            return Err(LayoutError::new(format!("the {what} name {} is used twice", quote(name))));
+            return Err(used_twice(what, name));
         };
         self.list.push(Arc::clone(entry.key()));
         Ok(*entry.insert(self.list.len() as u32 - 1))
@@ -37,4 +34,15 @@ impl Names {
     pub(crate) fn name(&self, number: usize) -> &str {
         &self.list[number]
     }
+}
+
+pub(super) fn check_name(what: &str, name: &str) -> Result<(), LayoutError> {
+    if name.is_empty() {
+        return Err(LayoutError::new(format!("a {what} has no name")));
+    }
+    limits::check(name.len(), limits::MAX_NAME_BYTES, "bytes in a name")
+}
+
+pub(super) fn used_twice(what: &str, name: &str) -> LayoutError {
+    LayoutError::new(format!("the {what} name {} is used twice", quote(name)))
 }

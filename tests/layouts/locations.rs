@@ -49,6 +49,8 @@ fn a_station_with_one_vertex_is_a_location() {
     assert_eq!([resolve("one"), resolve("é"), resolve("e\u{301}")], [Ok(b), Ok(a), Ok(a)]);
     assert!(resolve("two").unwrap_err().contains("several vertices"));
     assert!(resolve("three").unwrap_err().contains("unknown name \"three\""));
+    let again = layout.with_stations(vec![Region::new("one", vec![a])]);
+    assert_eq!(again.unwrap_err().cause(), "the station name \"one\" is used twice");
 }
 
 #[test]

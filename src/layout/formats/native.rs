@@ -57,12 +57,20 @@ fn graph(value: Value<'_>) -> Result<Layout, LayoutError> {
         let level = vertex.optional("level", Value::text)?.unwrap_or_default();
         vertex.read(|_| builder.add_vertex(&name, [coordinate("x")?, coordinate("y")?], &level))?;
     }
+    // Edges mostly come grouped by their source, which then needs looking up only once.
+    let mut last = None;
     for edge in value.list("edges")? {
-        let (source, target) = (edge.require("source")?.text()?, edge.require("target")?.text()?);
+        let name = edge.require("source")?.text()?;
+        let source = match last {
+            Some((known, vertex)) if known == name => vertex,
+            _ => edge.read(|_| builder.vertex(&name))?,
+        };
+        last = Some((name, source));
+        let target = edge.read(|_| builder.vertex(&edge.require("target")?.text()?))?;
         let options = EdgeOptions::new(edge.optional("travel_time", Value::positive)?, None);
-        edge.read(|_| builder.add_edge(&source, &target, options))?;
+        edge.read(|_| builder.connect(source, target, options))?;
         if edge.optional("two_way", Value::flag)? == Some(true) {
-            edge.read(|_| builder.add_edge(&target, &source, options))?;
+            edge.read(|_| builder.connect(target, source, options))?;
         }
     }
     builder.build()

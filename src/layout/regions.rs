@@ -1,0 +1,79 @@
+//! Stations and exclusive zones.
+
+use std::hash::{BuildHasher, RandomState};
+
+use super::error::quote;
+use super::names::{check_name, used_twice};
+use super::text::compose;
+use super::{Graph, LayoutError, VertexId};
+
+/// A named set of vertices: a station or an exclusive zone.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Region {
+    /// Its name, which no other of its kind has.
+    pub name: String,
+    /// Its vertices. A layout keeps them in order, without repeats.
+    pub vertices: Vec<VertexId>,
+}
+
+impl Region {
+    /// A region of these vertices.
+    pub fn new(name: impl Into<String>, vertices: Vec<VertexId>) -> Self {
+        Self { name: name.into(), vertices }
+    }
+}
+
+/// The regions of one kind, which can be found by name.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Regions {
+    pub(super) list: Vec<Region>,
+    /// Each name's hash and place in `list`, sorted. Most cells of a League map are stations, and one
+    /// sort of these is far quicker than a cache miss for each in a hash table.
+    index: Vec<(u64, usize)>,
+    hasher: RandomState,
+}
+
+impl Regions {
+    /// Adds regions of the kind `what`, such as "station".
+    pub(super) fn extend(
+        &mut self,
+        what: &str,
+        mut regions: Vec<Region>,
+        graph: &Graph,
+    ) -> Result<(), LayoutError> {
+        self.index.reserve(regions.len());
+        for region in &mut regions {
+            check_name(what, &region.name)?;
+            region.vertices.sort_unstable();
+            region.vertices.dedup();
+            if region.vertices.last().is_none_or(|last| last.index() >= graph.vertex_count()) {
+                let name = quote(&region.name);
+                return Err(LayoutError::new(format!(
+                    "{what} {name} needs one or more of the layout's vertices"
+                )));
+            }
+            self.index.push((self.hasher.hash_one(region.name.as_str()), self.index.len()));
+        }
+        regions.splice(..0, std::mem::take(&mut self.list));
+        self.list = regions;
+        self.index.sort_unstable();
+        let alike = self.index.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| pair[1].1);
+        match alike.filter(|&place| self.place(&self.list[place].name) != Some(place)).min() {
+            Some(repeat) => Err(used_twice(what, &self.list[repeat].name)),
+            None => Ok(()),
+        }
+    }
+
+    /// The region with this name, whichever way its accents are written.
+    pub(super) fn get(&self, name: &str) -> Option<&Region> {
+        self.place(name).or_else(|| self.place(&compose(name))).map(|place| &self.list[place])
+    }
+
+    fn place(&self, name: &str) -> Option<usize> {
+        let hash = self.hasher.hash_one(name);
+        let from = self.index.partition_point(|entry| entry.0 < hash);
+        let alike = self.index[from..].iter().take_while(|entry| entry.0 == hash);
+        alike.map(|entry| entry.1).find(|&place| self.list[place].name == name)
+    }
+}
