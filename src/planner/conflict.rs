@@ -170,16 +170,6 @@ impl Detector {
         }
     }
 
-    /// Whether the paths, each resting at its end, are free of every conflict up to `horizon`.
-    pub(super) fn is_clear<'p>(
-        &mut self,
-        scene: &Scene,
-        paths: impl Iterator<Item = &'p [VertexId]> + Clone,
-        horizon: usize,
-    ) -> bool {
-        self.clear_steps(scene, paths, horizon) == horizon
-    }
-
     /// How many steps from the first, at most `horizon`, are free of every conflict.
     pub(super) fn clear_steps<'p>(
         &mut self,

@@ -21,10 +21,12 @@ pub(super) fn troubles(graph: &Graph, roster: &Roster) -> Vec<(AgentKey, Trouble
     };
     let mut diagnose = |record: &Record| {
         record.agent.goal.vertex()?;
-        if record.hops.is_none() {
+        if record.is_unprepared() {
             Some(Trouble::Preparing)
         } else if record.is_cut_off() {
             Some(Trouble::Unreachable)
+        } else if let Some(blockers) = record.impasse.clone() {
+            Some(Trouble::NoPlanExists { blockers })
         } else if record.is_stalled() {
             Some(Trouble::Stalled {
                 blockers: blockers(graph, record, standing.get_or_insert_with(locate_all)),

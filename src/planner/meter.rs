@@ -56,3 +56,10 @@ impl<'a> Meter<'a> {
         self.expired
     }
 }
+
+impl Drop for Meter<'_> {
+    /// Many short stages must add up to a spent budget too.
+    fn drop(&mut self) {
+        self.host.should_stop(self.unreported + 1);
+    }
+}

@@ -1,6 +1,7 @@
 //! From a graph, positions, goals and a stop condition to a joint move and a report.
 
 mod accbs;
+mod auto;
 mod conflict;
 mod decision;
 mod diagnosis;
@@ -23,9 +24,10 @@ use std::sync::Arc;
 pub use decision::{Decision, MoveSource, Report, Trouble};
 pub use host::{Deadline, Host, WorkLimit};
 pub use problem::{Agent, AgentKey, Goal, MotionRule, Problem};
-pub use settings::{PlannerSettings, Policy};
+pub use settings::{Part, PlannerSettings, Policy};
 
 use self::accbs::{Accbs, Options};
+use self::auto::{Auto, Guidance, Tools};
 use self::meter::Meter;
 use self::pibt::Pibt;
 use self::roster::{Record, Roster};
@@ -48,6 +50,9 @@ pub struct Planner {
     rng: fastrand::Rng,
     pibt: Pibt,
     accbs: Accbs,
+    auto: Auto,
+    /// Only `auto` has it.
+    guidance: Option<Guidance>,
 }
 
 impl Planner {
@@ -55,12 +60,14 @@ impl Planner {
     pub fn new(settings: PlannerSettings, distances: Arc<DistanceCache>) -> Self {
         Self {
             rng: fastrand::Rng::with_seed(settings.seed),
+            roster: Roster::new(settings.policy == Policy::Auto),
             settings,
             distances,
             terrain: None,
-            roster: Roster::default(),
             pibt: Pibt::default(),
             accbs: Accbs::default(),
+            auto: Auto::default(),
+            guidance: None,
         }
     }
 
@@ -85,44 +92,78 @@ impl Planner {
         }
         self.roster.count_tick();
         let mut tick = Tick::new(problem, scene(&terrain, &self.roster, &self.settings), &self.roster, host);
-        let max_horizon = self.settings.max_horizon.clamp(1, PlannerSettings::HORIZON_LIMIT) as usize;
-        let options = Options {
-            first_horizon: if self.settings.policy == Policy::Fixed { max_horizon } else { 1 },
-            max_horizon,
-            prioritize_conflicts: self.settings.prioritize_conflicts,
-            plain: self.settings.plain_search,
-            memory_bytes: self.settings.tree_memory_bytes,
+        let Some(guidance) = &mut self.guidance else {
+            tick.plan_by_pibt(&mut self.pibt, &mut self.rng);
+            match self.settings.policy {
+                Policy::Pibt => tick.set_routes(&[]),
+                _ => tick.plan_by_accbs(&mut self.accbs, Options::of(&self.settings)),
+            }
+            return tick.decision;
         };
-        tick.plan_by_pibt(&mut self.pibt, &mut self.rng);
-        match self.settings.policy {
-            Policy::Auto | Policy::Paper | Policy::Fixed => tick.plan_by_accbs(&mut self.accbs, options),
-            Policy::Pibt => tick.set_routes(&[]),
+        let Self { settings, pibt, accbs, rng, .. } = self;
+        let impasses =
+            self.auto.plan(&mut tick, Tools { settings, pibt, accbs, rng, is_uniform: guidance.is_uniform });
+        let decision = tick.decision;
+        guidance.observe(&self.roster, &decision.targets);
+        for (agent, others) in impasses {
+            self.roster.records[agent].impasse = Some(others);
         }
-        tick.decision
+        decision
     }
 
-    /// Frees the last tick's search memory. Call it once the reply has left.
+    /// Frees the last tick's search memory and renews the guidance. Call it once the reply has left.
     pub fn tidy(&mut self) {
         self.accbs.tidy();
+        self.auto.tidy();
+        if let Some(guidance) = &mut self.guidance {
+            guidance.update(&self.roster, &self.distances);
+        }
     }
 
     fn take_in(&mut self, problem: &Problem) -> Arc<Terrain> {
         self.roster.update(problem);
         self.terrain.take_if(|known| known.graph().fingerprint() != problem.graph.fingerprint());
         let survey = || {
+            let terrain = Terrain::new(problem.graph.clone());
             self.roster.forget_distances();
-            Arc::new(Terrain::new(problem.graph.clone()))
+            if self.settings.policy == Policy::Auto {
+                self.guidance = Some(Guidance::new(&terrain.hops, &self.roster, &self.settings));
+            }
+            Arc::new(terrain)
         };
         self.terrain.get_or_insert_with(survey).clone()
     }
 
     fn supply_tables(&mut self, terrain: &Terrain, meter: &mut Meter) -> bool {
-        tables::supply(
-            &mut self.roster.records,
-            |record| &mut record.hops,
-            (&terrain.hops, &self.distances),
-            meter,
-        )
+        let (records, cache) = (&mut self.roster.records, &*self.distances);
+        let hops = (&terrain.hops, cache);
+        let Some(guidance) = &self.guidance else {
+            return tables::supply(records, |record| Some(&mut record.hops), hops, meter);
+        };
+        // An agent needs both of its tables to start, so neither kind may take all the time.
+        loop {
+            let mut first_half = Meter::new(meter.host(), f32::midpoint(meter.host().spent(), meter.until()));
+            // A kept goal is planned all the way, which leaves no traffic unseen.
+            let is_ready = tables::supply(
+                records,
+                |record| record.route_slot(true),
+                (&guidance.current, cache),
+                &mut first_half,
+            ) & tables::supply(
+                records,
+                |record| record.route_slot(false),
+                (&guidance.base, cache),
+                &mut first_half,
+            ) & tables::supply(
+                records,
+                |record| record.route.is_some().then_some(&mut record.hops),
+                hops,
+                meter,
+            );
+            if is_ready || meter.check() {
+                return is_ready;
+            }
+        }
     }
 }
 

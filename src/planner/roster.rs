@@ -11,7 +11,7 @@ use crate::layout::VertexId;
 use crate::layout::distance::{DistanceTable, Metric, UNREACHABLE};
 
 /// Ticks without coming nearer than ever before, after which an agent counts as stalled.
-pub(super) const STALL_TICKS: u32 = 20;
+pub(super) const STALL_TICKS: u32 = 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Identity {
@@ -45,7 +45,14 @@ pub(super) struct Record {
     pub(super) agent: Agent,
     /// Its index in the last tick's roster.
     pub(super) previous: Option<usize>,
+    /// Whether its goal differs from the last tick's, other than by having been visited.
     pub(super) has_new_goal: bool,
+    /// Whether it is further from its last position than one move.
+    pub(super) was_carried: bool,
+    /// The agents with which it is proven unable to arrive. It is idle until one of them changes.
+    pub(super) impasse: Option<Vec<AgentKey>>,
+    /// Whether it needs a `route` as well as `hops`.
+    needs_route: bool,
     pub(super) hops: Option<Guide>,
     /// What `auto` routes it by. It lasts as long as the goal, so that progress has one measure.
     pub(super) route: Option<Guide>,
@@ -54,27 +61,42 @@ pub(super) struct Record {
     /// The least that its distance from the goal has been, and the ticks off the goal since then.
     nearest: u32,
     pub(super) stuck_ticks: u32,
+    /// All the ticks of this trip in which it came no nearer than before.
+    pub(super) ticks_lost: u32,
     settled_ticks: u32,
 }
 
 impl Record {
-    fn new(identity: Identity, agent: Agent) -> Self {
+    fn new(identity: Identity, agent: Agent, needs_route: bool) -> Self {
         Self {
             identity,
             agent,
             previous: None,
-            has_new_goal: agent.goal != Goal::Idle,
+            has_new_goal: true,
+            was_carried: false,
+            impasse: None,
+            needs_route,
             hops: None,
             route: None,
             waiting: 0,
             nearest: UNREACHABLE,
             stuck_ticks: 0,
+            ticks_lost: 0,
             settled_ticks: 0,
         }
     }
 
     pub(super) fn key(&self) -> Option<AgentKey> {
         matches!(self.identity, Identity::Agent(_)).then_some(self.agent.key)
+    }
+
+    pub(super) fn is_unprepared(&self) -> bool {
+        self.agent.goal != Goal::Idle && (self.hops.is_none() || (self.needs_route && self.route.is_none()))
+    }
+
+    /// Where its route goes, if its goal is a visit or is not, as `visit` asks.
+    pub(super) fn route_slot(&mut self, visit: bool) -> Option<&mut Option<Guide>> {
+        (matches!(self.agent.goal, Goal::Visit(_)) == visit).then_some(&mut self.route)
     }
 
     pub(super) fn is_cut_off(&self) -> bool {
@@ -102,23 +124,28 @@ impl Record {
     pub(super) fn mover(&self) -> Mover<'_> {
         let pinned_ticks = self.agent.pinned_ticks.min(PINNED_FOR_GOOD);
         let Agent { position, goal, .. } = self.agent;
-        let is_unprepared = goal != Goal::Idle && self.hops.is_none();
-        let mover = Mover { position, goal, hops: None, pinned_ticks, is_unprepared };
+        let is_unprepared = self.is_unprepared();
+        let is_heading = !is_unprepared && pinned_ticks < PINNED_FOR_GOOD && self.impasse.is_none();
+        let mover = Mover {
+            position,
+            goal,
+            hops: None,
+            pinned_ticks,
+            is_cautious: is_unprepared || self.impasse.is_some(),
+        };
         match &self.hops {
-            Some(hops) if pinned_ticks < PINNED_FOR_GOOD && !self.is_cut_off() => {
-                Mover { hops: Some(&hops.table), ..mover }
-            }
+            Some(hops) if is_heading && !self.is_cut_off() => Mover { hops: Some(&hops.table), ..mover },
             _ => mover.without_goal(),
         }
     }
 
     fn note_progress(&mut self) {
         let Some(distance) = self.guide().map(|guide| guide.table.get(self.agent.position)) else { return };
-        if distance == UNREACHABLE || self.agent.pinned_ticks > 0 {
+        if distance == UNREACHABLE || self.agent.pinned_ticks > 0 || self.impasse.is_some() {
             self.stuck_ticks = 0;
         } else if distance == 0 {
             // Two agents that keep pushing each other off their goals must count as stalled.
-            (self.waiting, self.nearest) = (0, 0);
+            (self.waiting, self.ticks_lost, self.nearest) = (0, 0, 0);
             self.settled_ticks = self.settled_ticks.saturating_add(1);
             if self.settled_ticks >= STALL_TICKS || self.agent.goal == Goal::Visit(self.agent.position) {
                 (self.stuck_ticks, self.nearest) = (0, UNREACHABLE);
@@ -127,6 +154,7 @@ impl Record {
             self.settled_ticks = 0;
             self.waiting = self.waiting.saturating_add(1);
             self.stuck_ticks = if distance < self.nearest { 0 } else { self.stuck_ticks.saturating_add(1) };
+            self.ticks_lost = self.ticks_lost.saturating_add(u32::from(distance >= self.nearest));
             self.nearest = self.nearest.min(distance);
         }
     }
@@ -140,9 +168,14 @@ pub(super) struct Roster {
     pub(super) closed_now: Vec<VertexId>,
     /// Whether `previous` already refers to the last planned tick, and no tick was planned since.
     unplanned: bool,
+    needs_routes: bool,
 }
 
 impl Roster {
+    pub(super) fn new(needs_routes: bool) -> Self {
+        Self { needs_routes, ..Self::default() }
+    }
+
     pub(super) fn update(&mut self, problem: &Problem) {
         let agents = problem.agents.iter().map(|&agent| (Identity::Agent(agent.key), agent));
         let stand_ins = self.stand_ins(problem);
@@ -162,24 +195,38 @@ impl Roster {
             } else {
                 old_index.get_or_insert_with(index_all).get(&identity).copied()
             };
-            self.records.push(match found.and_then(|at| old[at].take()) {
-                Some(known) => {
-                    let previous = if self.unplanned { known.previous } else { found };
-                    if known.agent.goal == agent.goal {
-                        Record {
-                            agent,
-                            previous,
-                            has_new_goal: known.has_new_goal && self.unplanned,
-                            ..known
-                        }
-                    } else {
-                        Record { previous, ..Record::new(identity, agent) }
-                    }
-                }
-                None => Record::new(identity, agent),
-            });
+            let fresh = Record::new(identity, agent, self.needs_routes);
+            let Some(known) = found.and_then(|at| old[at].take()) else {
+                self.records.push(fresh);
+                continue;
+            };
+            let (before, carries_over) = (known.agent, self.unplanned);
+            let has_finished = before.goal == Goal::Visit(agent.position) && agent.goal == Goal::Idle;
+            let has_jumped = before.position != agent.position
+                && problem.graph.edge(before.position, agent.position).is_none();
+            let previous = if carries_over { known.previous } else { found };
+            let has_new_goal =
+                (carries_over && known.has_new_goal) || (before.goal != agent.goal && !has_finished);
+            let was_carried = (carries_over && known.was_carried) || has_jumped;
+            let kept = if before.goal == agent.goal { known } else { fresh };
+            self.records.push(Record { agent, previous, has_new_goal, was_carried, ..kept });
         }
         self.unplanned = true;
+        self.review_impasses();
+    }
+
+    /// Drops each proof that involves an agent which has since left, been carried or changed goal.
+    fn review_impasses(&mut self) {
+        if self.records.iter().all(|record| record.impasse.is_none()) {
+            return;
+        }
+        let unchanged = self.records.iter().filter(|record| !record.has_new_goal && !record.was_carried);
+        let unchanged: FxHashSet<_> = unchanged.filter_map(Record::key).collect();
+        for record in &mut self.records {
+            record.impasse.take_if(|others| {
+                !others.iter().chain([&record.agent.key]).all(|key| unchanged.contains(key))
+            });
+        }
     }
 
     fn stand_ins(&mut self, problem: &Problem) -> Vec<(Identity, Agent)> {
@@ -207,7 +254,7 @@ impl Roster {
     /// Drops what was measured on another graph.
     pub(super) fn forget_distances(&mut self) {
         for record in &mut self.records {
-            (record.hops, record.route) = (None, None);
+            (record.hops, record.route, record.impasse) = (None, None, None);
             record.forget_progress();
         }
     }

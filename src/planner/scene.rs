@@ -17,8 +17,8 @@ pub(super) struct Mover<'a> {
     pub(super) hops: Option<&'a DistanceTable>,
     /// It waits in steps 1 to this one.
     pub(super) pinned_ticks: u32,
-    /// It has a goal but no table yet, so any move with no way back might lose that goal.
-    pub(super) is_unprepared: bool,
+    /// It is idle only for now, so any move with no way back might lose its goal.
+    pub(super) is_cautious: bool,
 }
 
 impl Mover<'_> {
@@ -46,6 +46,10 @@ impl Mover<'_> {
     #[inline]
     pub(super) fn is_freed_at(&self, vertex: VertexId) -> bool {
         self.goal == Goal::Visit(vertex)
+    }
+
+    pub(super) fn is_obstacle(&self) -> bool {
+        self.pinned_ticks == PINNED_FOR_GOOD
     }
 
     pub(super) fn without_goal(self) -> Self {
@@ -79,7 +83,7 @@ pub(super) struct Scene<'a> {
     pub(super) objective: Objective,
     pub(super) movers: Vec<Mover<'a>>,
     /// Blocked places with an agent on them, which nobody may enter in the first step. Every other
-    /// blocked place holds a pinned stand-in among the movers.
+    /// blocked place holds a pinned stand-in among the movers. Sorted.
     pub(super) closed_now: &'a [VertexId],
 }
 
@@ -119,13 +123,18 @@ impl<'a> Scene<'a> {
         free: bool,
     ) -> bool {
         time > mover.pinned_ticks
-            && !(free && self.terrain.strands(from, to, mover.is_unprepared))
+            && !(free && self.terrain.strands(from, to, mover.is_cautious))
             && (time > 1 || self.closed_now.is_empty() || !self.enters_closed(from, to))
+    }
+
+    /// Whether the rules let `mover` be on `to`, which is its position or next to it, after this tick.
+    pub(super) fn may_move_or_wait(&self, mover: &Mover, to: VertexId) -> bool {
+        to == mover.position || self.may_move(mover, mover.position, to, 1, mover.is_idle())
     }
 
     fn enters_closed(&self, from: VertexId, to: VertexId) -> bool {
         let place = self.graph.place(to);
-        place != self.graph.place(from) && self.closed_now.contains(&place)
+        place != self.graph.place(from) && self.closed_now.binary_search(&place).is_ok()
     }
 
     /// The running cost of one step of a mover that still has its goal.
@@ -148,6 +157,15 @@ impl<'a> Scene<'a> {
             }
         }
         cost + mover.remaining(path[path.len() - 1], path.len() as u32 - 1)
+    }
+
+    /// The cost of one joint move, plus the terminal cost after it.
+    pub(super) fn cost_of_move(&self, targets: &[VertexId]) -> u64 {
+        self.movers
+            .iter()
+            .zip(targets)
+            .map(|(mover, &to)| u64::from(self.path_cost(mover, &[mover.position, to])))
+            .sum()
     }
 
     /// The cost if the movers could pass through each other.

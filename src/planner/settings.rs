@@ -17,6 +17,26 @@ pub enum Policy {
     Pibt,
 }
 
+/// A part of `auto` that an ablation can leave out. The list follows the planner, and may change.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Part {
+    Accbs,
+    JointSearch,
+    HeldPlan,
+    Displacement,
+    Annealing,
+    Insistence,
+    LongHorizon,
+    Lanes,
+    Flow,
+    Seniority,
+    Queues,
+    Rescue,
+}
+
 /// How a planner works.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -35,6 +55,9 @@ pub struct PlannerSettings {
     pub tree_memory_bytes: usize,
     /// Seeds every random choice.
     pub seed: u64,
+    /// Parts of `auto` to leave out, to measure what each earns. Not for production.
+    #[doc(hidden)]
+    pub without: Vec<Part>,
 }
 
 impl PlannerSettings {
@@ -52,6 +75,7 @@ impl Default for PlannerSettings {
             plain_search: false,
             tree_memory_bytes: 256 << 20,
             seed: 0,
+            without: Vec::new(),
         }
     }
 }

@@ -10,22 +10,28 @@ use super::roster::{Guide, Record};
 use crate::layout::distance::{BATCH, Metric};
 use crate::layout::{DistanceCache, VertexId};
 
-/// Fills the empty `slot` of each agent that has a goal, and returns whether none is left empty.
+/// Fills the empty `slot` of each agent that has one and a goal, and returns whether none is left empty.
 /// Once it starts on a batch of tables it finishes it, so repeated calls get there in the end.
 pub(super) fn supply(
     records: &mut [Record],
-    slot: fn(&mut Record) -> &mut Option<Guide>,
+    slot: fn(&mut Record) -> Option<&mut Option<Guide>>,
     (metric, cache): (&Arc<Metric>, &DistanceCache),
     meter: &mut Meter,
 ) -> bool {
     let mut missing: Vec<VertexId> = Vec::new();
     let mut waiting: FxHashMap<VertexId, Vec<usize>> = FxHashMap::default();
     let give = |record: &mut Record, table| {
-        *slot(record) = Some(Guide { metric: metric.clone(), table });
+        if let Some(slot) = slot(record) {
+            *slot = Some(Guide { metric: metric.clone(), table });
+        }
         record.forget_progress();
     };
     for (index, record) in records.iter_mut().enumerate() {
-        let Some(goal) = record.agent.goal.vertex().filter(|_| slot(record).is_none()) else { continue };
+        let Some(goal) =
+            record.agent.goal.vertex().filter(|_| slot(record).is_some_and(|slot| slot.is_none()))
+        else {
+            continue;
+        };
         if let Some(table) = cache.get(metric, goal) {
             give(record, table);
         } else {

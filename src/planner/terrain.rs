@@ -10,6 +10,7 @@ pub(super) struct Terrain {
     pub(super) hops: Arc<Metric>,
     /// The number and size of each vertex's strongly connected part. Empty when there is only one.
     parts: Vec<(u32, u32)>,
+    dead_ends: Vec<bool>,
 }
 
 impl Terrain {
@@ -22,11 +23,21 @@ impl Terrain {
                 part.iter().for_each(|vertex| parts[vertex.index()] = (number, part.len() as u32));
             }
         }
-        Self { hops: Arc::new(Metric::hops(graph)), parts }
+        Self { dead_ends: dead_ends(&graph), hops: Arc::new(Metric::hops(graph)), parts }
     }
 
     pub(super) fn graph(&self) -> &Arc<Graph> {
         self.hops.graph()
+    }
+
+    /// Whether the only way out of `vertex` is the way in.
+    pub(super) fn is_in_dead_end(&self, vertex: VertexId) -> bool {
+        self.dead_ends[vertex.index()]
+    }
+
+    /// Whether every vertex can reach every other.
+    pub(super) fn is_one_part(&self) -> bool {
+        self.parts.is_empty()
     }
 
     /// Whether this move leaves a part of the floor for good, into a smaller one or, if `strict`,
@@ -39,4 +50,23 @@ impl Terrain {
         let ((from, from_size), (to, to_size)) = (self.parts[from.index()], self.parts[to.index()]);
         from != to && (strict || to_size < from_size)
     }
+}
+
+/// The vertices that go when those with a single neighbour are removed, again and again.
+fn dead_ends(graph: &Graph) -> Vec<bool> {
+    let mut removed = vec![false; graph.vertex_count()];
+    for start in graph.vertices() {
+        let mut next = Some(start);
+        while let Some(vertex) = next.filter(|vertex| !removed[vertex.index()]) {
+            let neighbours = graph.successors(vertex).iter().copied().chain(graph.predecessors(vertex));
+            let mut left = neighbours.filter(|other| !removed[other.index()]);
+            next = left.next();
+            if !left.all(|other| Some(other) == next) {
+                break;
+            }
+            drop(left);
+            removed[vertex.index()] = true;
+        }
+    }
+    removed
 }

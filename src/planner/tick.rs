@@ -16,7 +16,7 @@ pub(super) struct Tick<'a> {
     pub(super) order: Vec<u32>,
     pub(super) decision: Decision,
     wants_routes: bool,
-    free_flow_cost: u64,
+    pub(super) free_flow_cost: u64,
 }
 
 impl<'a> Tick<'a> {
@@ -34,21 +34,16 @@ impl<'a> Tick<'a> {
         self.host.publish(&self.decision);
     }
 
-    /// Publishes a step that looks no further ahead than itself.
-    pub(super) fn publish_pibt(&mut self, targets: Vec<VertexId>) {
-        let cost = |(mover, &target)| u64::from(self.scene.path_cost(mover, &[mover.position, target]));
-        let prefix_cost = self.scene.movers.iter().zip(&targets).map(cost).sum();
+    /// The paper's fallback: PIBT on the distances to the goals.
+    pub(super) fn plan_by_pibt(&mut self, pibt: &mut Pibt, rng: &mut fastrand::Rng) {
+        let request = Request { order: &self.order, forced: &[] };
+        let targets = pibt.step(&self.scene, &request, &Nearest(&self.scene), rng);
+        let targets = targets.unwrap_or_else(|| self.scene.positions());
+        let prefix_cost = self.scene.cost_of_move(&targets);
         self.publish(
             targets,
             Report { source: MoveSource::Pibt, horizon: 1, prefix_cost, ..Report::default() },
         );
-    }
-
-    /// The paper's fallback: PIBT on the distances to the goals.
-    pub(super) fn plan_by_pibt(&mut self, pibt: &mut Pibt, rng: &mut fastrand::Rng) {
-        let request = Request { time: 1, order: &self.order, forced: &[] };
-        let targets = pibt.step(&self.scene, &request, &Nearest { scene: &self.scene, swaps: false }, rng);
-        self.publish_pibt(targets.unwrap_or_else(|| self.scene.positions()));
     }
 
     /// Publishes the first step of each horizon that ACCBS solves.

@@ -82,13 +82,14 @@ impl DistanceCache {
         table
     }
 
-    /// Drops the unused tables of a metric that its owner has replaced.
-    pub(crate) fn retire(&self, metric: &Metric) {
-        let shelf = &mut *self.shelf.lock();
-        let dropped: Vec<_> =
-            shelf.tables.extract_if(|key, slot| key.0 == metric.key() && !slot.in_use()).collect();
+    /// Forgets the tables of a metric that has been replaced. Those in use live on with their users.
+    pub(crate) fn retire(&self, metric_key: u64) {
+        let mut shelf = self.shelf.lock();
+        let dropped: Vec<_> = shelf.tables.extract_if(|key, _| key.0 == metric_key).collect();
         shelf.bytes -= dropped.iter().map(|(_, slot)| slot.table.bytes() + ENTRY_BYTES).sum::<usize>();
-        shelf.queue.retain(|key| key.0 != metric.key() || shelf.tables.contains_key(key));
+        shelf.queue.retain(|key| key.0 != metric_key);
+        // Freeing them takes long, and other fleets wait for the lock.
+        drop(shelf);
     }
 }
 

@@ -57,7 +57,7 @@ fn the_cache_keeps_to_its_bound_and_keeps_what_is_in_use() {
         cache.build(&metric, &[goal], &mut |_| false);
         assert!(cache.resident_bytes() <= capacity);
     }
-    cache.retire(&metric);
-    assert!(cache.resident_bytes() < 2000);
     assert!(Arc::ptr_eq(&held[0], &cache.get(&metric, VertexId::new(0)).unwrap()));
+    cache.retire(metric.key());
+    assert_eq!(cache.resident_bytes(), 0);
 }

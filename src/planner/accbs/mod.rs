@@ -25,6 +25,7 @@ use self::prefix::Workspace;
 use super::meter::Meter;
 use super::occupancy::Occupancy;
 use super::scene::Scene;
+use super::{PlannerSettings, Policy};
 
 /// How far past the active prefix the low level looks for a path that meets nobody.
 const LOOKAHEAD: usize = 2;
@@ -40,6 +41,19 @@ pub(super) struct Options {
     /// One tree for the whole fleet, and no speed-up.
     pub(super) plain: bool,
     pub(super) memory_bytes: usize,
+}
+
+impl Options {
+    pub(super) fn of(settings: &PlannerSettings) -> Self {
+        let max_horizon = settings.max_horizon.clamp(1, PlannerSettings::HORIZON_LIMIT) as usize;
+        Self {
+            first_horizon: if settings.policy == Policy::Fixed { max_horizon } else { 1 },
+            max_horizon,
+            prioritize_conflicts: settings.prioritize_conflicts,
+            plain: settings.plain_search,
+            memory_bytes: settings.tree_memory_bytes,
+        }
+    }
 }
 
 /// What a search has shown so far.

@@ -21,28 +21,24 @@ pub(super) trait Preference {
     fn swaps(&self) -> bool {
         false
     }
+
+    /// Whether `agent` is heading for its goal, if it has one, rather than only giving way.
+    fn is_heading(&self, _agent: usize) -> bool {
+        true
+    }
 }
 
 /// Nearest to the goal first. An idle agent would rather stay.
-pub(super) struct Nearest<'s, 'a> {
-    pub(super) scene: &'s Scene<'a>,
-    pub(super) swaps: bool,
-}
+pub(super) struct Nearest<'s, 'a>(pub(super) &'s Scene<'a>);
 
 impl Preference for Nearest<'_, '_> {
     fn rank(&self, agent: usize, from: VertexId, to: VertexId) -> u32 {
-        self.scene.movers[agent].hops.map_or(u32::from(from != to), |hops| hops.get(to))
-    }
-
-    fn swaps(&self) -> bool {
-        self.swaps
+        self.0.movers[agent].hops.map_or(u32::from(from != to), |hops| hops.get(to))
     }
 }
 
 /// What one step is asked. The agents stand on the scene's positions.
 pub(super) struct Request<'r> {
-    /// Which step from now this is, counting from 1.
-    pub(super) time: u32,
     /// Every agent, the most urgent first.
     pub(super) order: &'r [u32],
     /// Steps that are given.
@@ -71,7 +67,7 @@ impl Pibt {
         self.claimed.resize(scene.graph.vertex_count(), NOBODY);
         self.targets.clear();
         self.targets.resize(scene.movers.len(), None);
-        let mut round = Round { tables: self, scene, time: request.time, preference, rng };
+        let mut round = Round { tables: self, scene, preference, rng };
         for agent in 0..scene.movers.len() {
             let place = round.place_of(agent);
             round.tables.standing[place] = agent as u32;
@@ -88,7 +84,6 @@ impl Pibt {
 struct Round<'r, 'a, P> {
     tables: &'r mut Pibt,
     scene: &'r Scene<'a>,
-    time: u32,
     preference: &'r P,
     rng: &'r mut fastrand::Rng,
 }
@@ -150,7 +145,7 @@ impl<P: Preference> Round<'_, '_, P> {
         let scene = self.scene;
         let mover = &scene.movers[agent];
         let mut options = SmallVec::<[(u64, VertexId); 6]>::new();
-        for to in scene.steps(mover, mover.position, self.time, mover.is_idle()) {
+        for to in scene.steps(mover, mover.position, 1, mover.is_idle()) {
             let hinders = pusher.is_some_and(|pusher| {
                 scene.movers[pusher].distance(to) < scene.movers[pusher].distance(mover.position)
             });

@@ -33,8 +33,7 @@ impl<P: Preference> Round<'_, '_, P> {
 
     pub(super) fn pull(&mut self, partner: usize, target: VertexId) {
         let mover = &self.scene.movers[partner];
-        let can_step =
-            self.scene.steps(mover, mover.position, self.time, mover.is_idle()).any(|to| to == target);
+        let can_step = self.scene.steps(mover, mover.position, 1, mover.is_idle()).any(|to| to == target);
         if can_step && !self.is_decided(partner) && self.may_claim(partner, target) {
             self.claim(partner, target);
         }
@@ -42,7 +41,10 @@ impl<P: Preference> Round<'_, '_, P> {
 
     /// Whether pushing `front` on from `ahead` would end with it trapped on the wrong side of `back`.
     fn must_swap(&self, back: usize, front: usize, mut behind: VertexId, mut ahead: VertexId) -> bool {
-        let (back, front) = (&self.scene.movers[back], &self.scene.movers[front]);
+        let [back, front] = [back, front].map(|agent| {
+            let mover = self.scene.movers[agent];
+            if self.preference.is_heading(agent) { mover } else { mover.without_goal() }
+        });
         let mut trapped = false;
         while back.distance(ahead) < back.distance(behind) && !trapped {
             match self.beyond(behind, ahead) {

@@ -1,9 +1,9 @@
 //! Brute force over joint moves. It shares no code with the searches.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::layout::{Graph, VertexId};
-use crate::planner::{Goal, MotionRule, Problem};
+use crate::planner::{Agent, Goal, MotionRule, Problem};
 
 /// Each agent's vertex and its goal, which is idle once visited.
 pub type State = Vec<(VertexId, Option<VertexId>)>;
@@ -108,8 +108,24 @@ impl<'a> Oracle<'a> {
         optima
     }
 
+    /// Whether any sequence of joint moves meets every goal.
+    pub fn is_solvable(&self) -> bool {
+        let mut seen = HashSet::from([self.start()]);
+        let mut open = vec![self.start()];
+        while let Some(state) = open.pop() {
+            let is_met = |(&(vertex, goal), agent): (&(VertexId, Option<VertexId>), &Agent)| {
+                goal.is_none() || agent.goal == Goal::Keep(vertex)
+            };
+            if state.iter().zip(&self.problem.agents).all(is_met) {
+                return true;
+            }
+            open.extend(self.successors(&state, 1).into_iter().filter(|next| seen.insert(next.clone())));
+        }
+        false
+    }
+
     fn terminal_cost(&self, state: &State, time: u32) -> u64 {
-        let rest = |(&(vertex, goal), agent): (&(VertexId, Option<VertexId>), &crate::planner::Agent)| {
+        let rest = |(&(vertex, goal), agent): (&(VertexId, Option<VertexId>), &Agent)| {
             let distance = self.distances[vertex.index()][goal?.index()]?;
             (distance > 0).then_some(distance + u64::from(agent.pinned_ticks.saturating_sub(time)))
         };

@@ -151,3 +151,56 @@ impl Host for Recorder {
         self.published.lock().push(decision.clone());
     }
 }
+
+pub fn has_arrived(problem: &Problem) -> bool {
+    problem.agents.iter().all(|agent| agent.goal == Goal::Idle || agent.goal == Goal::Keep(agent.position))
+}
+
+/// A grid drawn as text, where `#` is a wall. Any other character names its cell.
+pub struct Floor {
+    pub graph: Arc<Graph>,
+    cells: Vec<char>,
+}
+
+impl Floor {
+    pub fn new(rows: &[&str]) -> Self {
+        let all = rows
+            .iter()
+            .enumerate()
+            .flat_map(|(y, row)| row.chars().enumerate().map(move |(x, mark)| (x, y, mark)));
+        let free: Vec<_> = all.filter(|cell| cell.2 != '#').collect();
+        let mut edges = Vec::new();
+        for (a, from) in (0..).zip(&free) {
+            let beside =
+                (0..).zip(&free).filter(|(_, to)| from.0.abs_diff(to.0) + from.1.abs_diff(to.1) == 1);
+            edges.extend(beside.map(|(b, _)| Edge::new(vertex(a), vertex(b))));
+        }
+        let points = free.iter().map(|cell| [cell.0 as f32, cell.1 as f32]).collect();
+        Self {
+            graph: Arc::new(Graph::new(points, edges).unwrap()),
+            cells: free.iter().map(|cell| cell.2).collect(),
+        }
+    }
+
+    pub fn open(side: usize) -> Self {
+        Self::new(&vec![".".repeat(side).as_str(); side])
+    }
+
+    pub fn at(&self, mark: char) -> VertexId {
+        vertex(self.cells.iter().position(|&cell| cell == mark).unwrap() as u32)
+    }
+
+    pub fn problem(&self, agents: &[(char, Goal)]) -> Problem {
+        let agents =
+            (0..).zip(agents).map(|(key, &(start, goal))| Agent::new(AgentKey(key), self.at(start), goal));
+        Problem::new(self.graph.clone(), agents.collect())
+    }
+
+    /// `count` agents with random starts and kept goals.
+    pub fn crowd(&self, rng: &mut Rng, count: usize) -> Problem {
+        let (starts, goals) = (distinct_places(rng, &self.graph), distinct_places(rng, &self.graph));
+        let agents = (0..count)
+            .map(|index| Agent::new(AgentKey(index as u64), starts[index], Goal::Keep(goals[index])));
+        Problem::new(self.graph.clone(), agents.collect())
+    }
+}

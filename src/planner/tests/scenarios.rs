@@ -1,0 +1,115 @@
+//! What `auto` does in named situations.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::world::*;
+use crate::layout::{Edge, Graph};
+use crate::planner::*;
+
+const WORK: u64 = 20_000;
+
+fn auto() -> Planner {
+    planner(settings(Policy::Auto, MotionRule::Following))
+}
+
+fn tick(planner: &mut Planner, problem: &mut Problem) -> Decision {
+    step(planner, problem, &WorkLimit::new(WORK), |_| false)
+}
+
+#[test]
+fn a_plan_that_accbs_proves_optimal_ends_the_tick_at_once() {
+    let floor = Floor::new(&["a.b", ".#.", "..."]);
+    let mut problem = floor.problem(&[('a', Goal::Keep(floor.at('b'))), ('b', Goal::Keep(floor.at('a')))]);
+    let mut planner = auto();
+    for _ in 0..8 {
+        let host = WorkLimit::new(AMPLE_WORK);
+        let report = step(&mut planner, &mut problem, &host, |_| false).report;
+        assert!(report.optimal && report.prefix_cost == report.lower_bound && host.spent() < 0.001);
+        assert!(report.accbs_agents == 2 || report.prefix_cost == 0);
+    }
+    assert!(has_arrived(&problem));
+}
+
+#[test]
+fn agents_that_cannot_pass_are_told_so_and_the_proof_ends_when_one_leaves() {
+    let floor = Floor::new(&["a...b", "#####", "c...d"]);
+    let keep = |mark| Goal::Keep(floor.at(mark));
+    let mut problem = floor.problem(&[('a', keep('b')), ('b', keep('a')), ('c', keep('d'))]);
+    let mut planner = auto();
+    let troubles = (0..50).map(|_| tick(&mut planner, &mut problem).troubles).last().unwrap();
+    let proof = |own, other| (AgentKey(own), Trouble::NoPlanExists { blockers: vec![AgentKey(other)] });
+    assert_eq!(troubles, [proof(0, 1), proof(1, 0)]);
+    assert_eq!(problem.agents[2].position, floor.at('d'));
+
+    problem.agents.remove(0);
+    (0..5).for_each(|_| assert_eq!(tick(&mut planner, &mut problem).troubles, []));
+    assert!(has_arrived(&problem));
+}
+
+#[test]
+fn an_agent_behind_a_held_one_is_stalled_and_names_it() {
+    let floor = Floor::new(&["a.b.c"]);
+    let mut problem = floor.problem(&[('a', Goal::Visit(floor.at('c'))), ('b', Goal::Idle)]);
+    problem.agents[1].pinned_ticks = u32::MAX;
+    let mut planner = auto();
+    let troubles = (0..60).map(|_| tick(&mut planner, &mut problem).troubles).last().unwrap();
+    assert_eq!(troubles, [(AgentKey(0), Trouble::Stalled { blockers: vec![AgentKey(1)] })]);
+}
+
+#[test]
+fn two_short_edges_beat_one_long_edge_and_a_costly_lane_is_avoided() {
+    let edge = |from, to| Edge::new(vertex(from), vertex(to));
+    for direct in [edge(0, 2).with_travel_time(30.0), edge(0, 2).with_lane_cost(3.0)] {
+        let graph = Graph::new(vec![[0.0; 2]; 3], vec![direct, edge(0, 1), edge(1, 2)]).unwrap();
+        let mut problem =
+            Problem::new(Arc::new(graph), vec![Agent::new(AgentKey(0), vertex(0), Goal::Visit(vertex(2)))]);
+        problem.wants_routes = true;
+        assert_eq!(tick(&mut auto(), &mut problem).routes, [[vertex(1), vertex(2)]]);
+    }
+}
+
+#[test]
+fn the_urgent_agent_crosses_first() {
+    let floor = Floor::new(&["#b#", "axc", "#d#"]);
+    for urgent in 0..2 {
+        let mut problem =
+            floor.problem(&[('a', Goal::Visit(floor.at('c'))), ('b', Goal::Visit(floor.at('d')))]);
+        problem.agents[urgent].priority = 1;
+        assert_eq!(tick(&mut auto(), &mut problem).targets[urgent], floor.at('x'));
+    }
+}
+
+#[test]
+fn an_idle_agent_stays_put_unless_it_is_in_the_way() {
+    let floor = Floor::new(&["a.b..c", "###.##", "##d..#"]);
+    let mut problem =
+        floor.problem(&[('a', Goal::Visit(floor.at('c'))), ('b', Goal::Idle), ('d', Goal::Idle)]);
+    let mut planner = auto();
+    (0..5).for_each(|_| assert_eq!(tick(&mut planner, &mut problem).targets[2], floor.at('d')));
+    assert!(has_arrived(&problem));
+}
+
+#[test]
+fn nobody_starves_in_a_crowd_with_dead_ends_and_a_shared_station() {
+    let floor = Floor::new(&[".#.#.#.#", ".#.#.#.#", "........", "........", "#.##.##s"]);
+    for motion in RULES {
+        let mut rng = Rng::with_seed(1);
+        let mut problem = floor.crowd(&mut rng, 10);
+        let mut planner = planner(settings(Policy::Auto, motion));
+        let mut goals = [0; 10];
+        problem.agents.iter_mut().for_each(|agent| agent.goal = Goal::Idle);
+        for _ in 0..400 {
+            for (agent, count) in
+                problem.agents.iter_mut().zip(&mut goals).filter(|(agent, _)| agent.goal == Goal::Idle)
+            {
+                let anywhere = vertex(rng.u32(..floor.graph.vertex_count() as u32));
+                agent.goal = Goal::Visit(if *count % 2 == 0 { floor.at('s') } else { anywhere });
+                *count += 1;
+            }
+            step(&mut planner, &mut problem, &WorkLimit::new(WORK / 2), |_| rng.u8(..20) == 0);
+        }
+        assert!(goals.iter().all(|&count| count > 3), "{motion:?}: {goals:?}");
+    }
+}
