@@ -29,3 +29,8 @@ async fn a_locked_path_is_not_driven() {
     assert_eq!(first_move("length='1500' locked='false'").await, named("c"));
     assert_eq!(first_move("length='1500' locked='true'").await, named("b"));
 }
+
+#[tokio::test]
+async fn two_short_edges_beat_a_long_one() {
+    assert_eq!(first_move("length='30000'").await, named("b"));
+}
