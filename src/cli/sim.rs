@@ -5,13 +5,13 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use clap::{ArgAction, ArgGroup, Args};
+use clap::{ArgGroup, Args};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Outcome;
 use super::layout_file::{LayoutOptions, print_notes};
 use crate::fleet::FleetSettings;
-use crate::planner::{MotionRule, PlannerSettings, Policy};
+use crate::planner::{MotionRule, Part, PlannerSettings, Policy};
 use crate::runtime::{Budget, PoolSettings, Runtime};
 use crate::settings::parse;
 use crate::sim::{Controller, Disturbances, Simulation, Source};
@@ -85,9 +85,9 @@ struct PlanningArgs {
     /// The longest horizon that ACCBS searches
     #[arg(long, value_name = "N", default_value_t = PlannerSettings::default().max_horizon, value_parser = parse::horizon)]
     max_horizon: u32,
-    /// Split first on conflicts that must raise the cost
-    #[arg(long, value_name = "BOOL", default_value = "true", value_parser = parse::switch, action = ArgAction::Set)]
-    prioritize_conflicts: bool,
+    /// Split first on conflicts that must raise the cost [default: true, unless the search is plain]
+    #[arg(long, value_name = "BOOL", value_parser = parse::switch)]
+    prioritize_conflicts: Option<bool>,
     /// Turn off every speed-up of the search, for the paper's plain algorithm
     #[arg(long)]
     plain_search: bool,
@@ -97,12 +97,19 @@ struct PlanningArgs {
     /// The size of the cache of distance tables
     #[arg(long = "distance-cache-mib", value_name = "MIB", default_value = "1024", value_parser = parse::mebibytes)]
     distance_cache_bytes: usize,
+    /// Parts of auto to leave out, for the ablation
+    #[arg(long, hide = true, value_delimiter = ',', value_parser = part, conflicts_with = "server")]
+    without: Vec<Part>,
     /// Planning threads; 0 is one for each core
     #[arg(long, value_name = "N", default_value = "0", value_parser = parse::threads)]
     threads: NonZeroUsize,
     /// Plan on the server at this address, and not in this process
     #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["work_budget", "threads", "distance_cache_bytes"])]
     server: Option<String>,
+}
+
+fn part(name: &str) -> Result<Part, serde::de::value::Error> {
+    serde::Deserialize::deserialize(serde::de::value::StrDeserializer::new(name))
 }
 
 impl PlanningArgs {
@@ -115,6 +122,7 @@ impl PlanningArgs {
             plain_search: self.plain_search,
             tree_memory_bytes: self.tree_memory_bytes,
             seed,
+            without: self.without.clone(),
         };
         FleetSettings { planner, default_budget: self.budget }
     }

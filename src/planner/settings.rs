@@ -47,8 +47,9 @@ pub struct PlannerSettings {
     pub motion: MotionRule,
     /// The paper's `H_max`, from 1 to [`Self::HORIZON_LIMIT`]. 24 by default, which crowds never reach.
     pub max_horizon: u32,
-    /// Whether to split first on conflicts that must raise the cost. On by default: it shrinks the tree.
-    pub prioritize_conflicts: bool,
+    /// Whether to split first on conflicts that must raise the cost. That shrinks the tree, so
+    /// `None`, the default, means yes unless the search is plain.
+    pub prioritize_conflicts: Option<bool>,
     /// Turns off every speed-up of the search, for the plain Algorithm 2 as a baseline.
     pub plain_search: bool,
     /// The memory cap of one tick's constraint trees. 256 MiB by default, seconds' worth of search.
@@ -63,6 +64,10 @@ pub struct PlannerSettings {
 impl PlannerSettings {
     /// The longest horizon. A larger `max_horizon` counts as this.
     pub const HORIZON_LIMIT: u32 = 1024;
+
+    pub(crate) fn prioritizes_conflicts(&self) -> bool {
+        self.prioritize_conflicts.unwrap_or(!self.plain_search)
+    }
 }
 
 impl Default for PlannerSettings {
@@ -71,7 +76,7 @@ impl Default for PlannerSettings {
             policy: Policy::Auto,
             motion: MotionRule::Rotation,
             max_horizon: 24,
-            prioritize_conflicts: true,
+            prioritize_conflicts: None,
             plain_search: false,
             tree_memory_bytes: 256 << 20,
             seed: 0,

@@ -33,8 +33,8 @@ pub(crate) const KEYS: &[Key] = &[
     key("max-horizon", "24", "The fleets' default for the longest horizon that ACCBS searches"),
     key(
         "prioritize-conflicts",
-        "true",
-        "The fleets' default: split first on conflicts that must raise the cost",
+        "auto",
+        "The fleets' default: split first on conflicts that must raise the cost; auto is yes unless the search is plain",
     ),
     key("plain-search", "false", "The fleets' default: turn off every speed-up of the search"),
     key("tree-memory-mib", "256", "The default and the limit for the constraint trees of one fleet's tick"),

@@ -45,7 +45,7 @@ impl Settings {
             policy: merged.get("policy", parse::policy)?,
             motion: merged.get("motion_rule", parse::motion_rule)?,
             max_horizon: merged.get("max_horizon", parse::horizon)?,
-            prioritize_conflicts: merged.get("prioritize_conflicts", parse::switch)?,
+            prioritize_conflicts: merged.get("prioritize_conflicts", parse::switch_or_auto)?,
             plain_search: merged.get("plain_search", parse::switch)?,
             tree_memory_bytes: merged.get("tree_memory_mib", parse::mebibytes)?,
             ..PlannerSettings::default()

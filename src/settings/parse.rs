@@ -27,6 +27,11 @@ pub(super) fn number<T: FromStr + PartialOrd + Display>(
     number.ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
 }
 
+/// `None` for `auto`.
+pub(crate) fn switch_or_auto(text: &str) -> Result<Option<bool>, String> {
+    if text.trim().eq_ignore_ascii_case("auto") { Ok(None) } else { switch(text).map(Some) }
+}
+
 pub(crate) fn policy(text: &str) -> Result<Policy, String> {
     choice(
         text,

@@ -56,10 +56,11 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
         motion: Option::from(known::<pb::MotionRule>("motion_rule", given.motion_rule)?)
             .unwrap_or(defaults.motion),
         max_horizon: max_horizon.unwrap_or(defaults.max_horizon),
-        prioritize_conflicts: given.prioritize_conflicts.unwrap_or(defaults.prioritize_conflicts),
+        prioritize_conflicts: given.prioritize_conflicts.or(defaults.prioritize_conflicts),
         plain_search: given.plain_search.unwrap_or(defaults.plain_search),
         tree_memory_bytes: tree_memory.map_or(defaults.tree_memory_bytes, |mib| (mib as usize) << 20),
         seed: given.seed.unwrap_or(defaults.seed),
+        without: Vec::new(),
     };
     let default_budget = read_budget("default_budget", given.default_budget, api.max_budget)?;
     Ok(FleetSettings { planner, default_budget: default_budget.unwrap_or(api.fleet_defaults.default_budget) })
@@ -72,7 +73,7 @@ impl From<&FleetSettings> for pb::FleetSettings {
             motion_rule: pb::MotionRule::from(planner.motion).into(),
             default_budget: write_duration(*default_budget),
             max_horizon: Some(planner.max_horizon),
-            prioritize_conflicts: Some(planner.prioritize_conflicts),
+            prioritize_conflicts: Some(planner.prioritizes_conflicts()),
             plain_search: Some(planner.plain_search),
             tree_memory_mib: Some(mebibytes(planner.tree_memory_bytes)),
             seed: Some(planner.seed),

@@ -49,7 +49,7 @@ impl Options {
         Self {
             first_horizon: if settings.policy == Policy::Fixed { max_horizon } else { 1 },
             max_horizon,
-            prioritize_conflicts: settings.prioritize_conflicts,
+            prioritize_conflicts: settings.prioritizes_conflicts(),
             plain: settings.plain_search,
             memory_bytes: settings.tree_memory_bytes,
         }

@@ -18,6 +18,7 @@ mod ledger;
 mod negotiator;
 mod pace;
 mod plan;
+mod published;
 mod queue;
 mod refine;
 mod rescue;
@@ -30,6 +31,7 @@ pub(super) use self::guidance::Guidance;
 use self::improve::Improver;
 use self::joint::JointSearch;
 use self::plan::{Change, Plan};
+use self::published::Published;
 use self::rescue::{Impasse, Rescuer, reserved_places};
 use self::turn::Turn;
 use super::accbs::Accbs;
@@ -45,6 +47,7 @@ const TICKS_UNTIL_SETTLED: u32 = 8;
 #[derive(Default)]
 pub(super) struct Auto {
     plan: Plan,
+    published: Published,
     exact: Exact,
     rescuer: Rescuer,
     improver: Improver,
@@ -108,6 +111,7 @@ impl Auto {
         if tools.settings.without.contains(&Part::HeldPlan) {
             self.plan = Plan::default();
         }
+        self.published.restore(&scene, tick.roster, &mut self.plan);
         let is_first = self.plan.paths.is_empty();
         let is_new_floor = self.floor.replace(scene.graph.fingerprint()) != Some(scene.graph.fingerprint());
         let change = self.plan.carry_over(&scene, tick.roster, is_new_floor);
@@ -177,6 +181,7 @@ impl Auto {
         let report = command::report(turn, &mut self.plan, &targets, self.improver.horizon);
         let lower_bound =
             if report.optimal && turn.counts_steps { report.prefix_cost } else { self.exact.lower_bound };
+        self.published.note(&self.plan);
         tick.publish(targets, with_progress(Report { lower_bound, ..report }, self.exact.progress));
     }
 }

@@ -93,13 +93,8 @@ impl Rescuer {
                 && attempt.search.bytes() < turn.settings.tree_memory_bytes;
             match ending {
                 None if may_go_on => self.attempt = Some(attempt),
-                None => drop(
-                    self.failures
-                        .insert(key, (failures + 1, self.tick + (4 * u64::from(FIRST_PATIENCE) << failures))),
-                ),
-                Some(Ending::Failed) => {
-                    drop(self.failures.insert(key, (failures, self.tick + u64::from(FIRST_PATIENCE))))
-                }
+                None => self.put_off(key, failures + 1, (4 * FIRST_PATIENCE) << failures),
+                Some(Ending::Failed) => self.put_off(key, failures, FIRST_PATIENCE),
                 Some(Ending::Escorted) => {}
                 // Nobody who has waited less may start before it.
                 Some(Ending::Queued) => break,
@@ -115,6 +110,10 @@ impl Rescuer {
             }
         }
         impasses
+    }
+
+    fn put_off(&mut self, key: AgentKey, failures: u32, ticks: u32) {
+        self.failures.insert(key, (failures, self.tick + u64::from(ticks)));
     }
 
     /// The agents that stand still until their search ends.

@@ -45,10 +45,8 @@ impl<'a> Turn<'a> {
         let is_windowed = !plan.complete && !self.seeks_completion;
         let favours_waiting = is_windowed && self.uses(Part::Seniority);
         let traveller = |(agent, (record, mover)): (usize, (&'a Record, &Mover))| {
-            let route = record
-                .route
-                .as_ref()
-                .filter(|_| !mover.is_idle() && !(honours_queues && plan.notes[agent].is_queued));
+            let is_waiting = honours_queues && plan.notes[agent].is_queued;
+            let route = record.route.as_ref().filter(|_| !mover.is_idle() && !is_waiting);
             let priority = if route.is_some() { record.agent.priority.min(TOP_PRIORITY) } else { 0 };
             let seniority = if favours_waiting {
                 self.stuck_ticks(plan, agent).saturating_sub(GRACE_TICKS).min(MOST_TICKS) / 2

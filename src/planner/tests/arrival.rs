@@ -113,3 +113,28 @@ fn delays_and_departures_keep_a_complete_plan_even_with_no_time_to_search() {
         }
     }
 }
+
+#[test]
+fn a_complete_plan_survives_a_reply_that_left_with_an_earlier_move() {
+    let mut earlier_moves = 0;
+    for seed in 0..12 {
+        let mut problem = Floor::open(6).crowd(&mut Rng::with_seed(seed), 14);
+        let without = vec![Part::Accbs];
+        let mut planner =
+            planner(PlannerSettings { without, ..settings(Policy::Auto, MotionRule::Rotation) });
+        let host = Recorder { threads: 1, ..Recorder::new(25 * WORK) };
+        let last = planner.plan(&problem, &host);
+        let is_other_complete = |decision: &Decision| {
+            decision.report.source == MoveSource::CompletePlan && decision.targets != last.targets
+        };
+        let Some(sent) = host.published.into_inner().into_iter().rfind(is_other_complete) else { continue };
+        earlier_moves += 1;
+        problem.agents.iter_mut().zip(sent.targets).for_each(|(agent, target)| agent.position = target);
+        assert_eq!(
+            planner.plan(&problem, &WorkLimit::new(0)).report.source,
+            MoveSource::CompletePlan,
+            "seed {seed}"
+        );
+    }
+    assert!(earlier_moves > 0);
+}

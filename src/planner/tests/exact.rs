@@ -27,7 +27,7 @@ fn each_horizon_costs_what_brute_force_says() {
         raised_by_conflicts += usize::from(optima.last() > optima.first());
         for (max_horizon, &optimum) in (1..).zip(&optima) {
             for (plain_search, prioritize_conflicts) in
-                [(false, true), (false, false), (true, true), (true, false)]
+                [(false, None), (false, Some(false)), (true, Some(true)), (true, None)]
             {
                 let base = settings(Policy::Paper, motion);
                 let report = first_tick(

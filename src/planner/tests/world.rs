@@ -117,13 +117,14 @@ pub fn vertex(index: u32) -> VertexId {
 
 /// A work limit with two threads, which keeps all that is published.
 pub struct Recorder {
-    limit: WorkLimit,
+    pub limit: WorkLimit,
+    pub threads: usize,
     pub published: parking_lot::Mutex<Vec<Decision>>,
 }
 
 impl Recorder {
     pub fn new(work: u64) -> Self {
-        Self { limit: WorkLimit::new(work), published: Default::default() }
+        Self { limit: WorkLimit::new(work), threads: 2, published: Default::default() }
     }
 }
 
@@ -137,12 +138,14 @@ impl Host for Recorder {
     }
 
     fn threads(&self) -> usize {
-        2
+        self.threads
     }
 
     fn share(&self, task: &(dyn Fn(usize) + Sync)) {
         std::thread::scope(|scope| {
-            scope.spawn(|| task(1));
+            for thread in 1..self.threads {
+                scope.spawn(move || task(thread));
+            }
             task(0);
         });
     }
