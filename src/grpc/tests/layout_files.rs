@@ -17,8 +17,9 @@ async fn first_move(direct_path: &str) -> Option<pb::Location> {
     );
     let server = Server::real().await;
     let agent = pb::Agent { position: named("a"), goal: named("c"), ..idler("a", (0, 0)) };
-    let request =
-        pb::CreateFleetRequest { layout: Some(LayoutFile::new(model).into()), ..fleet(&[], &[agent]) };
+    let layout = Some(LayoutFile::new(model).into());
+    let settings = Some(pb::FleetSettings { policy: pb::Policy::Auto.into(), ..Default::default() });
+    let request = pb::CreateFleetRequest { layout, settings, ..fleet(&[], &[agent]) };
     server.try_create(request).await.unwrap();
     eventually(async || server.get().await.prepared).await;
     server.step(&[]).await.moves.remove(0).target
