@@ -134,7 +134,7 @@ impl Client {
                 events,
                 budget,
                 last_tick: Some(tick.into()),
-                take_over: false,
+                ..Default::default()
             };
             let asked = Instant::now();
             let reply = self.step(request).await?;

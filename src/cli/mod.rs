@@ -1,5 +1,6 @@
 //! The `accbs` command line.
 
+mod drill;
 mod fleet;
 mod layout;
 mod layout_file;
@@ -27,6 +28,8 @@ enum Command {
     Serve(serve::ServeArgs),
     /// Simulate a fleet, in this process or against a running server
     Sim(Box<sim::SimArgs>),
+    /// Drive seeded free-running fleets through closures and faults, and check every run
+    Drill(drill::DrillArgs),
     /// Create, list, show and delete the fleets of a running server
     Fleet(fleet::FleetArgs),
     /// Check and convert layout files
@@ -39,6 +42,7 @@ pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(args) => serve::run(args),
         Command::Sim(args) => sim::run(*args),
+        Command::Drill(args) => drill::run(&args),
         Command::Fleet(args) => fleet::run(args),
         Command::Layout(command) => command.run(),
     };

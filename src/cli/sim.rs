@@ -10,11 +10,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Outcome;
 use super::layout_file::{LayoutOptions, print_notes};
-use crate::fleet::FleetSettings;
+use crate::fleet::{DriveMode, Driving, FleetSettings};
 use crate::planner::{MotionRule, Part, PlannerSettings, Policy};
 use crate::runtime::{Budget, PoolSettings, Runtime};
 use crate::settings::parse;
-use crate::sim::{Controller, Disturbances, Simulation, Source};
+use crate::sim::{Controller, Disturbances, Simulation, Source, Timing};
 
 /// Room for a tick beside those whose planners are still wrapping up, or hang.
 const MAX_TICKS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
@@ -22,6 +22,7 @@ const MAX_TICKS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 #[derive(Args)]
 #[command(group(ArgGroup::new("source").required(true).args(["map", "instance"])))]
 #[command(group(ArgGroup::new("roster").multiple(true).args(["scen", "agents"])))]
+#[command(group(ArgGroup::new("endless").args(["lifelong", "instance"])))]
 pub(super) struct SimArgs {
     /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
     #[arg(long, value_name = "FILE", requires = "roster")]
@@ -65,6 +66,29 @@ pub(super) struct SimArgs {
     layout: LayoutOptions,
     #[command(flatten)]
     planning: PlanningArgs,
+    #[command(flatten)]
+    timing: TimingArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Asynchronous runs")]
+struct TimingArgs {
+    /// Drive in continuous time, lockstep or free-running. --steps then counts units of time
+    #[arg(long, value_name = "MODE", value_parser = parse::drive_mode, requires = "endless")]
+    #[arg(conflicts_with_all = ["paths", "delay_probability", "arrival_probability", "departure_probability"])]
+    asynchronous: Option<DriveMode>,
+    /// The range from which each move draws its time, in units
+    #[arg(long, value_name = "LEAST..MOST", default_value = "1..3", value_parser = parse::move_time, requires = "asynchronous")]
+    move_time: (f64, f64),
+    /// The chance, for each move, that the agent stops for up to 10 units
+    #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability, requires = "asynchronous")]
+    stop_probability: f64,
+    /// The chance that a report is lost, and repeated a unit later
+    #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability, requires = "asynchronous")]
+    loss_probability: f64,
+    /// The most vertices that are released ahead of a free-running agent
+    #[arg(long, value_name = "N", default_value_t = Driving::default().release_length, value_parser = parse::release_length, requires = "asynchronous")]
+    release_length: u32,
 }
 
 #[derive(Args)]
@@ -79,9 +103,9 @@ struct PlanningArgs {
     /// A budget in units of work, on one thread, so that a run repeats exactly
     #[arg(long, value_name = "UNITS", conflicts_with = "budget")]
     work_budget: Option<u64>,
-    /// vacant, following or rotation (the paper's rule)
-    #[arg(long, value_name = "RULE", default_value = "rotation", value_parser = parse::motion_rule)]
-    motion_rule: MotionRule,
+    /// vacant, following or rotation [default: rotation, the paper's rule; vacant when asynchronous]
+    #[arg(long, value_name = "RULE", value_parser = parse::motion_rule)]
+    motion_rule: Option<MotionRule>,
     /// The longest horizon that ACCBS searches
     #[arg(long, value_name = "N", default_value_t = PlannerSettings::default().max_horizon, value_parser = parse::horizon)]
     max_horizon: u32,
@@ -113,10 +137,20 @@ fn part(name: &str) -> Result<Part, serde::de::value::Error> {
 }
 
 impl PlanningArgs {
-    fn settings(&self, seed: u64) -> FleetSettings {
+    fn settings(&self, seed: u64, timing: &TimingArgs) -> Result<FleetSettings, &'static str> {
+        let motion = match (self.motion_rule, timing.asynchronous) {
+            (Some(MotionRule::Rotation), Some(_)) => {
+                return Err(
+                    "agents cannot rotate in an --asynchronous run: give --motion-rule vacant or following",
+                );
+            }
+            (Some(motion), _) => motion,
+            (None, Some(_)) => Driving::FREE_RUNNING_RULE,
+            (None, None) => MotionRule::Rotation,
+        };
         let planner = PlannerSettings {
             policy: self.policy,
-            motion: self.motion_rule,
+            motion,
             max_horizon: self.max_horizon,
             prioritize_conflicts: self.prioritize_conflicts,
             plain_search: self.plain_search,
@@ -124,7 +158,13 @@ impl PlanningArgs {
             seed,
             without: self.without.clone(),
         };
-        FleetSettings { planner, default_budget: self.budget }
+        // Simulated robots never break down, and a step may take any time on the wall clock.
+        let driving = Driving {
+            mode: timing.asynchronous.unwrap_or(DriveMode::Lockstep),
+            release_length: timing.release_length,
+            hold_after: Duration::ZERO,
+        };
+        Ok(FleetSettings { planner, default_budget: self.budget, driving })
     }
 
     fn controller(&self) -> std::io::Result<Controller> {
@@ -151,7 +191,12 @@ pub(super) fn run(args: SimArgs) -> Outcome {
         began,
         source,
         agents: args.agents,
-        settings: args.planning.settings(args.seed),
+        settings: args.planning.settings(args.seed, &args.timing)?,
+        timing: args.timing.asynchronous.map(|_| Timing {
+            move_time: args.timing.move_time,
+            stop: args.timing.stop_probability,
+            loss: args.timing.loss_probability,
+        }),
         disturbances: Disturbances {
             delay: args.delay_probability,
             arrival: args.arrival_probability,

@@ -8,10 +8,14 @@ use smallvec::SmallVec;
 
 use super::outcome::Refusal;
 use super::roster::GoalRival;
-use super::validate::{Action, CheckedEvent, duplicate};
-use super::{AgentId, EventOutcome, EventResult, Fleet, NewAgent, RefusalReason, RequestError};
+use super::validate::{Action, CheckedEvent, Effect, duplicate};
+use super::{
+    AgentId, Condition, EventOutcome, EventResult, Fleet, Job, NewAgent, RefusalReason, RequestError,
+};
 use crate::layout::VertexId;
-use crate::planner::Goal;
+
+/// The API states this number.
+const MAX_JOBS: usize = 1024;
 
 /// The ids of the latest applied events.
 #[derive(Default)]
@@ -66,8 +70,15 @@ impl Fleet {
 
     pub(super) fn apply_checked(&mut self, events: Vec<CheckedEvent>) -> Vec<EventResult> {
         let mut holders = None;
-        let results = events.into_iter().map(|CheckedEvent { id, action }| {
-            let outcome = match action.map(|(agent, action)| self.act(agent, action, &mut holders)) {
+        let results = events.into_iter().map(|CheckedEvent { id, effect }| {
+            let applied = effect.map(|effect| match effect {
+                Effect::Agent(agent, action) => self.act(agent, action, &mut holders),
+                Effect::Floor { passages, closed } => {
+                    self.floor.set_closed(passages, closed);
+                    Ok(())
+                }
+            });
+            let outcome = match applied {
                 None => EventOutcome::AlreadyApplied,
                 Some(Err(refusal)) => EventOutcome::Refused(refusal),
                 Some(Ok(())) => {
@@ -85,7 +96,7 @@ impl Fleet {
     fn act(&mut self, agent: &str, action: Action, holders: &mut Option<Holders>) -> Result<(), Refusal> {
         let tick = self.next_tick();
         match (action, self.roster.index_of(agent)) {
-            (Action::Add { position, goal }, _) => {
+            (Action::Add { position, job }, _) => {
                 let holders = holders.get_or_insert_with(|| self.holders());
                 let here = holders.entry(self.graph.place(position)).or_default();
                 if let Some(holder) = here.first() {
@@ -93,9 +104,10 @@ impl Fleet {
                     let detail = format!("{location} is occupied by, or promised to, agent {holder:?}");
                     return Err(Refusal { reason: RefusalReason::VertexTaken, detail });
                 }
-                self.claim_goal(None, goal)?;
+                self.claim_goal(None, job)?;
+                self.make_room(position);
                 let index = self.roster.add(agent, position, tick);
-                self.roster.set_goal(index, goal, tick);
+                self.roster.set_job(index, job, tick);
                 here.push(Arc::clone(&self.roster.members()[index].id));
             }
             (Action::Remove, Some(index)) => {
@@ -106,11 +118,21 @@ impl Fleet {
                     }
                 }
             }
-            (Action::SetGoal(goal), Some(index)) => {
-                self.claim_goal(Some(index), goal)?;
-                self.roster.set_goal(index, goal, tick);
+            (Action::SetJob(job), Some(index)) => {
+                self.claim_goal(Some(index), job)?;
+                self.roster.set_job(index, job, tick);
             }
-            (Action::Remove | Action::SetGoal(_), None) => {
+            (Action::AppendJob(job), Some(index)) => {
+                if self.roster.members()[index].jobs.len() >= MAX_JOBS {
+                    let detail = format!("agent {agent:?} already has {MAX_JOBS} goals, which is the limit");
+                    return Err(Refusal { reason: RefusalReason::TooManyGoals, detail });
+                }
+                self.claim_goal(Some(index), Some(job))?;
+                self.roster.append_job(index, job, tick);
+            }
+            (Action::Hold, Some(index)) => self.roster.members_mut()[index].hold = Some(Condition::Held),
+            (Action::Resume, Some(index)) => self.roster.members_mut()[index].resume(),
+            (_, None) => {
                 let detail = format!("the arrival of agent {agent:?} was refused");
                 return Err(Refusal { reason: RefusalReason::AgentAbsent, detail });
             }
@@ -118,14 +140,14 @@ impl Fleet {
         Ok(())
     }
 
-    fn claim_goal(&self, index: Option<usize>, goal: Goal) -> Result<(), Refusal> {
+    fn claim_goal(&self, index: Option<usize>, job: Option<Job>) -> Result<(), Refusal> {
+        let Some(Job { goal, .. }) = job else { return Ok(()) };
         let (Some(vertex), Some(rival)) = (goal.vertex(), self.roster.rival(index, goal)) else {
             return Ok(());
         };
         let rival = match rival {
             GoalRival::Keeper(keeper) => format!("the kept goal of agent {keeper:?}"),
-            GoalRival::Visitors(1) => "the goal of another agent".to_owned(),
-            GoalRival::Visitors(count) => format!("the goal of {count} other agents"),
+            GoalRival::Visitors => "the goal of another agent".to_owned(),
         };
         let detail = format!("{} is {rival}, and a kept goal cannot be shared", self.layout.location(vertex));
         Err(Refusal { reason: RefusalReason::GoalTaken, detail })

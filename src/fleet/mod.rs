@@ -2,10 +2,17 @@
 
 mod error;
 mod events;
+mod floor;
+mod member;
 mod outcome;
+mod pose;
+mod preview;
+mod releases;
+mod reports;
 mod request;
 mod roster;
 mod safety;
+mod status;
 mod tick;
 mod validate;
 
@@ -14,16 +21,21 @@ use std::time::Duration;
 
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
-    AgentView, Condition, Counters, EventOutcome, EventResult, Fallback, Move, RefusalReason, Status,
-    TickOutcome, Timing, Wait,
+    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Move, Passage,
+    Preview, RefusalReason, Release, Status, TickOutcome, Timing, Wait,
 };
-pub(crate) use request::{AgentId, Change, Event, GoalSpec, NewAgent, PositionReport, TickRequest};
+pub(crate) use request::{
+    AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
+};
 pub(crate) use tick::TickStart;
 pub(crate) use validate::{check_id, locate};
 
 use crate::layout::{Graph, Layout};
-use crate::planner::{PlannerSettings, Problem};
+use crate::planner::{MotionRule, PlannerSettings, Problem};
 use events::EventWindow;
+use floor::Floor;
+use preview::Pace;
+use releases::Rounds;
 use roster::Roster;
 
 /// The choices that hold for a fleet's whole life.
@@ -32,12 +44,49 @@ pub(crate) struct FleetSettings {
     pub planner: PlannerSettings,
     /// The budget of a tick that gives none.
     pub default_budget: Duration,
+    pub driving: Driving,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DriveMode {
+    Lockstep,
+    /// The planner's motion rule must forbid rotation.
+    FreeRunning,
+}
+
+/// How agents are told to drive.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Driving {
+    pub mode: DriveMode,
+    pub release_length: u32,
+    /// Zero is never.
+    pub hold_after: Duration,
+}
+
+impl Driving {
+    pub const MAX_RELEASE_LENGTH: u32 = 32;
+    /// The default when free-running, where a follower must let its leader finish a whole move anyway.
+    pub const FREE_RUNNING_RULE: MotionRule = MotionRule::Vacant;
+}
+
+impl Default for Driving {
+    fn default() -> Self {
+        Self { mode: DriveMode::Lockstep, release_length: 3, hold_after: Duration::from_secs(30) }
+    }
 }
 
 /// A layout, a roster and settings.
 pub(crate) struct Fleet {
     layout: Arc<Layout>,
+    /// What is open, as of the latest tick.
     graph: Arc<Graph>,
+    floor: Floor,
+    /// The sum of the times between ticks.
+    now: Duration,
+    pace: Pace,
+    rounds: Rounds,
+    /// Whether events were applied since the latest tick.
+    has_new_events: bool,
     settings: FleetSettings,
     roster: Roster,
     applied_events: EventWindow,
@@ -57,6 +106,11 @@ impl Fleet {
         let graph = layout.open_graph();
         let mut fleet = Self {
             roster: Roster::new(Arc::clone(&graph)),
+            floor: Floor::new(&layout),
+            now: Duration::ZERO,
+            pace: Pace::default(),
+            rounds: Rounds::default(),
+            has_new_events: false,
             layout,
             graph,
             settings,
@@ -72,6 +126,7 @@ impl Fleet {
     /// Applies events between two ticks. A malformed one fails them all; a refused one fails alone.
     pub fn apply_events(&mut self, events: &[Event]) -> Result<Vec<EventResult>, RequestError> {
         let checked = self.check_events(events)?;
+        self.has_new_events = true;
         Ok(self.apply_checked(checked))
     }
 
@@ -81,7 +136,7 @@ impl Fleet {
     }
 
     pub fn agents(&self) -> Vec<AgentView> {
-        self.roster.members().iter().map(|member| member.view(self.tick)).collect()
+        self.roster.members().iter().map(|member| self.view(member)).collect()
     }
 
     pub fn agent_count(&self) -> usize {
@@ -106,6 +161,10 @@ impl Fleet {
 
     pub fn count_planner_failure(&mut self) {
         self.counters.planner_failures += 1;
+    }
+
+    fn is_free_running(&self) -> bool {
+        self.settings.driving.mode == DriveMode::FreeRunning
     }
 
     /// The tick that a change made now belongs to.

@@ -11,6 +11,13 @@ use crate::planner::{Goal, Report};
 pub(crate) struct TickOutcome {
     pub tick: u64,
     pub moves: Vec<Move>,
+    pub releases: Vec<Release>,
+    /// When the fleet next needs a tick, if nothing is reported.
+    pub step_within: Option<Duration>,
+    /// Whether a release grew, a status changed or a goal was reached.
+    pub has_news: bool,
+    pub pending_closures: Vec<Closure>,
+    pub previews: Vec<Preview>,
     pub reached: Vec<(AgentId, VertexId)>,
     pub troubles: Vec<(AgentId, Status)>,
     pub event_results: Vec<EventResult>,
@@ -29,6 +36,46 @@ pub(crate) struct Move {
     /// The agent that must clear the target first.
     pub after: Option<AgentId>,
     pub wait: Wait,
+}
+
+#[derive(Debug)]
+pub(crate) struct Release {
+    pub agent: AgentId,
+    /// From the reported position, whose number is `sequence`.
+    pub vertices: Vec<VertexId>,
+    pub sequence: u64,
+    pub stop: bool,
+}
+
+/// What can be closed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Passage {
+    Vertex(VertexId),
+    Lane(VertexId, VertexId),
+}
+
+#[derive(Debug)]
+pub(crate) struct Closure {
+    pub passage: Passage,
+    pub pending: bool,
+    pub agents: Vec<AgentId>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Preview {
+    pub agent: AgentId,
+    pub path: Vec<VertexId>,
+    pub reaches_goal: bool,
+    pub travel_time: f64,
+    pub arrival_in: Option<Duration>,
+}
+
+/// One goal of an agent's queue. It is never idle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Job {
+    pub goal: Goal,
+    pub dwell: Duration,
+    pub priority: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -63,6 +110,11 @@ pub(crate) enum Condition {
     GoalUnreachable,
     Stalled,
     NoPlanExists,
+    Held,
+    Silent,
+    Stuck,
+    Stopping,
+    Dwelling,
 }
 
 impl Condition {
@@ -72,16 +124,23 @@ impl Condition {
             Self::Idle => "has no goal",
             Self::Parked => "on its kept goal",
             Self::Unreported => "was told to move and has not reported since",
-            Self::Overlapping => "shares its vertex or exclusive zone with another agent",
+            Self::Overlapping => {
+                "shares its vertex or exclusive zone with another agent, or stands on its release"
+            }
             Self::Preparing => "its route is being prepared",
             Self::GoalUnreachable => "no route leads to its goal",
             Self::Stalled => "has come no nearer to its goal for a long time",
             Self::NoPlanExists => "it and the other agents listed cannot all reach their goals",
+            Self::Held => "is held until it is resumed",
+            Self::Silent => "is held, since it has not reported for a long time",
+            Self::Stuck => "is held, since it has long failed to move",
+            Self::Stopping => "must stop and confirm, since another agent was reported on its release",
+            Self::Dwelling => "at work on the goal that it has reached",
         }
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Status {
     pub condition: Condition,
     pub others: Vec<AgentId>,
@@ -122,6 +181,7 @@ pub(crate) enum RefusalReason {
     VertexTaken,
     GoalTaken,
     AgentAbsent,
+    TooManyGoals,
 }
 
 #[derive(Debug)]
@@ -129,7 +189,8 @@ pub(crate) struct AgentView {
     pub id: AgentId,
     pub position: VertexId,
     pub target: Option<VertexId>,
-    pub goal: Goal,
+    pub release: Option<Release>,
+    pub jobs: Vec<Job>,
     pub status: Status,
     pub wait: Wait,
 }

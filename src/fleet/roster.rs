@@ -5,77 +5,31 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{AgentId, AgentView, Condition, Status, Wait};
+use super::member::Member;
+use super::{AgentId, Job};
 use crate::layout::{Graph, VertexId};
 use crate::planner::{AgentKey, Goal};
-
-pub(super) struct Member {
-    pub id: AgentId,
-    pub key: AgentKey,
-    pub position: VertexId,
-    /// The far end of a move that it has not reported on.
-    pub target: Option<VertexId>,
-    pub trouble: Option<Status>,
-    pub moved_at: u64,
-    goal: Goal,
-    goal_set_at: u64,
-}
-
-impl Member {
-    pub fn goal(&self) -> Goal {
-        self.goal
-    }
-
-    /// The vertices on which it may be.
-    pub fn vertices(&self) -> impl Iterator<Item = VertexId> + use<> {
-        [self.position].into_iter().chain(self.target)
-    }
-
-    pub fn wait(&self, tick: u64) -> Wait {
-        let since = |then| u32::try_from(tick.saturating_sub(then)).unwrap_or(u32::MAX);
-        Wait {
-            ticks_since_goal: if self.goal == Goal::Idle { 0 } else { since(self.goal_set_at) },
-            ticks_since_move: since(self.moved_at),
-        }
-    }
-
-    pub fn view(&self, tick: u64) -> AgentView {
-        let condition = match self.goal {
-            Goal::Idle => Condition::Idle,
-            Goal::Keep(goal) if goal == self.position && self.target.is_none() => Condition::Parked,
-            Goal::Keep(_) | Goal::Visit(_) => Condition::EnRoute,
-        };
-        AgentView {
-            id: Arc::clone(&self.id),
-            position: self.position,
-            target: self.target,
-            goal: self.goal,
-            status: self.trouble.clone().unwrap_or(condition.into()),
-            wait: self.wait(tick),
-        }
-    }
-}
 
 /// Why a goal cannot be had.
 pub(super) enum GoalRival {
     Keeper(AgentId),
-    Visitors(u32),
+    Visitors,
 }
 
 pub(super) struct Roster {
     graph: Arc<Graph>,
     members: Vec<Member>,
     indices: HashMap<AgentId, usize>,
-    /// By place, as are the visitors.
+    /// By place, as are the visits. Both count queued goals too.
     keepers: FxHashMap<VertexId, AgentId>,
-    visitors: FxHashMap<VertexId, u32>,
+    visits: FxHashMap<VertexId, usize>,
     next_key: u64,
 }
 
 impl Roster {
     pub fn new(graph: Arc<Graph>) -> Self {
-        let (members, indices, keepers, visitors) = Default::default();
-        Self { graph, members, indices, keepers, visitors, next_key: 0 }
+        let (members, indices, keepers, visits) = Default::default();
+        Self { graph, members, indices, keepers, visits, next_key: 0 }
     }
 
     pub fn members(&self) -> &[Member] {
@@ -95,22 +49,13 @@ impl Roster {
         let (id, index, key) = (AgentId::from(id), self.members.len(), AgentKey(self.next_key));
         self.next_key += 1;
         self.indices.insert(Arc::clone(&id), index);
-        self.members.push(Member {
-            id,
-            key,
-            position,
-            target: None,
-            trouble: None,
-            moved_at: tick,
-            goal: Goal::Idle,
-            goal_set_at: tick,
-        });
+        self.members.push(Member::new(id, key, position, tick));
         index
     }
 
     /// Removes an agent. The last one takes its index.
     pub fn remove(&mut self, index: usize) -> Member {
-        self.release_goal(index);
+        self.drop_jobs(index);
         let member = self.members.swap_remove(index);
         self.indices.remove(&member.id);
         if let Some(moved) = self.members.get(index) {
@@ -128,38 +73,67 @@ impl Roster {
                 .is_none_or(|asker| asker.id != *keeper)
                 .then(|| GoalRival::Keeper(Arc::clone(keeper)));
         }
-        let own =
-            asker.and_then(|asker| asker.goal.vertex()).is_some_and(|own| self.graph.place(own) == place);
-        let others = self.visitors.get(&place)? - u32::from(own);
-        (matches!(goal, Goal::Keep(_)) && others > 0).then_some(GoalRival::Visitors(others))
+        let visits = self.visits.get(&place).filter(|_| matches!(goal, Goal::Keep(_)))?;
+        let is_here = |job: &&Job| job.goal.vertex().is_some_and(|own| self.graph.place(own) == place);
+        let own = asker.map_or(0, |asker| asker.jobs.iter().filter(is_here).count());
+        (*visits > own).then_some(GoalRival::Visitors)
     }
 
-    /// Sets a goal that has no [rival](Self::rival).
-    pub fn set_goal(&mut self, index: usize, goal: Goal, tick: u64) {
-        self.release_goal(index);
+    /// Replaces the agent's goals by one that has no [rival](Self::rival), or by none.
+    pub fn set_job(&mut self, index: usize, job: Option<Job>, tick: u64) {
+        self.change_jobs(index, tick, |roster| {
+            roster.drop_jobs(index);
+            job.into_iter().for_each(|job| roster.push_job(index, job));
+        });
+    }
+
+    /// Queues a goal that has no rival. A kept goal never ends, so it gives up its place.
+    pub fn append_job(&mut self, index: usize, job: Job, tick: u64) {
+        self.change_jobs(index, tick, |roster| {
+            let kept = roster.members[index].jobs.pop_back_if(|last| matches!(last.goal, Goal::Keep(_)));
+            kept.into_iter().for_each(|kept| roster.unclaim(kept));
+            roster.push_job(index, job);
+        });
+    }
+
+    /// Takes the agent's current goal off its queue.
+    pub fn finish_job(&mut self, index: usize, tick: u64) -> Option<Job> {
+        let job = self.members[index].jobs.pop_front()?;
+        self.unclaim(job);
+        self.members[index].start_goal(tick);
+        Some(job)
+    }
+
+    fn change_jobs(&mut self, index: usize, tick: u64, change: impl FnOnce(&mut Self)) {
+        let before = self.members[index].goal();
+        change(self);
+        if self.members[index].goal() != before {
+            self.members[index].start_goal(tick);
+        }
+    }
+
+    fn push_job(&mut self, index: usize, job: Job) {
         let member = &mut self.members[index];
-        match goal {
-            Goal::Idle => {}
-            Goal::Visit(vertex) => *self.visitors.entry(self.graph.place(vertex)).or_default() += 1,
+        match job.goal {
+            Goal::Idle => return,
+            Goal::Visit(vertex) => *self.visits.entry(self.graph.place(vertex)).or_default() += 1,
             Goal::Keep(vertex) => drop(self.keepers.insert(self.graph.place(vertex), Arc::clone(&member.id))),
         }
-        if member.goal != goal {
-            (member.goal, member.goal_set_at) = (goal, tick);
-            // The other troubles were about the old goal.
-            member.trouble.take_if(|status| {
-                !matches!(status.condition, Condition::Unreported | Condition::Overlapping)
-            });
+        member.jobs.push_back(job);
+    }
+
+    fn drop_jobs(&mut self, index: usize) {
+        while let Some(job) = self.members[index].jobs.pop_back() {
+            self.unclaim(job);
         }
     }
 
-    fn release_goal(&mut self, index: usize) {
-        let Some(place) = self.members[index].goal.vertex().map(|goal| self.graph.place(goal)) else {
-            return;
-        };
-        match self.visitors.get_mut(&place) {
-            Some(count @ 2..) => *count -= 1,
-            Some(_) => drop(self.visitors.remove(&place)),
-            None => drop(self.keepers.remove(&place)),
+    fn unclaim(&mut self, job: Job) {
+        let Some(place) = job.goal.vertex().map(|goal| self.graph.place(goal)) else { return };
+        match (job.goal, self.visits.get_mut(&place)) {
+            (Goal::Keep(_), _) => drop(self.keepers.remove(&place)),
+            (_, Some(count @ 2..)) => *count -= 1,
+            _ => drop(self.visits.remove(&place)),
         }
     }
 }

@@ -2,12 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::layout::VertexId;
+use crate::layout::{Graph, VertexId};
 use crate::planner::{MotionRule, Problem};
 
 #[derive(Debug)]
 pub(super) struct Violation {
-    /// An index into the problem's agents.
+    /// An index into the problem's agents, or into the runs.
     pub agent: Option<usize>,
     pub cause: &'static str,
 }
@@ -63,6 +63,32 @@ pub(super) fn check(
     Ok(leaders)
 }
 
+/// One agent's vertices from its position to the end of its release, and how many of the last are new.
+pub(super) type Run = (Vec<VertexId>, usize);
+
+/// A new vertex must lie along an open edge, in a place that no other agent has. Only new vertices
+/// are judged, so releasing nothing always passes.
+pub(super) fn check_releases(graph: &Graph, runs: &[Run]) -> Result<(), Violation> {
+    let mut owners = FxHashMap::default();
+    for (agent, (vertices, _)) in runs.iter().enumerate() {
+        for &vertex in vertices {
+            owners.entry(graph.place(vertex)).or_insert(Some(agent)).take_if(|owner| *owner != agent);
+        }
+    }
+    for (agent, (vertices, new)) in runs.iter().enumerate() {
+        for step in vertices.windows(2).rev().take(*new) {
+            let refuse = |cause| Err(Violation { agent: Some(agent), cause });
+            if graph.edge(step[0], step[1]).is_none() {
+                return refuse("its release leaves the open lanes");
+            }
+            if owners[&graph.place(step[1])].is_none() {
+                return refuse("its release overlaps another agent's");
+            }
+        }
+    }
+    Ok(())
+}
+
 /// Each agent has at most one leader and one follower, so they form separate chains and cycles.
 fn check_cycles(leaders: &[Option<u32>], rule: MotionRule) -> Result<(), Violation> {
     let mut seen = vec![false; leaders.len()];
@@ -88,7 +114,7 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
-    use crate::layout::{Edge, Graph};
+    use crate::layout::{Edge, Layout};
     use crate::planner::{Agent, AgentKey, Goal};
 
     const RULES: [MotionRule; 3] = [MotionRule::Vacant, MotionRule::Following, MotionRule::Rotation];
@@ -116,6 +142,22 @@ mod tests {
         legal
             && (0..count).all(|i| (0..i).all(|j| !collides(i, j)))
             && (rule == MotionRule::Rotation || gone.iter().all(|&gone| gone))
+    }
+
+    #[test]
+    fn a_release_may_not_overlap_share_a_zone_or_jump() {
+        let graph = Graph::clone(Layout::from_rows(&["......"]).unwrap().graph());
+        let graph = graph.with_zones(&[[4, 5].map(VertexId::new)]).unwrap();
+        let passes = |runs: &[(&[u32], usize)]| {
+            let run =
+                |&(vertices, new): &(&[u32], _)| (vertices.iter().copied().map(VertexId::new).collect(), new);
+            check_releases(&graph, &runs.iter().map(run).collect::<Vec<_>>()).is_ok()
+        };
+        assert!(passes(&[(&[0, 1, 2], 2), (&[3, 4, 5], 1)]));
+        assert!(passes(&[(&[0, 1, 2], 0), (&[1], 0)]), "an overlap that was reported is not the command's");
+        assert!(!passes(&[(&[0, 1, 2], 1), (&[2, 3], 0)]));
+        assert!(!passes(&[(&[3, 4], 1), (&[5], 0)]));
+        assert!(!passes(&[(&[0, 2], 1)]));
     }
 
     #[test]

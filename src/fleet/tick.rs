@@ -2,16 +2,16 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
+use std::time::Duration;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
-
+use super::member::Leg;
+use super::pose::{Posed, Sharers};
+use super::safety::{self, Violation};
 use super::{
-    AgentId, Condition, ErrorKind, EventResult, Fallback, Fleet, Move, RequestError, Status, TickOutcome,
-    TickRequest, Timing, safety,
+    AgentId, ErrorKind, EventResult, Fallback, Fleet, Move, RequestError, TickOutcome, TickRequest, Timing,
 };
 use crate::layout::VertexId;
-use crate::planner::{Agent, AgentKey, Decision, Goal, MoveSource, Problem, Trouble};
+use crate::planner::{Agent, Decision, MoveSource, Problem};
 
 pub(crate) enum TickStart {
     /// The request is a retry, and this was its answer.
@@ -21,47 +21,55 @@ pub(crate) enum TickStart {
 
 /// A tick that waits for its decision. The fleet must not change until [`Fleet::finish_tick`] takes it.
 pub(crate) struct OpenTick {
+    /// It has no agents when a free-running fleet is planned far enough ahead.
     pub problem: Arc<Problem>,
     planned: Vec<usize>,
     overlaps: Vec<Sharers>,
-    fingerprint: u64,
+    /// `None` for a push.
+    fingerprint: Option<u64>,
     reached: Vec<(AgentId, VertexId)>,
     event_results: Vec<EventResult>,
 }
 
-/// The roster indices of the agents at rest on one place.
-type Sharers = SmallVec<[u32; 2]>;
-
-pub(super) struct Posed {
-    pub problem: Problem,
-    /// The roster index of each of the problem's agents.
-    planned: Vec<usize>,
-    overlaps: Vec<Sharers>,
-}
-
 impl Fleet {
-    /// Applies the positions, then counts the goals reached, then applies the events.
-    pub fn begin_tick(&mut self, request: &TickRequest) -> Result<TickStart, RequestError> {
+    /// Applies the positions, then counts the goals reached, then applies the events. `measured` is the
+    /// time since the last tick.
+    pub fn begin_tick(
+        &mut self,
+        request: &TickRequest,
+        measured: Duration,
+    ) -> Result<TickStart, RequestError> {
+        let TickRequest { reports, progress, events, preview, .. } = request;
         let fingerprint =
-            BuildHasherDefault::<DefaultHasher>::new().hash_one((&request.reports, &request.events));
+            BuildHasherDefault::<DefaultHasher>::new().hash_one((reports, progress, events, preview));
         if let Some(last_tick) = request.last_tick.filter(|&last_tick| last_tick != self.tick) {
             return self.repeat(last_tick, fingerprint).map(TickStart::Repeat);
         }
-        let positions = self.check_reports(&request.reports)?;
-        let events = self.check_events(&request.events)?;
+        let sightings = self.check_reports(request)?;
+        let events = self.check_events(events)?;
 
-        self.apply_positions(&positions);
+        self.pass_time(request.elapsed.unwrap_or(measured));
+        self.apply_sightings(&sightings);
         let reached = self.collect_reached();
         let event_results = self.apply_checked(events);
-        let Posed { problem, planned, overlaps } = self.pose();
-        let problem = Arc::new(problem);
+        self.has_new_events = false;
+        self.refresh_floor();
+        self.drop_void_legs();
+
+        let Posed { mut problem, mut planned, overlaps } = self.pose();
+        problem.wants_routes = *preview;
+        if self.is_free_running() && !preview && self.next_round() != Some(self.now) {
+            problem.agents.clear();
+            planned.clear();
+        }
+        let (problem, fingerprint) = (Arc::new(problem), (!request.is_push).then_some(fingerprint));
         Ok(TickStart::Open(OpenTick { problem, planned, overlaps, fingerprint, reached, event_results }))
     }
 
     /// Whether [`Self::begin_tick`] would find the request well formed. One for another tick is not judged.
     pub fn check_request(&self, request: &TickRequest) -> Result<(), RequestError> {
         if request.last_tick.is_none_or(|last_tick| last_tick == self.tick) {
-            self.check_reports(&request.reports)?;
+            self.check_reports(request)?;
             self.check_events(&request.events)?;
         }
         Ok(())
@@ -75,24 +83,44 @@ impl Fleet {
         mut fallback: Option<Fallback>,
         timing: Timing,
     ) -> Arc<TickOutcome> {
-        self.tick += 1;
+        self.tick += u64::from(open.fingerprint.is_some());
         let problem = &*open.problem;
         let leaders = safety::check(problem, self.settings.planner.motion, &decision.targets);
         let leaders = leaders.unwrap_or_else(|violation| {
-            let agent = violation.agent.map(|agent| &*self.roster.members()[open.planned[agent]].id);
-            tracing::error!(agent, cause = violation.cause, "the command failed the safety check; all wait");
-            self.counters.failed_safety_checks += 1;
-            (decision, fallback) = (Decision::all_wait(problem), Some(Fallback::UnsafeCommand));
+            let agent = violation.agent.map(|agent| open.planned[agent]);
+            fallback = Some(self.count_violation(&Violation { agent, ..violation }));
+            decision = Decision::all_wait(problem);
             vec![None; problem.agents.len()]
         });
         let has_errand = |agent: &Agent| agent.goal.vertex().is_some_and(|goal| goal != agent.position);
         let all_wait = decision.report.source == MoveSource::AllWait && problem.agents.iter().any(has_errand);
         self.counters.all_wait_ticks += u64::from(all_wait);
-        self.note_troubles(&open, &decision.troubles);
+        self.note_verdicts(&open.planned, &decision.troubles);
+        let mut has_news = self.note_troubles(&open.overlaps) || !open.reached.is_empty();
+
+        let mut moves = Vec::new();
+        if self.is_free_running() {
+            self.queue_round(&open.planned, &decision.targets);
+            match self.extend_releases() {
+                Ok(grew) => has_news |= grew,
+                Err(violation) => fallback = Some(self.count_violation(&violation)),
+            }
+        } else {
+            moves = self.issue_moves(&open, &decision.targets, &leaders);
+        }
 
         let outcome = Arc::new(TickOutcome {
             tick: self.tick,
-            moves: self.issue_moves(&open, &decision.targets, &leaders),
+            moves,
+            releases: self.releases(),
+            step_within: self.step_within(),
+            has_news,
+            pending_closures: self.pending_closures(),
+            previews: if problem.wants_routes {
+                self.previews(&open.planned, &decision.routes)
+            } else {
+                Vec::new()
+            },
             reached: open.reached,
             troubles: (self.roster.members().iter())
                 .filter_map(|member| member.trouble.clone().map(|status| (Arc::clone(&member.id), status)))
@@ -103,8 +131,18 @@ impl Fleet {
             all_wait,
             timing,
         });
-        self.latest = Some((open.fingerprint, Arc::clone(&outcome)));
+        if let Some(fingerprint) = open.fingerprint {
+            self.latest = Some((fingerprint, Arc::clone(&outcome)));
+        }
         outcome
+    }
+
+    /// The violation names its agent by roster index.
+    fn count_violation(&mut self, violation: &Violation) -> Fallback {
+        let agent = violation.agent.map(|agent| &*self.roster.members()[agent].id);
+        tracing::error!(agent, cause = violation.cause, "the command failed the safety check; all wait");
+        self.counters.failed_safety_checks += 1;
+        Fallback::UnsafeCommand
     }
 
     fn repeat(&self, last_tick: u64, fingerprint: u64) -> Result<Arc<TickOutcome>, RequestError> {
@@ -117,96 +155,6 @@ impl Fleet {
         Err(RequestError::new(ErrorKind::StaleTick, "last_tick", cause).with_value(last_tick))
     }
 
-    fn apply_positions(&mut self, positions: &[(usize, VertexId)]) {
-        let tick = self.next_tick();
-        for &(index, position) in positions {
-            let member = &mut self.roster.members_mut()[index];
-            if member.position != position {
-                (member.position, member.moved_at) = (position, tick);
-            }
-            member.target = None;
-        }
-    }
-
-    fn collect_reached(&mut self) -> Vec<(AgentId, VertexId)> {
-        let mut reached = Vec::new();
-        for index in 0..self.agent_count() {
-            let member = &self.roster.members()[index];
-            if member.target.is_none() && member.goal() == Goal::Visit(member.position) {
-                reached.push((Arc::clone(&member.id), member.position));
-                self.roster.set_goal(index, Goal::Idle, self.next_tick());
-            }
-        }
-        self.counters.goals_reached += reached.len() as u64;
-        reached
-    }
-
-    /// The agents that can be planned. The vertices of the others, unreported or overlapping, are blocked.
-    pub(super) fn pose(&self) -> Posed {
-        let (graph, members) = (&self.graph, self.roster.members());
-        let mut blocked = Vec::new();
-        let mut at_rest = FxHashMap::<VertexId, Sharers>::default();
-        at_rest.reserve(members.len());
-        for (index, member) in (0..).zip(members) {
-            match member.target {
-                Some(_) => blocked.extend(member.vertices()),
-                None => at_rest.entry(graph.place(member.position)).or_default().push(index),
-            }
-        }
-        let overlaps: Vec<_> = at_rest.into_values().filter(|sharers| sharers.len() > 1).collect();
-        let mut plannable: Vec<_> = members.iter().map(|member| member.target.is_none()).collect();
-        for &index in overlaps.iter().flatten() {
-            plannable[index as usize] = false;
-            blocked.push(members[index as usize].position);
-        }
-
-        let held: FxHashSet<_> = blocked.iter().copied().collect();
-        // The planner may move an agent within its own zone, even when that zone is blocked.
-        let beside_held = |position| {
-            let in_zone = |next: &VertexId| graph.place(*next) == graph.place(position);
-            !held.is_empty()
-                && graph.successors(position).iter().any(|next| in_zone(next) && held.contains(next))
-        };
-        let planned: Vec<_> = (0..members.len()).filter(|&index| plannable[index]).collect();
-        let agents = planned.iter().map(|&index| &members[index]).map(|member| Agent {
-            pinned_ticks: u32::from(beside_held(member.position)),
-            ..Agent::new(member.key, member.position, member.goal())
-        });
-        let problem = Problem { blocked, ..Problem::new(Arc::clone(graph), agents.collect()) };
-        Posed { problem, planned, overlaps }
-    }
-
-    fn note_troubles(&mut self, open: &OpenTick, troubles: &[(AgentKey, Trouble)]) {
-        let members = self.roster.members_mut();
-        for member in members.iter_mut() {
-            member.trouble = member.target.map(|_| Condition::Unreported.into());
-        }
-        for sharers in &open.overlaps {
-            for &index in sharers {
-                let others = sharers.iter().filter(|&&other| other != index).take(Status::MAX_OTHERS);
-                let others = others.map(|&other| Arc::clone(&members[other as usize].id)).collect();
-                members[index as usize].trouble = Some(Status { condition: Condition::Overlapping, others });
-            }
-        }
-        if troubles.is_empty() {
-            return;
-        }
-        let indices: FxHashMap<_, _> = members.iter().map(|member| member.key).zip(0..).collect();
-        for (key, trouble) in troubles {
-            let (condition, blockers) = match trouble {
-                Trouble::Preparing => (Condition::Preparing, &[][..]),
-                Trouble::Unreachable => (Condition::GoalUnreachable, &[][..]),
-                Trouble::Stalled { blockers } => (Condition::Stalled, &blockers[..]),
-                Trouble::NoPlanExists { blockers } => (Condition::NoPlanExists, &blockers[..]),
-            };
-            let others = blockers.iter().filter_map(|key| indices.get(key)).take(Status::MAX_OTHERS);
-            let others = others.map(|&other: &usize| Arc::clone(&members[other].id)).collect();
-            if let Some(&index) = indices.get(key) {
-                members[index].trouble.get_or_insert(Status { condition, others });
-            }
-        }
-    }
-
     /// A move or a wait for every agent at rest, in the roster's order.
     fn issue_moves(&mut self, open: &OpenTick, targets: &[VertexId], leaders: &[Option<u32>]) -> Vec<Move> {
         let members = self.roster.members_mut();
@@ -214,7 +162,7 @@ impl Fleet {
         let mut moves = Vec::with_capacity(members.len());
         for index in 0..members.len() {
             let member = &members[index];
-            if member.target.is_some() {
+            if member.released > 0 {
                 continue;
             }
             let source = member.position;
@@ -228,7 +176,11 @@ impl Fleet {
                 after,
                 wait: member.wait(self.tick),
             });
-            members[index].target = (target != source).then_some(target);
+            if target != source {
+                let member = &mut members[index];
+                member.legs.push_back(Leg { vertex: target, round: self.tick });
+                (member.released, member.follows) = (1, leader.is_some());
+            }
         }
         moves
     }

@@ -2,7 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Change, ErrorKind, Event, Fleet, GoalSpec, NewAgent, PositionReport, RequestError};
+use super::{
+    Area, Change, ErrorKind, Event, Fleet, GoalSpec, Job, NewAgent, Passage, PositionReport, Progress,
+    RequestError, TickRequest,
+};
 use crate::layout::{Layout, Location, VertexId};
 use crate::planner::Goal;
 
@@ -12,15 +15,31 @@ pub(super) const MAX_ID_BYTES: usize = 256;
 pub(super) struct CheckedEvent<'a> {
     pub id: &'a str,
     /// `None` when it was applied by an earlier request.
-    pub action: Option<(&'a str, Action)>,
+    pub effect: Option<Effect<'a>>,
+}
+
+pub(super) enum Effect<'a> {
+    Agent(&'a str, Action),
+    Floor { passages: Vec<Passage>, closed: bool },
+}
+
+/// A well-formed report.
+#[derive(Clone, Copy)]
+pub(super) enum Sighting {
+    AtRest(VertexId),
+    /// It has driven this many vertices of its release.
+    Advanced(usize),
 }
 
 /// What happens to one agent.
 #[derive(Clone, Copy)]
 pub(super) enum Action {
-    Add { position: VertexId, goal: Goal },
+    Add { position: VertexId, job: Option<Job> },
     Remove,
-    SetGoal(Goal),
+    SetJob(Option<Job>),
+    AppendJob(Job),
+    Hold,
+    Resume,
 }
 
 pub(crate) fn check_id(field: &str, id: &str) -> Result<(), RequestError> {
@@ -51,24 +70,49 @@ fn unknown_agent(id: &str) -> RequestError {
 }
 
 impl Fleet {
-    /// Each report as a roster index and a vertex.
+    /// Each report with its agent's roster index.
     pub(super) fn check_reports(
         &self,
-        reports: &[PositionReport],
-    ) -> Result<Vec<(usize, VertexId)>, RequestError> {
+        request: &TickRequest,
+    ) -> Result<Vec<(usize, Sighting)>, RequestError> {
         let mut seen = vec![false; self.agent_count()];
-        let mut check = |report: &PositionReport| {
-            let index = self.roster.index_of(&report.agent).ok_or_else(|| unknown_agent(&report.agent))?;
+        let mut find = |agent: &str| {
+            let index = self.roster.index_of(agent).ok_or_else(|| unknown_agent(agent))?;
             if std::mem::replace(&mut seen[index], true) {
-                return Err(duplicate("agent_id", &report.agent));
+                Err(duplicate("agent_id", agent))
+            } else {
+                Ok(index)
             }
-            Ok((index, locate(&self.layout, "position", &report.position)?))
         };
-        let checked = reports.iter().enumerate().map(|(number, report)| {
-            check(report)
-                .map_err(|error| error.for_agent(&report.agent).within(format_args!("states[{number}]")))
-        });
-        checked.collect()
+        let mut sightings = Vec::with_capacity(request.reports.len() + request.progress.len());
+        for (number, PositionReport { agent, position }) in request.reports.iter().enumerate() {
+            let sighting = find(agent)
+                .and_then(|index| Ok((index, Sighting::AtRest(locate(&self.layout, "position", position)?))));
+            sightings.push(
+                sighting.map_err(|error| error.for_agent(agent).within(format_args!("states[{number}]")))?,
+            );
+        }
+        for (number, Progress { agent, sequence }) in request.progress.iter().enumerate() {
+            let sighting = find(agent).and_then(|index| Ok((index, self.check_progress(index, *sequence)?)));
+            sightings.push(
+                sighting
+                    .map_err(|error| error.for_agent(agent).within(format_args!("progress[{number}]")))?,
+            );
+        }
+        Ok(sightings)
+    }
+
+    fn check_progress(&self, index: usize, sequence: u64) -> Result<Sighting, RequestError> {
+        let member = &self.roster.members()[index];
+        let last = member.sequence + member.released as u64;
+        let cause = if !self.is_free_running() {
+            "only a free-running fleet takes progress; report the agent in states".to_owned()
+        } else if sequence > last {
+            format!("is {sequence}, but the agent's release ends at {last}")
+        } else {
+            return Ok(Sighting::Advanced(sequence.saturating_sub(member.sequence) as usize));
+        };
+        Err(RequestError::invalid("sequence", cause).with_value(sequence))
     }
 
     pub(super) fn check_events<'a>(
@@ -84,10 +128,10 @@ impl Fleet {
                     return Err(duplicate("event_id", id));
                 }
                 if self.applied_events.contains(id) {
-                    return Ok(CheckedEvent { id, action: None });
+                    return Ok(CheckedEvent { id, effect: None });
                 }
             }
-            Ok(CheckedEvent { id, action: Some(self.check_change(change, &mut presence)?) })
+            Ok(CheckedEvent { id, effect: Some(self.check_change(change, &mut presence)?) })
         };
         let checked = events.iter().enumerate();
         checked
@@ -102,14 +146,21 @@ impl Fleet {
         &self,
         change: &'a Change,
         presence: &mut HashMap<&'a str, bool>,
-    ) -> Result<(&'a str, Action), RequestError> {
+    ) -> Result<Effect<'a>, RequestError> {
         let (field, agent, action) = match change {
             Change::AddAgent(agent) => ("add_agent", &agent.id, self.check_agent(agent)),
             Change::RemoveAgent { agent } => ("remove_agent", agent, Ok(Action::Remove)),
-            Change::SetGoal { agent, goal } => {
-                ("set_goal", agent, self.check_goal(goal).map(Action::SetGoal))
+            Change::SetGoal { agent, goal, append } => {
+                let action = |job| if *append { Action::AppendJob(job) } else { Action::SetJob(Some(job)) };
+                ("set_goal", agent, self.check_goal(goal).map(action))
             }
-            Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Action::SetGoal(Goal::Idle))),
+            Change::Hold { agent } => ("hold_agent", agent, Ok(Action::Hold)),
+            Change::Resume { agent } => ("resume_agent", agent, Ok(Action::Resume)),
+            Change::Close(area) => return self.check_area(area, true).map_err(|error| error.within("close")),
+            Change::Reopen(area) => {
+                return self.check_area(area, false).map_err(|error| error.within("reopen"));
+            }
+            Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Action::SetJob(None))),
         };
         let present = presence.entry(agent).or_insert_with(|| self.roster.index_of(agent).is_some());
         let action = action.and_then(|action| match (action, *present) {
@@ -117,22 +168,48 @@ impl Fleet {
                 Err(RequestError::new(ErrorKind::AgentExists, "id", "the fleet already has this agent")
                     .with_value(agent))
             }
-            (Action::Remove | Action::SetGoal(_), false) => Err(unknown_agent(agent)),
-            _ => Ok(action),
+            (Action::Add { .. }, false) | (_, true) => Ok(action),
+            (_, false) => Err(unknown_agent(agent)),
         });
         let action = action.map_err(|error| error.for_agent(agent).within(field))?;
         *present = !matches!(action, Action::Remove);
-        Ok((agent, action))
+        Ok(Effect::Agent(agent, action))
     }
 
     pub(super) fn check_agent(&self, agent: &NewAgent) -> Result<Action, RequestError> {
         check_id("id", &agent.id)?;
         let position = locate(&self.layout, "position", &agent.position)?;
-        let goal = agent.goal.as_ref().map_or(Ok(Goal::Idle), |goal| self.check_goal(goal))?;
-        Ok(Action::Add { position, goal })
+        let job = agent.goal.as_ref().map(|goal| self.check_goal(goal)).transpose()?;
+        Ok(Action::Add { position, job })
     }
 
-    fn check_goal(&self, goal: &GoalSpec) -> Result<Goal, RequestError> {
-        locate(&self.layout, "goal", &goal.location).map(if goal.keep { Goal::Keep } else { Goal::Visit })
+    fn check_goal(&self, spec: &GoalSpec) -> Result<Job, RequestError> {
+        let vertex = locate(&self.layout, "goal", &spec.location)?;
+        if spec.keep && !spec.dwell.is_zero() {
+            let error = RequestError::invalid("dwell", "only a visited goal can have one");
+            return Err(error.with_value(format_args!("{:?}", spec.dwell)));
+        }
+        let goal = if spec.keep { Goal::Keep(vertex) } else { Goal::Visit(vertex) };
+        Ok(Job { goal, dwell: spec.dwell, priority: spec.priority })
+    }
+
+    fn check_area(&self, area: &Area, closed: bool) -> Result<Effect<'static>, RequestError> {
+        if area.vertices.is_empty() && area.lanes.is_empty() {
+            return Err(RequestError::new(ErrorKind::MissingField, "vertices", "give a vertex or a lane"));
+        }
+        let vertices = area.vertices.iter().enumerate().map(|(number, vertex)| {
+            locate(&self.layout, &format!("vertices[{number}]"), vertex).map(Passage::Vertex)
+        });
+        let lanes = area.lanes.iter().enumerate().map(|(number, (source, target))| {
+            let field = format!("lanes[{number}]");
+            let end =
+                |name, location| locate(&self.layout, name, location).map_err(|error| error.within(&field));
+            let (from, to) = (end("source", source)?, end("target", target)?);
+            self.layout.graph().edge(from, to).map(|_| Passage::Lane(from, to)).ok_or_else(|| {
+                RequestError::invalid(&field, format!("there is no edge from {source} to {target}"))
+                    .with_value(format_args!("{source} to {target}"))
+            })
+        });
+        Ok(Effect::Floor { passages: vertices.chain(lanes).collect::<Result<_, _>>()?, closed })
     }
 }

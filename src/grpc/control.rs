@@ -1,5 +1,7 @@
 //! The `Control` stream.
 
+use std::time::Duration;
+
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
@@ -18,6 +20,8 @@ pub(super) type Responses = ReceiverStream<Result<pb::ControlResponse, Status>>;
 
 /// One response and the final status. A client that stops reading is no longer read from.
 const OUTBOX_LENGTH: usize = 2;
+/// How soon a push is tried again on a server that is too busy for it.
+const PUSH_RETRY: Duration = Duration::from_millis(20);
 
 struct Stream {
     api: Api,
@@ -63,11 +67,32 @@ impl Stream {
     async fn serve(&mut self, controller: &Controller) -> Result<(), Status> {
         let mut answer = Answer::Attached(replies::fleet(&controller.session, true));
         while self.outbox.send(Ok(pb::ControlResponse { kind: Some(answer) })).await.is_ok() {
-            let Some(request) = self.requests.message().await? else { break };
-            let answered = answer_to(&self.api, controller, request, self.call.again()).await;
-            answer = answered.unwrap_or_else(|error| Answer::Rejection((&error).into()));
+            let Some(next) = self.next_answer(controller).await? else { break };
+            answer = next;
         }
         Ok(())
+    }
+
+    /// The answer to the next request, or a push if there is news first. `None` when the client is done.
+    async fn next_answer(&mut self, controller: &Controller) -> Result<Option<Answer>, Status> {
+        loop {
+            tokio::select! {
+                biased;
+                request = self.requests.message() => {
+                    let Some(request) = request? else { return Ok(None) };
+                    let answered = answer_to(&self.api, controller, request, self.call.again()).await;
+                    return Ok(Some(answered.unwrap_or_else(|error| Answer::Rejection((&error).into()))));
+                }
+                () = controller.push_due() => match controller.push().await {
+                    Ok(outcome) if outcome.has_news => {
+                        return Ok(Some(Answer::Push(replies::step(&controller.session.layout, &outcome))));
+                    }
+                    Ok(_) => {}
+                    Err(RuntimeError::PoolFull | RuntimeError::QueueFull(_)) => tokio::time::sleep(PUSH_RETRY).await,
+                    Err(error) => return Err(error.into()),
+                },
+            }
+        }
     }
 }
 

@@ -43,7 +43,11 @@ pub(super) async fn apply_events(
     events: Vec<pb::Event>,
 ) -> Result<pb::ApplyEventsResponse, RuntimeError> {
     let (tick, results) = session.apply_events(requests::read_events(events)?).await?;
-    Ok(pb::ApplyEventsResponse { tick, event_results: results.iter().map(Into::into).collect() })
+    Ok(pb::ApplyEventsResponse {
+        tick,
+        event_results: results.iter().map(Into::into).collect(),
+        pending_closures: replies::closures(&session.layout, &session.pending_closures()),
+    })
 }
 
 fn build_fleet(

@@ -72,6 +72,7 @@ impl ControlLoop {
             Command::Events { events, reply } => {
                 let mut fleet = self.session.fleet.lock();
                 let results = fleet.apply_events(&events).map(|results| (fleet.tick(), results));
+                self.session.ticked_at.send_modify(|_| ());
                 let _ = reply.send(results.map_err(RuntimeError::from));
             }
         }
@@ -113,10 +114,12 @@ impl ControlLoop {
     ) -> Result<Arc<TickOutcome>, RuntimeError> {
         let Step { request, budget, arrival } = step;
         let ticket = self.pool.admit_tick().ok_or(RuntimeError::PoolFull)?;
-        let open = match self.session.fleet.lock().begin_tick(&request)? {
+        let measured = arrival.saturating_duration_since(*self.session.ticked_at.borrow());
+        let open = match self.session.fleet.lock().begin_tick(&request, measured)? {
             TickStart::Repeat(outcome) => return Ok(outcome),
             TickStart::Open(open) => open,
         };
+        self.session.ticked_at.send_modify(|at| *at += measured);
         self.engine.recall();
         drop(request);
         let agents = open.problem.agents.len();
@@ -139,8 +142,8 @@ impl ControlLoop {
             answer.ok().or_else(|| job.take_latest()).unwrap_or_else(|| Decision::all_wait(&open.problem));
         let began = job.began().unwrap_or_else(Instant::now);
         let timing = Timing { queued: began - arrival, planning: began.elapsed(), budget: time };
-        Span::current().record("agents", agents).record("tick", self.session.fleet.lock().tick() + 1);
         let outcome = self.session.fleet.lock().finish_tick(open, decision, fallback, timing);
+        Span::current().record("agents", agents).record("tick", outcome.tick);
         self.metrics.record_tick(&outcome);
         let report = &outcome.report;
         tracing::debug!(source = ?report.source, report.horizon, ?outcome.fallback, ?timing.queued, ?timing.planning, "tick");

@@ -9,7 +9,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::control_loop::Command;
 use super::{Budget, RuntimeError};
-use crate::fleet::{AgentView, Counters, Event, EventResult, Fleet, FleetSettings, TickOutcome, TickRequest};
+use crate::fleet::{
+    AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, TickOutcome, TickRequest,
+};
 use crate::layout::Layout;
 
 /// How many requests may wait for a fleet's running tick.
@@ -26,6 +28,7 @@ pub(crate) struct Snapshot {
     pub tick: u64,
     pub agent_count: usize,
     pub agents: Vec<AgentView>,
+    pub closures: Vec<Closure>,
     pub counters: Counters,
     pub prepared: bool,
     pub controlled: bool,
@@ -51,6 +54,8 @@ pub(crate) struct Session {
     pub settings: FleetSettings,
     /// Only the control loop changes it.
     pub(super) fleet: Mutex<Fleet>,
+    /// When the latest tick arrived. Its watchers are also woken by events.
+    pub(super) ticked_at: watch::Sender<Instant>,
     /// Cancelled when the fleet is deleted or the server stops.
     pub(super) closed: CancellationToken,
     shutdown: CancellationToken,
@@ -73,6 +78,7 @@ impl Session {
             layout: Arc::clone(fleet.layout()),
             settings: fleet.settings().clone(),
             fleet: Mutex::new(fleet),
+            ticked_at: watch::Sender::new(Instant::now()),
             closed: shutdown.child_token(),
             shutdown: shutdown.clone(),
             commands,
@@ -121,10 +127,15 @@ impl Session {
             tick: fleet.tick(),
             agent_count: fleet.agent_count(),
             agents: if with_agents { fleet.agents() } else { Vec::new() },
+            closures: if with_agents { fleet.closures() } else { Vec::new() },
             counters: fleet.counters(),
             prepared: self.is_prepared(),
             controlled,
         }
+    }
+
+    pub fn pending_closures(&self) -> Vec<Closure> {
+        self.fleet.lock().pending_closures()
     }
 
     /// Waits until the planner has prepared for the first roster.
@@ -204,6 +215,26 @@ impl Controller {
     pub async fn step(&self, step: Step) -> Result<Arc<TickOutcome>, RuntimeError> {
         let entitled = |_: &mut Control| if self.ended.is_cancelled() { Err(self.ending()) } else { Ok(()) };
         self.session.submit(step, self.session.next_turn().await?, entitled).await
+    }
+
+    /// Waits until a free-running fleet needs a tick that nobody has asked for. Safe to cancel.
+    pub async fn push_due(&self) {
+        let mut ticked_at = self.session.ticked_at.subscribe();
+        loop {
+            let since = *ticked_at.borrow_and_update();
+            let due = self.session.fleet.lock().step_within().and_then(|within| since.checked_add(within));
+            tokio::select! {
+                () = tokio::time::sleep_until(due.unwrap_or(since).into()), if due.is_some() => return,
+                _ = ticked_at.changed() => {}
+            }
+        }
+    }
+
+    /// The tick that [`Self::push_due`] waits for.
+    pub async fn push(&self) -> Result<Arc<TickOutcome>, RuntimeError> {
+        let request = TickRequest { is_push: true, ..TickRequest::default() };
+        let budget = Budget::Time(self.session.settings.default_budget);
+        self.step(Step { request, budget, arrival: Instant::now() }).await
     }
 
     /// Waits until the hold is lost, and says why.

@@ -14,7 +14,7 @@ use tracing::Level;
 pub(crate) use keys::KEYS;
 pub(crate) use layers::{SettingsError, Sources};
 
-use crate::fleet::FleetSettings;
+use crate::fleet::{Driving, FleetSettings};
 use crate::grpc::ApiSettings;
 use crate::planner::PlannerSettings;
 use crate::runtime::PoolSettings;
@@ -61,7 +61,7 @@ impl Settings {
             },
             distance_cache_bytes: merged.get("distance_cache_mib", parse::mebibytes)?,
             api: ApiSettings {
-                fleet_defaults: FleetSettings { planner, default_budget },
+                fleet_defaults: FleetSettings { planner, default_budget, driving: Driving::default() },
                 max_budget,
                 max_message_bytes: merged.get("max_message_mib", parse::mebibytes)?,
                 shutdown_grace: merged.get("shutdown_grace", parse::duration)?,

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
+use crate::fleet::{DriveMode, Driving};
 use crate::planner::{MotionRule, PlannerSettings, Policy};
 
 /// The longest duration of any setting, which keeps sums with a clock reading far from overflow.
@@ -46,6 +47,21 @@ pub(crate) fn motion_rule(text: &str) -> Result<MotionRule, String> {
         ("rotation", MotionRule::Rotation),
     ];
     choice(text, &rules)
+}
+
+pub(crate) fn drive_mode(text: &str) -> Result<DriveMode, String> {
+    choice(text, &[("lockstep", DriveMode::Lockstep), ("free-running", DriveMode::FreeRunning)])
+}
+
+pub(crate) fn release_length(text: &str) -> Result<u32, String> {
+    number(text, 1..=Driving::MAX_RELEASE_LENGTH)
+}
+
+/// `1..3`, or one number for both ends.
+pub(crate) fn move_time(text: &str) -> Result<(f64, f64), String> {
+    let (least, most) = text.split_once("..").unwrap_or((text, text));
+    let least = number(least, 0.1..=1000.0)?;
+    Ok((least, number(most, least..=1000.0)?))
 }
 
 pub(crate) fn switch(text: &str) -> Result<bool, String> {

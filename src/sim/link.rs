@@ -1,20 +1,30 @@
 //! The controller as the simulator sees it, and the one that runs in this process.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::SimError;
 use super::actuator::Order;
-use crate::fleet::{EventOutcome, Fallback, Fleet, FleetSettings, NewAgent, TickRequest};
-use crate::layout::Layout;
+use crate::fleet::{Condition, EventOutcome, Fallback, Fleet, FleetSettings, NewAgent, TickRequest};
+use crate::layout::{Layout, VertexId};
 use crate::planner::Report;
 use crate::runtime::{Budget, Runtime, RuntimeError, Session, Step};
 
 /// One tick's answer. Agents are given by their number, in `after` too.
 pub(super) struct Command {
     pub moves: Vec<(usize, Order)>,
+    pub releases: Vec<(usize, Release)>,
+    pub reached: Vec<(usize, VertexId)>,
+    pub troubles: Vec<(usize, Condition)>,
+    pub step_within: Option<Duration>,
     pub report: Report,
     pub fallback: Option<Fallback>,
+}
+
+pub(super) struct Release {
+    pub vertices: Vec<VertexId>,
+    pub sequence: u64,
+    pub stop: bool,
 }
 
 /// A fleet that was created and has finished its preparation.
@@ -23,7 +33,28 @@ pub(super) trait Link {
 }
 
 pub(super) fn agent_number(id: &str) -> Result<usize, SimError> {
-    id.parse().map_err(|_| SimError::Foul(format!("the command names an unknown agent {id:?}")))
+    id.parse().map_err(|_| unknown_agent(id))
+}
+
+pub(super) fn unknown_agent(id: &str) -> SimError {
+    SimError::Foul(format!("the command names an unknown agent {id:?}"))
+}
+
+/// Reads a list of a reply, and names each item's agent by its number.
+pub(super) fn by_agent<'a, T, U>(
+    items: &'a [T],
+    read: impl Fn(&'a T) -> Result<(&'a str, U), SimError>,
+) -> Result<Vec<(usize, U)>, SimError> {
+    items.iter().map(|item| read(item).and_then(|(id, value)| Ok((agent_number(id)?, value)))).collect()
+}
+
+pub(super) fn idle_roster(layout: &Layout, starts: &[VertexId]) -> Vec<NewAgent> {
+    let agent = |(number, &start): (usize, _)| NewAgent {
+        id: number.to_string(),
+        position: layout.location(start),
+        goal: None,
+    };
+    starts.iter().enumerate().map(agent).collect()
 }
 
 pub(super) fn refused_event(detail: &str) -> SimError {
@@ -59,11 +90,20 @@ impl Link for LocalLink {
                 return Err(refused_event(&refusal.detail));
             }
         }
-        let moves = outcome.moves.iter().map(|step| {
-            let after = step.after.as_deref().map(agent_number).transpose()?;
-            Ok((agent_number(&step.agent)?, Order { source: step.source, target: step.target, after }))
-        });
-        let moves = moves.collect::<Result<_, SimError>>()?;
-        Ok(Command { moves, report: outcome.report, fallback: outcome.fallback })
+        Ok(Command {
+            moves: by_agent(&outcome.moves, |step| {
+                let after = step.after.as_deref().map(agent_number).transpose()?;
+                Ok((&step.agent, Order { source: step.source, target: step.target, after }))
+            })?,
+            releases: by_agent(&outcome.releases, |release| {
+                let (sequence, stop) = (release.sequence, release.stop);
+                Ok((&release.agent, Release { vertices: release.vertices.clone(), sequence, stop }))
+            })?,
+            reached: by_agent(&outcome.reached, |(agent, goal)| Ok((agent, *goal)))?,
+            troubles: by_agent(&outcome.troubles, |(agent, status)| Ok((agent, status.condition)))?,
+            step_within: outcome.step_within,
+            report: outcome.report,
+            fallback: outcome.fallback,
+        })
     }
 }

@@ -7,17 +7,20 @@ mod paths;
 mod remote;
 mod scenario;
 mod score;
+mod timed;
 mod world;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 
 pub(crate) use files::FileError;
 pub(crate) use scenario::Source;
 pub(crate) use score::Summary;
+pub(crate) use timed::Timing;
+pub(crate) use timed::drill::drill;
 
 use crate::fleet::{Fallback, FleetSettings};
 use crate::planner::MoveSource;
@@ -27,7 +30,11 @@ use paths::PathWriter;
 use remote::RemoteLink;
 use scenario::Scenario;
 use score::TickRecord;
+use timed::Executor;
 use world::World;
+
+/// An asynchronous run gives each robot its next goal in advance, as a fleet manager would.
+const QUEUED_GOALS: usize = 2;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SimError {
@@ -42,6 +49,8 @@ pub(crate) enum SimError {
     Foul(String),
     #[error("{0}")]
     Server(String),
+    #[error("{0}")]
+    Setup(String),
     #[error("interrupted")]
     Interrupted,
 }
@@ -69,6 +78,8 @@ pub(crate) struct Simulation {
     pub agents: Option<usize>,
     pub settings: FleetSettings,
     pub disturbances: Disturbances,
+    /// Makes the run asynchronous. It must be lifelong, with no disturbances and no paths.
+    pub timing: Option<Timing>,
     /// The length of a lifelong run, and the cap on a one-shot run.
     pub steps: u64,
     pub paths: Option<PathBuf>,
@@ -81,7 +92,11 @@ impl Simulation {
         let mut rng = fastrand::Rng::with_seed(self.settings.planner.seed);
         let scenario = Scenario::load(&self.source, self.agents, &mut rng)?;
         let world = World::new(scenario, self.disturbances, rng);
-        let (settings, roster) = (self.settings.clone(), world.roster());
+        let (settings, mut roster) = (self.settings.clone(), world.roster());
+        if self.timing.is_some() {
+            // The executor gives every goal itself.
+            roster.iter_mut().for_each(|agent| agent.goal = None);
+        }
         match controller {
             Controller::InProcess { runtime, budget } => {
                 let mut link = LocalLink::open(runtime, &world.layout, settings, &roster, *budget).await?;
@@ -111,6 +126,9 @@ impl Simulation {
         link: &mut impl Link,
         began: Instant,
     ) -> Result<Summary, SimError> {
+        if let Some(timing) = self.timing {
+            return self.drive_asynchronously(world, timing, link, began).await;
+        }
         let (one_shot, agents) = (world.is_one_shot(), world.robots.len());
         let trips = world.robots.iter().map(|robot| (robot.position, robot.goal));
         let lower_bound = one_shot.then(|| score::lower_bound(&world.graph, trips)).flatten();
@@ -120,7 +138,7 @@ impl Simulation {
         let mut ticks = Vec::new();
         loop {
             paths.as_mut().map_or(Ok(()), |paths| paths.record(&world))?;
-            self.show_progress(&world);
+            self.show_progress(world.tally.steps, || goals_reached(&world));
             if world.tally.steps == self.steps || world.is_solved() {
                 break;
             }
@@ -154,10 +172,51 @@ impl Simulation {
         })
     }
 
-    fn show_progress(&self, world: &World) {
+    /// `world` only supplies the starts and the goals.
+    async fn drive_asynchronously(
+        &self,
+        mut world: World,
+        timing: Timing,
+        link: &mut impl Link,
+        began: Instant,
+    ) -> Result<Summary, SimError> {
+        let starts: Vec<_> = world.robots.iter().map(|robot| robot.position).collect();
+        let rng = fastrand::Rng::with_seed(!self.settings.planner.seed);
+        let mut executor =
+            Executor::new(Arc::clone(&world.layout), &starts, self.settings.driving.mode, timing, rng);
+        let (setup_ms, mut ticks) = (millis_since(began), Vec::new());
+        let mut given = vec![0; starts.len()];
+        while executor.time() < self.steps {
+            for (number, given) in given.iter_mut().enumerate() {
+                while let (last, ..QUEUED_GOALS) = executor.queue(number) {
+                    let goal = world.next_goal(number, *given, last.unwrap_or(starts[number]));
+                    executor.queue_goal(number, goal, Duration::ZERO, 0);
+                    *given += 1;
+                }
+            }
+            let asked = Instant::now();
+            let planned = executor
+                .poll(link)
+                .await?
+                .filter(|command| command.report.source != MoveSource::AllWait || command.fallback.is_some());
+            ticks.extend(planned.map(|command| record(&command, millis_since(asked))));
+            self.show_progress(executor.time(), || executor.goals_reached().sum::<usize>() as u64);
+        }
+        Ok(Summary {
+            steps: self.steps,
+            goals_reached: executor.goals_reached().sum::<usize>() as u64,
+            fewest_goals: executor.goals_reached().min(),
+            agents: starts.len(),
+            setup_ms,
+            ticks,
+            ..Summary::default()
+        })
+    }
+
+    fn show_progress(&self, steps: u64, goals: impl FnOnce() -> u64) {
         if !self.progress.is_hidden() {
-            self.progress.set_position(world.tally.steps);
-            self.progress.set_message(format!("{} goals reached", goals_reached(world)));
+            self.progress.set_position(steps);
+            self.progress.set_message(format!("{} goals reached", goals()));
         }
     }
 }

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::SimError;
 use super::actuator::Order;
-use super::link::{Command, Link, agent_number, refused_event};
-use crate::fleet::{FleetSettings, NewAgent, TickRequest};
+use super::link::{Command, Link, Release, agent_number, by_agent, refused_event};
+use crate::fleet::{Condition, FleetSettings, NewAgent, TickRequest};
 use crate::grpc::client::{self, Client};
 use crate::grpc::convert::layout;
 use crate::grpc::pb;
@@ -81,21 +81,34 @@ impl Link for RemoteLink<'_> {
         {
             return Err(refused_event(&result.detail));
         }
-        let vertex = |field, location| {
-            layout::read_vertex(self.layout, field, location)
-                .map_err(|error| SimError::Foul(format!("a move's {error}")))
+        let vertex = |field, location: Option<&pb::Location>| {
+            layout::read_vertex(self.layout, field, location.cloned())
+                .map_err(|error| SimError::Foul(format!("a reply's {error}")))
         };
-        let moves = reply.moves.into_iter().map(|step| {
-            let after =
-                (!step.after_agent_id.is_empty()).then(|| agent_number(&step.after_agent_id)).transpose()?;
-            let order = Order {
-                source: vertex("source", step.source)?,
-                target: vertex("target", step.target)?,
-                after,
-            };
-            Ok((agent_number(&step.agent_id)?, order))
-        });
-        let (moves, report) = (moves.collect::<Result<_, SimError>>()?, reply.report.unwrap_or_default());
-        Ok(Command { moves, report: report.into(), fallback: report.fallback().into() })
+        let report = reply.report.unwrap_or_default();
+        Ok(Command {
+            moves: by_agent(&reply.moves, |step| {
+                let after = (!step.after_agent_id.is_empty())
+                    .then(|| agent_number(&step.after_agent_id))
+                    .transpose()?;
+                let (source, target) =
+                    (vertex("source", step.source.as_ref())?, vertex("target", step.target.as_ref())?);
+                Ok((&step.agent_id, Order { source, target, after }))
+            })?,
+            releases: by_agent(&reply.releases, |release| {
+                let vertices = release.vertices.iter().map(|location| vertex("release", Some(location)));
+                let vertices = vertices.collect::<Result<_, _>>()?;
+                Ok((&release.agent_id, Release { vertices, sequence: release.sequence, stop: release.stop }))
+            })?,
+            reached: by_agent(&reply.reached_goals, |reached| {
+                Ok((&reached.agent_id, vertex("goal", reached.goal.as_ref())?))
+            })?,
+            troubles: by_agent(&reply.statuses, |status| {
+                Ok((&status.agent_id, Option::from(status.condition()).unwrap_or(Condition::EnRoute)))
+            })?,
+            step_within: reply.step_within.and_then(|within| within.try_into().ok()),
+            report: report.into(),
+            fallback: report.fallback().into(),
+        })
     }
 }

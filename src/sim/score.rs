@@ -66,7 +66,7 @@ pub(super) fn lower_bound(graph: &Graph, trips: impl Iterator<Item = (VertexId, 
 }
 
 /// What `--json` prints. The keys are promised. Those that a run does not define are `null`.
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct Summary {
     pub solved: Option<bool>,
     pub steps: u64,
@@ -133,7 +133,7 @@ impl fmt::Display for Summary {
         }
         writeln!(f, "  {:<16}{:.1} ms", "set-up", self.setup_ms)?;
         let mean = |value: fn(&TickRecord) -> f64| {
-            self.ticks.iter().map(value).fold(0.0, |sum, value| sum + value) / steps.max(1) as f64
+            self.ticks.iter().map(value).fold(0.0, |sum, value| sum + value) / self.ticks.len().max(1) as f64
         };
         let longest = self.ticks.iter().map(|tick| tick.elapsed_ms).fold(0.0, f64::max);
         writeln!(f, "  {:<16}mean {:.1} ms, longest {longest:.1} ms", "tick", mean(|tick| tick.elapsed_ms))?;

@@ -87,6 +87,7 @@ impl World {
             reports: reports.collect(),
             events: std::mem::take(&mut self.events),
             last_tick: Some(self.tally.steps),
+            ..TickRequest::default()
         }
     }
 
@@ -173,7 +174,7 @@ impl World {
         self.rng.choice(free).copied()
     }
 
-    fn next_goal(&mut self, number: usize, reached: usize, position: VertexId) -> VertexId {
+    pub fn next_goal(&mut self, number: usize, reached: usize, position: VertexId) -> VertexId {
         match &self.tasks {
             Tasks::RoundRobin(tasks) => tasks[(reached * self.team_size + number) % tasks.len()],
             Tasks::OneShot(first) | Tasks::Random(first) if reached == 0 && number < first.len() => {
@@ -189,11 +190,11 @@ impl World {
     }
 
     fn goal_of(&self, robot: &Robot) -> GoalSpec {
-        GoalSpec { location: self.layout.location(robot.goal), keep: self.is_one_shot() }
+        GoalSpec::new(self.layout.location(robot.goal), self.is_one_shot())
     }
 
     fn goal_event(&self, robot: &Robot) -> Event {
-        Change::SetGoal { agent: robot.number.to_string(), goal: self.goal_of(robot) }.into()
+        Change::SetGoal { agent: robot.number.to_string(), goal: self.goal_of(robot), append: false }.into()
     }
 
     fn describe(&self, robot: &Robot) -> NewAgent {

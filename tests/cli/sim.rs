@@ -121,3 +121,18 @@ fn a_bad_file_gets_its_name_line_and_cause() {
     assert!(site.failure("sim --map nowhere.map --agents 1").contains("nowhere.map"));
     assert!(site.failure("sim --map floor.map --agents 24").contains("room for 23"));
 }
+
+#[test]
+fn asynchronous_runs_repeat_and_free_running_beats_lockstep() {
+    let site = Site::new();
+    let run = "--map floor.map --agents 4 --lifelong --steps 200 --work-budget 2000 --stop-probability 0.05 --loss-probability 0.1";
+    let goals = |mode| site.sim(&format!("{run} --asynchronous {mode}"))["goals_reached"].as_u64().unwrap();
+    let (lockstep, free) = (goals("lockstep --motion-rule following"), goals("free-running"));
+    assert!(0 < lockstep && lockstep < free, "{lockstep} and {free}");
+    assert_eq!(goals("free-running"), free);
+    assert!(
+        site.failure(&format!("sim {run} --asynchronous lockstep --motion-rule rotation"))
+            .contains("cannot rotate")
+    );
+    assert!(site.failure("sim --map floor.map --agents 4 --asynchronous lockstep").contains("--lifelong"));
+}

@@ -1,6 +1,6 @@
 //! Enums that have the same variants on the wire and in the domain.
 
-use crate::fleet::{Condition, Fallback, RefusalReason};
+use crate::fleet::{Condition, DriveMode, Fallback, RefusalReason};
 use crate::grpc::pb;
 use crate::planner::{MotionRule, MoveSource, Policy};
 
@@ -29,6 +29,8 @@ mirror!(Policy, Policy: Auto Paper Fixed Pibt);
 mirror!(MotionRule, MotionRule: Vacant Following Rotation);
 mirror!(MoveSource, MoveSource: AllWait Pibt Accbs WindowedPlan CompletePlan);
 mirror!(Fallback, Fallback: PlannerLate PlannerFailed UnsafeCommand);
-mirror!(RefusalReason, RefusalReason: VertexTaken GoalTaken AgentAbsent);
+mirror!(RefusalReason, RefusalReason: VertexTaken GoalTaken AgentAbsent TooManyGoals);
+mirror!(DriveMode, DriveMode: Lockstep FreeRunning);
 mirror!(Condition, AgentCondition:
-    EnRoute Idle Parked Unreported Overlapping Preparing GoalUnreachable Stalled NoPlanExists);
+    EnRoute Idle Parked Unreported Overlapping Preparing GoalUnreachable Stalled NoPlanExists
+    Held Silent Stuck Stopping Dwelling);

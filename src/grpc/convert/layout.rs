@@ -5,7 +5,7 @@ use crate::fleet::{ErrorKind, RequestError};
 use crate::grpc::pb;
 use crate::grpc::pb::layout::Form;
 use crate::grpc::pb::location::Kind;
-use crate::layout::{EdgeOptions, Layout, LayoutBuilder, LayoutError, Location, VertexId};
+use crate::layout::{EdgeOptions, Layout, LayoutBuilder, LayoutError, Location, Region, VertexId};
 
 impl From<Location> for pb::Location {
     fn from(location: Location) -> Self {
@@ -75,6 +75,13 @@ pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNote
             lane.cost,
         ))
     })?;
+    let zones = each("exclusive_zones", message.exclusive_zones, |zone| {
+        let vertices = zone.vertices.into_iter().enumerate();
+        let vertices = vertices
+            .map(|(number, vertex)| read_vertex(&layout, &format!("vertices[{number}]"), Some(vertex)));
+        Ok(Region::new(zone.name, vertices.collect::<Result<_, _>>()?))
+    })?;
+    let layout = layout.with_zones(zones).map_err(refuse("exclusive_zones"))?;
     Ok((layout.with_lane_costs(costs).map_err(refuse("lane_costs"))?, notes))
 }
 

@@ -15,7 +15,7 @@ impl From<LayoutFile> for pb::Layout {
             cell_size: file.cell_size,
             allow_unknown: file.allow_unknown,
         };
-        Self { form: Some(pb::layout::Form::File(file)), lane_costs: Vec::new() }
+        Self { form: Some(pb::layout::Form::File(file)), ..Self::default() }
     }
 }
 

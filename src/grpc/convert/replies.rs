@@ -2,9 +2,11 @@
 
 use super::layout::write_vertex;
 use super::settings::write_duration;
-use crate::fleet::{AgentView, EventOutcome, EventResult, Status, TickOutcome, Wait};
+use crate::fleet::{
+    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Release, Status, TickOutcome, Wait,
+};
 use crate::grpc::pb;
-use crate::layout::Layout;
+use crate::layout::{Layout, VertexId};
 use crate::planner::{Goal, Report};
 use crate::runtime::Session;
 
@@ -26,24 +28,73 @@ pub(crate) fn fleet(session: &Session, with_agents: bool) -> pb::Fleet {
             planner_failures: counters.planner_failures,
         }),
         agents: snapshot.agents.iter().map(|view| agent(&session.layout, view)).collect(),
+        closures: closures(&session.layout, &snapshot.closures),
     }
 }
 
 fn agent(layout: &Layout, view: &AgentView) -> pb::AgentInfo {
-    let goal_kind = match view.goal {
-        Goal::Idle => pb::GoalKind::Unspecified,
-        Goal::Visit(_) => pb::GoalKind::Visit,
-        Goal::Keep(_) => pb::GoalKind::Keep,
-    };
+    let goals: Vec<_> = view.jobs.iter().map(|job| queued_goal(layout, job)).collect();
+    let current = goals.first().cloned().unwrap_or_default();
     pb::AgentInfo {
         id: view.id.to_string(),
         position: write_vertex(layout, view.position),
         target: view.target.and_then(|target| write_vertex(layout, target)),
-        goal: view.goal.vertex().and_then(|goal| write_vertex(layout, goal)),
-        goal_kind: goal_kind.into(),
+        goal: current.goal,
+        goal_kind: current.goal_kind,
         status: Some(status(&view.id, &view.status)),
         wait: Some(view.wait.into()),
+        goals,
+        release: view.release.as_ref().map(|held| release(layout, held)),
     }
+}
+
+fn queued_goal(layout: &Layout, job: &Job) -> pb::QueuedGoal {
+    pb::QueuedGoal {
+        goal: job.goal.vertex().and_then(|goal| write_vertex(layout, goal)),
+        goal_kind: if matches!(job.goal, Goal::Keep(_)) { pb::GoalKind::Keep } else { pb::GoalKind::Visit }
+            .into(),
+        dwell: write_duration(job.dwell),
+        priority: job.priority,
+    }
+}
+
+fn path(layout: &Layout, vertices: &[VertexId]) -> Vec<pb::Location> {
+    vertices.iter().filter_map(|&vertex| write_vertex(layout, vertex)).collect()
+}
+
+fn release(layout: &Layout, release: &Release) -> pb::Release {
+    pb::Release {
+        agent_id: str::to_owned(&release.agent),
+        vertices: path(layout, &release.vertices),
+        sequence: release.sequence,
+        stop: release.stop,
+    }
+}
+
+fn preview(layout: &Layout, preview: &Preview) -> pb::Preview {
+    pb::Preview {
+        agent_id: str::to_owned(&preview.agent),
+        path: path(layout, &preview.path),
+        reaches_goal: preview.reaches_goal,
+        travel_time: preview.travel_time,
+        arrival_in: preview.arrival_in.and_then(write_duration),
+    }
+}
+
+pub(crate) fn closures(layout: &Layout, closures: &[Closure]) -> Vec<pb::Closure> {
+    let kind = |passage| match passage {
+        Passage::Vertex(vertex) => pb::closure::Kind::Vertex(layout.location(vertex).into()),
+        Passage::Lane(source, target) => pb::closure::Kind::Lane(pb::Lane {
+            source: write_vertex(layout, source),
+            target: write_vertex(layout, target),
+        }),
+    };
+    let closure = |closure: &Closure| pb::Closure {
+        kind: Some(kind(closure.passage)),
+        pending: closure.pending,
+        agent_ids: closure.agents.iter().map(|agent| str::to_owned(agent)).collect(),
+    };
+    closures.iter().map(closure).collect()
 }
 
 fn status(agent: &str, status: &Status) -> pb::AgentStatus {
@@ -70,6 +121,10 @@ pub(crate) fn step(layout: &Layout, outcome: &TickOutcome) -> pb::StepResponse {
     pb::StepResponse {
         tick: outcome.tick,
         moves: moves.collect(),
+        releases: outcome.releases.iter().map(|held| release(layout, held)).collect(),
+        step_within: outcome.step_within.and_then(write_duration),
+        pending_closures: closures(layout, &outcome.pending_closures),
+        previews: outcome.previews.iter().map(|way| preview(layout, way)).collect(),
         report: Some(report(outcome)),
         reached_goals: reached.collect(),
         statuses: outcome.troubles.iter().map(|(agent, trouble)| status(agent, trouble)).collect(),

@@ -8,7 +8,7 @@ use pb::layout::Form;
 
 fn with_layout(form: Form, lane_costs: Vec<pb::LaneCost>, agent: pb::Agent) -> pb::CreateFleetRequest {
     pb::CreateFleetRequest {
-        layout: Some(pb::Layout { form: Some(form), lane_costs }),
+        layout: Some(pb::Layout { form: Some(form), lane_costs, ..Default::default() }),
         ..fleet(&[], &[agent])
     }
 }

@@ -248,7 +248,7 @@ pub(super) fn keeper(id: &str, position: Xy, goal: Xy) -> pb::Agent {
 
 pub(super) fn fleet(rows: &[&str], agents: &[pb::Agent]) -> pb::CreateFleetRequest {
     let grid = pb::Grid { rows: rows.iter().map(|&row| row.into()).collect() };
-    let layout = pb::Layout { form: Some(pb::layout::Form::Grid(grid)), lane_costs: Vec::new() };
+    let layout = pb::Layout { form: Some(pb::layout::Form::Grid(grid)), ..Default::default() };
     pb::CreateFleetRequest {
         fleet_id: FLEET.into(),
         layout: Some(layout),
@@ -293,6 +293,7 @@ pub(super) fn set_goal(id: &str, goal: Xy, kind: pb::GoalKind) -> pb::Event {
         agent_id: id.into(),
         goal: cell(goal),
         goal_kind: kind.into(),
+        ..Default::default()
     }))
 }
 

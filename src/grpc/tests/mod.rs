@@ -4,6 +4,7 @@
 
 mod control;
 mod deadlines;
+mod driving;
 mod events;
 mod fleets;
 mod harness;

@@ -1,0 +1,42 @@
+//! `accbs drill`.
+
+use clap::Args;
+use indicatif::ProgressBar;
+
+use super::{Outcome, print};
+use crate::sim::drill;
+
+#[derive(Args)]
+pub(super) struct DrillArgs {
+    /// The number of runs
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    runs: u32,
+    /// The seed of the first run. Each further run takes the next
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// The planner's units of work for each round
+    #[arg(long, value_name = "UNITS", default_value_t = 5000)]
+    work_budget: u64,
+}
+
+pub(super) fn run(args: &DrillArgs) -> Outcome {
+    let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let progress = ProgressBar::new(args.runs.into());
+    let (mut passed, mut agents, mut goals) = (0, 0, 0);
+    for seed in (0..args.runs).map(|run| args.seed.wrapping_add(run.into())) {
+        match executor.block_on(drill(seed, args.work_budget)) {
+            Ok(run) => (passed, agents, goals) = (passed + 1, agents + run.agents, goals + run.goals),
+            Err(error) => progress.suspend(|| eprintln!("seed {seed}: {error}")),
+        }
+        progress.inc(1);
+    }
+    progress.finish_and_clear();
+    print(&format!(
+        "{passed} of {} runs passed, in which {agents} agents reached all {goals} goals\n",
+        args.runs
+    ))?;
+    if passed < args.runs {
+        return Err("to repeat a failed run, give its --seed with --runs 1".into());
+    }
+    Ok(())
+}
