@@ -105,7 +105,7 @@ impl Fleet {
                     return Err(Refusal { reason: RefusalReason::VertexTaken, detail });
                 }
                 self.claim_goal(None, job)?;
-                self.make_room(position);
+                self.arrivals.insert(self.graph.place(position));
                 let index = self.roster.add(agent, position, tick);
                 self.roster.set_job(index, job, tick);
                 here.push(Arc::clone(&self.roster.members()[index].id));

@@ -19,6 +19,8 @@ mod validate;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustc_hash::FxHashSet;
+
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
     AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Move, Passage,
@@ -30,7 +32,7 @@ pub(crate) use request::{
 pub(crate) use tick::TickStart;
 pub(crate) use validate::{check_id, locate};
 
-use crate::layout::{Graph, Layout};
+use crate::layout::{Graph, Layout, VertexId};
 use crate::planner::{MotionRule, PlannerSettings, Problem};
 use events::EventWindow;
 use floor::Floor;
@@ -85,6 +87,8 @@ pub(crate) struct Fleet {
     now: Duration,
     pace: Pace,
     rounds: Rounds,
+    /// The places where agents have arrived since the latest tick.
+    arrivals: FxHashSet<VertexId>,
     /// Whether events were applied since the latest tick.
     has_new_events: bool,
     settings: FleetSettings,
@@ -110,6 +114,7 @@ impl Fleet {
             now: Duration::ZERO,
             pace: Pace::default(),
             rounds: Rounds::default(),
+            arrivals: FxHashSet::default(),
             has_new_events: false,
             layout,
             graph,

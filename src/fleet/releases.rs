@@ -176,24 +176,18 @@ impl Fleet {
         self.rounds.is_overtaken = true;
     }
 
-    /// Drops the unreleased legs if a closure or a hold has made one of them impossible.
+    /// Drops the unreleased legs if a closure, a hold or an arrival has made one of them impossible.
     pub(super) fn drop_void_legs(&mut self) {
+        let arrivals = std::mem::take(&mut self.arrivals);
         let is_void = |member: &Member| {
             (member.released..member.legs.len()).any(|leg| {
-                member.is_immobile() || self.graph.edge(member.after(leg), member.legs[leg].vertex).is_none()
+                let (source, target) = (member.after(leg), member.legs[leg].vertex);
+                member.is_immobile()
+                    || self.graph.edge(source, target).is_none()
+                    || arrivals.contains(&self.graph.place(target))
             })
         };
         if self.roster.members().iter().any(is_void) {
-            self.drop_unreleased();
-        }
-    }
-
-    /// Drops the unreleased legs if one leads to where an agent arrives.
-    pub(super) fn make_room(&mut self, position: VertexId) {
-        let place = self.graph.place(position);
-        let mut legs = self.roster.members().iter().flat_map(|member| &member.legs);
-        // Before the first round there are none, and a large first roster must not take quadratic time.
-        if self.rounds.count > 0 && legs.any(|leg| self.graph.place(leg.vertex) == place) {
             self.drop_unreleased();
         }
     }

@@ -13,6 +13,9 @@ use super::{
 use crate::layout::VertexId;
 use crate::planner::{Agent, Decision, MoveSource, Problem};
 
+/// A preview's long path is about as much work as this many moves.
+const PREVIEW_SIZE: usize = 32;
+
 pub(crate) enum TickStart {
     /// The request is a retry, and this was its answer.
     Repeat(Arc<TickOutcome>),
@@ -23,6 +26,8 @@ pub(crate) enum TickStart {
 pub(crate) struct OpenTick {
     /// It has no agents when a free-running fleet is planned far enough ahead.
     pub problem: Arc<Problem>,
+    /// The work of checking and encoding the reply, counted in lockstep moves.
+    pub reply_size: usize,
     planned: Vec<usize>,
     overlaps: Vec<Sharers>,
     /// `None` for a push.
@@ -62,8 +67,18 @@ impl Fleet {
             problem.agents.clear();
             planned.clear();
         }
+        let released = if self.is_free_running() { self.settings.driving.release_length as usize } else { 0 };
+        let reply_size = planned.len() * (1 + released + if *preview { PREVIEW_SIZE } else { 0 });
         let (problem, fingerprint) = (Arc::new(problem), (!request.is_push).then_some(fingerprint));
-        Ok(TickStart::Open(OpenTick { problem, planned, overlaps, fingerprint, reached, event_results }))
+        Ok(TickStart::Open(OpenTick {
+            problem,
+            reply_size,
+            planned,
+            overlaps,
+            fingerprint,
+            reached,
+            event_results,
+        }))
     }
 
     /// Whether [`Self::begin_tick`] would find the request well formed. One for another tick is not judged.

@@ -124,7 +124,7 @@ impl ControlLoop {
         drop(request);
         let agents = open.problem.agents.len();
         let (time, schedule) = match budget {
-            Budget::Time(time) => (time, Some(Schedule::new(arrival, time, agents))),
+            Budget::Time(time) => (time, Some(Schedule::new(arrival, time, open.reply_size))),
             Budget::Work(_) => (Duration::ZERO, None),
         };
         let job = Arc::new(Job::new(schedule.map(|schedule| schedule.stop_at)));

@@ -143,6 +143,20 @@ async fn an_agent_reported_on_anothers_release_stops_it_until_it_confirms() {
 }
 
 #[tokio::test]
+async fn an_agent_may_arrive_where_another_was_planned_but_not_released() {
+    let server = runner(&[]).await;
+    settle(&server, still(&[])).await;
+    // A preview plans one more round.
+    server.call(pb::StepRequest { preview: true, ..still(&[]) }).await.unwrap();
+    let arrival = server.apply(&[arrive(keeper("b", (4, 0), (9, 0)))]).await.unwrap();
+    assert_eq!(arrival.event_results[0].outcome(), pb::EventOutcome::Applied);
+    let reply = settle(&server, progress("a", 3)).await;
+    assert_eq!((columns(&reply, "a"), columns(&reply, "b")), (vec![], vec![4, 5, 6, 7]));
+    assert_eq!(columns(&settle(&server, progress("b", 3)).await, "a"), [3, 4, 5, 6]);
+    assert_eq!(server.get().await.counters.unwrap().failed_safety_checks, 0);
+}
+
+#[tokio::test]
 async fn a_silent_agent_is_held_until_it_reports_and_a_stuck_one_until_it_is_resumed() {
     let server = runner(&[]).await;
     let an_hour_later = || pb::StepRequest { elapsed: seconds(3600), ..step(&[]) };

@@ -34,7 +34,7 @@ pub(crate) async fn drill(seed: u64, work_budget: u64) -> Result<Drill, SimError
     let layout = Arc::new(draw_layout(seed, &mut rng).map_err(|error| SimError::Setup(error.to_string()))?);
     let mut floor = scenario::floor(layout.graph());
     rng.shuffle(&mut floor);
-    let starts = &floor[..rng.usize(2..=(floor.len() / 5).max(2))];
+    let starts = &floor[..rng.usize((floor.len() / 8).max(2)..=floor.len() / 4)];
     let motion = if rng.bool() { MotionRule::Following } else { MotionRule::Vacant };
     let driving =
         Driving { mode: DriveMode::FreeRunning, release_length: rng.u32(1..=5), hold_after: 8 * UNIT };
@@ -106,7 +106,7 @@ impl Rehearsal {
 /// In turn: a grid with pillars, shelves with aisles one robot wide, and one-way streets. Each has
 /// exclusive zones in every other run. No single vertex parts a floor, so every goal can be reached.
 fn draw_layout(seed: u64, rng: &mut Rng) -> Result<Layout, LayoutError> {
-    let (columns, rows) = (rng.usize(2..=4), rng.usize(2..=3));
+    let (columns, rows) = (rng.usize(2..=6), rng.usize(2..=4));
     let mut grid = |width, height, is_wall: fn(usize, usize, &mut Rng) -> bool| {
         let mut row = |y| (0..width).map(|x| if is_wall(x, y, rng) { '@' } else { '.' }).collect::<String>();
         Layout::from_rows(&(0..height).map(&mut row).collect::<Vec<_>>())

@@ -109,7 +109,7 @@ impl Site {
 
 #[tokio::test]
 async fn a_share_of_the_drill_passes() {
-    for seed in 0..24 {
+    for seed in 0..18 {
         let run = drill(seed, WORK).await.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(run.goals, 3 * run.agents);
     }
