@@ -8,6 +8,9 @@ const LONGEST_CHAIN: usize = 256;
 
 /// The agents on one place at one time: their count in the low byte, and above it the sum of the
 /// places that they came from. Sums make removal exact, and let one table be laid over another.
+///
+/// Past 255 agents the count wraps, and the cell may name a place or an agent that does not exist.
+/// That only misleads a search, since what it returns is checked by other means.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Cell(u32);
 
@@ -119,7 +122,7 @@ impl Occupancy {
 
     #[inline]
     fn index(&self, place: VertexId, time: usize) -> usize {
-        self.row_of[place.index()] as usize * self.stride + time
+        self.row_of.get(place.index()).map_or(0, |&row| row as usize) * self.stride + time
     }
 
     #[inline]

@@ -54,19 +54,20 @@ impl Terrain {
 
 /// The vertices that go when those with a single neighbour are removed, again and again.
 fn dead_ends(graph: &Graph) -> Vec<bool> {
-    let mut removed = vec![false; graph.vertex_count()];
-    for start in graph.vertices() {
-        let mut next = Some(start);
-        while let Some(vertex) = next.filter(|vertex| !removed[vertex.index()]) {
-            let neighbours = graph.successors(vertex).iter().copied().chain(graph.predecessors(vertex));
-            let mut left = neighbours.filter(|other| !removed[other.index()]);
-            next = left.next();
-            if !left.all(|other| Some(other) == next) {
-                break;
+    let neighbours = |vertex: VertexId| {
+        let one_way_in =
+            graph.predecessors(vertex).filter(move |&source| graph.edge(vertex, source).is_none());
+        graph.successors(vertex).iter().copied().chain(one_way_in)
+    };
+    let mut left: Vec<_> = graph.vertices().map(|vertex| neighbours(vertex).count()).collect();
+    let mut leaves: Vec<_> = graph.vertices().filter(|vertex| left[vertex.index()] == 1).collect();
+    while let Some(leaf) = leaves.pop() {
+        for neighbour in neighbours(leaf) {
+            if left[neighbour.index()] > 1 {
+                left[neighbour.index()] -= 1;
+                leaves.extend((left[neighbour.index()] == 1).then_some(neighbour));
             }
-            drop(left);
-            removed[vertex.index()] = true;
         }
     }
-    removed
+    left.into_iter().map(|count| count <= 1).collect()
 }

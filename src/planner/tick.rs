@@ -27,11 +27,17 @@ impl<'a> Tick<'a> {
         Self { scene, roster, host, order, decision, wants_routes: problem.wants_routes, free_flow_cost }
     }
 
+    /// Counts a pass over the fleet as work, which lets another fleet run in between.
+    pub(super) fn count_pass(&self) {
+        self.host.should_stop(self.scene.movers.len() as u64);
+    }
+
     /// Makes `targets` the move to send. Stand-ins, which come last, are left out.
     pub(super) fn publish(&mut self, targets: impl IntoIterator<Item = VertexId>, report: Report) {
         self.decision.targets.iter_mut().zip(targets).for_each(|(slot, target)| *slot = target);
         self.decision.report = Report { lower_bound: report.lower_bound.max(self.free_flow_cost), ..report };
         self.host.publish(&self.decision);
+        self.count_pass();
     }
 
     /// The paper's fallback: PIBT on the distances to the goals.

@@ -113,7 +113,7 @@ impl Draft {
             let follower = (is_crossed && motion == MotionRule::Vacant)
                 .then(|| self.traffic.sole_occupant(from, time))
                 .flatten();
-            [met, leader, follower].into_iter().flatten()
+            [met, leader, follower].into_iter().flatten().filter(|&agent| agent < self.entries.len())
         })
     }
 }

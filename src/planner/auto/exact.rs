@@ -9,7 +9,10 @@ use crate::planner::meter::Meter;
 
 /// The shares of the remaining budget.
 const ACCBS_SHARE: f32 = 0.15;
-const JOINT_SHARE: f32 = 0.7;
+const JOINT_SHARE: f32 = 0.5;
+const GREEDY_SHARE: f32 = 0.8;
+/// Agents times steps. A larger fleet will not finish, and needs no long paths for a lower bound.
+const MOST_ACCBS_STEPS: usize = 100_000;
 /// A search that fails is tried half as often, down to once in this many ticks.
 const LONGEST_PAUSE: u32 = 16;
 /// For how many ticks a small fleet with no complete plan stands still while its search goes on.
@@ -77,6 +80,7 @@ impl Exact {
         if !turn.uses(Part::Accbs) || !turn.counts_steps || !self.accbs_backoff.is_due() {
             return;
         }
+        let max_horizon = max_horizon.min(MOST_ACCBS_STEPS / turn.scene.movers.len()).max(1);
         let (scene, options) = (&turn.scene, Options { max_horizon, ..Options::of(turn.settings) });
         let held_cost = plan.complete.then(|| plan.cost(scene, plan.makespan()));
         let mut meter = Meter::for_share(turn.host, ACCBS_SHARE);
@@ -103,23 +107,22 @@ impl Exact {
         if !applies || !self.joint_backoff.is_due() {
             return;
         }
-        let mut meter = Meter::for_share(turn.host, JOINT_SHARE);
-        match self.joint.run(
-            &turn.scene,
-            &turn.travellers(plan, false),
-            turn.settings.tree_memory_bytes,
-            &mut meter,
-        ) {
+        let travellers = turn.travellers(plan, false);
+        let mut run = |greedy, share| {
+            let (task, memory) = ((&turn.scene, &travellers[..]), turn.settings.tree_memory_bytes);
+            self.joint.run(task, greedy, memory, &mut Meter::for_share(turn.host, share))
+        };
+        // A fleet that stands still is waiting for the greedy search.
+        let is_waiting = !plan.complete && (1..LONGEST_STANDSTILL).contains(&self.standstill);
+        let exact = if is_waiting { Outcome::Unfinished } else { run(false, JOINT_SHARE) };
+        let greedy = matches!(exact, Outcome::Unfinished) && !plan.complete && is_tight(turn);
+        match if greedy { run(true, GREEDY_SHARE) } else { exact } {
             Outcome::Solved(paths) => {
                 plan.adopt(paths.iter().map(Vec::as_slice), false);
-                (plan.complete, plan.optimal) = (true, true);
+                (plan.complete, plan.optimal) = (true, !greedy);
             }
             Outcome::Impossible => self.is_impossible = true,
-            Outcome::Unfinished
-                if !plan.complete && self.standstill < LONGEST_STANDSTILL && is_tight(turn) =>
-            {
-                self.is_waiting = true
-            }
+            Outcome::Unfinished if greedy && self.standstill < LONGEST_STANDSTILL => self.is_waiting = true,
             Outcome::Unfinished | Outcome::OutOfMemory => self.joint_backoff.failed(),
         }
     }
@@ -133,9 +136,9 @@ impl Exact {
     }
 }
 
-/// Whether there are so few joint positions that a search of them all ends soon.
+/// Whether there are so few joint positions that a greedy search of them ends soon.
 fn is_tight(turn: &Turn) -> bool {
-    const FEW_POSITIONS: f64 = 2e7;
+    const FEW_POSITIONS: f64 = 2e8;
     let vertices = turn.scene.graph.vertex_count();
     (0..turn.scene.movers.len()).map(|placed| (vertices - placed) as f64).product::<f64>() <= FEW_POSITIONS
 }

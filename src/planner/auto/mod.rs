@@ -17,6 +17,7 @@ mod lanes;
 mod ledger;
 mod negotiator;
 mod pace;
+mod pairs;
 mod plan;
 mod published;
 mod queue;
@@ -37,7 +38,7 @@ use self::turn::Turn;
 use super::accbs::Accbs;
 use super::pibt::Pibt;
 use super::roster::STALL_TICKS;
-use super::scene::Scene;
+use super::scene::{Mover, Scene};
 use super::tick::{Tick, with_progress};
 use super::{Goal, Part, PlannerSettings, Report};
 
@@ -71,9 +72,12 @@ pub(super) struct Tools<'t> {
 impl Auto {
     /// Publishes ever better moves, and returns the agents that it has proven unable to arrive.
     pub(super) fn plan(&mut self, tick: &mut Tick, mut tools: Tools) -> Vec<Impasse> {
+        tick.count_pass();
         let turn = self.carry_over(tick, &tools);
+        tick.count_pass();
         queue::line_up(&turn, &mut self.plan);
         self.improver.fit_plan(&turn, &mut self.plan);
+        tick.count_pass();
         self.publish(tick, &turn, &mut tools);
 
         if !self.plan.optimal && !self.exact.is_impossible {
@@ -179,8 +183,10 @@ impl Auto {
         };
         let targets = clear_of_escorts(turn, &mut self.plan, step);
         let report = command::report(turn, &mut self.plan, &targets, self.improver.horizon);
-        let lower_bound =
-            if report.optimal && turn.counts_steps { report.prefix_cost } else { self.exact.lower_bound };
+        // Otherwise `optimal` refers to route costs, which are not a count of steps.
+        let is_kept = |mover: &Mover| matches!(mover.goal, Goal::Keep(_));
+        let is_least = report.optimal && turn.counts_steps && turn.scene.movers.iter().all(is_kept);
+        let lower_bound = if is_least { report.prefix_cost } else { self.exact.lower_bound };
         self.published.note(&self.plan);
         tick.publish(targets, with_progress(Report { lower_bound, ..report }, self.exact.progress));
     }

@@ -113,3 +113,14 @@ fn nobody_starves_in_a_crowd_with_dead_ends_and_a_shared_station() {
         assert!(goals.iter().all(|&count| count > 3), "{motion:?}: {goals:?}");
     }
 }
+
+#[test]
+fn hundreds_of_agents_may_share_one_station() {
+    let mut problem = Floor::open(19).crowd(&mut Rng::with_seed(0), 300);
+    problem.agents.iter_mut().for_each(|agent| agent.goal = Goal::Visit(vertex(180)));
+    let mut planner = auto();
+    for _ in 0..25 {
+        step(&mut planner, &mut problem, &WorkLimit::new(5 * WORK), |_| false);
+    }
+    assert!(problem.agents.iter().filter(|agent| agent.goal == Goal::Idle).count() >= 10);
+}

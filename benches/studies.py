@@ -1,0 +1,167 @@
+"""Runs `accbs sim` for the studies in docs/benchmarks.md, and prints each as a Markdown table.
+
+    python benches/studies.py {budget,ablation,uncertainty} FOLDER [--binary target/release/accbs]
+
+FOLDER has `movingai/`, `lifelong/` and `puzzles/`.
+"""
+
+import argparse
+import json
+import math
+import subprocess
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ONE_SHOT = [
+    ("empty-8-8", 30),
+    ("random-32-32-10", 300),
+    ("empty-48-48", 800),
+    ("room-32-32-4", 150),
+    ("warehouse-10-20-10-2-1", 200),
+]
+PARTS = [
+    "accbs",
+    "joint-search",
+    "held-plan",
+    "displacement",
+    "annealing",
+    "insistence",
+    "long-horizon",
+    "lanes",
+    "flow",
+    "seniority",
+    "queues",
+    "rescue",
+]
+# Two blocks of dead-end bays on a hall. Half of the goals are the one station, at the bottom right.
+BAYS = [".@.@.@.@", ".@.@.@.@", "........", "........", "@.@@.@@."]
+
+Summary = dict[str, Any]
+
+
+@dataclass
+class Bench:
+    binary: str
+    folder: Path
+    scratch: Path
+
+    def sim(self, *args: object) -> Summary:
+        command = [self.binary, "sim", "--json", *map(str, args)]
+        run = subprocess.run(command, check=False, capture_output=True, text=True)
+        if not run.stdout:
+            raise SystemExit(f"{' '.join(command)}: {run.stderr}")
+        summary: Summary = json.loads(run.stdout)
+        return summary
+
+    def movingai(self, name: str, agents: int) -> list[object]:
+        stem = self.folder / "movingai" / name
+        return ["--map", f"{stem}.map", "--scen", f"{stem}-random-1.scen", "--agents", agents]
+
+    def instance(self, name: str) -> list[object]:
+        return ["--instance", self.folder / "lifelong" / f"{name}.json"]
+
+    def bays(self) -> list[object]:
+        """Ten agents on BAYS, as a lifelong instance."""
+        width, cells = len(BAYS[0]), "".join(BAYS)
+        free = [index for index, cell in enumerate(cells) if cell == "."]
+        tasks = [free[-1] if task // 10 % 2 == 0 else free[task * 11 % len(free)] for task in range(540)]
+        files = {
+            "bays.map": ["type octile", f"height {len(BAYS)}", f"width {width}", "map", *BAYS],
+            "bays.agents": [10, *free[::2][:10]],
+            "bays.tasks": [len(tasks), *tasks],
+            "bays.json": [
+                json.dumps({"mapFile": "bays.map", "agentFile": "bays.agents", "taskFile": "bays.tasks", "teamSize": 10})
+            ],
+        }
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        for name, lines in files.items():
+            (self.scratch / name).write_text("".join(f"{line}\n" for line in lines))
+        return ["--instance", self.scratch / "bays.json", "--motion-rule", "vacant"]
+
+
+def row(cells: Iterable[object]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*titles: str) -> None:
+    row(titles)
+    print("|---" + "|--:" * (len(titles) - 1) + "|")
+
+
+def excess(summary: Summary) -> str:
+    return f"{summary['sum_of_loss'] - summary['lower_bound']:,}" if summary["solved"] else "stalls"
+
+
+def goals(summary: Summary) -> str:
+    return f"{summary['goals_reached']:,} ({summary['fewest_goals']})"
+
+
+def budget(bench: Bench) -> None:
+    budgets = ["1ms", "10ms", "100ms"]
+    header("Map, agents", "`pibt`", *(f"`auto`, {time}" for time in budgets))
+    for name, agents in ONE_SHOT:
+        runs = [["--policy", "pibt"], *(["--budget", time] for time in budgets)]
+        row([f"{name}, {agents}", *(excess(bench.sim(*bench.movingai(name, agents), *run)) for run in runs)])
+
+
+def ablation(bench: Bench) -> None:
+    header("Without", "Room", "Aisles", "Puzzles", "Sparse work", "Warehouse", "Open floor", "Bays")
+    for part in [None, *PARTS]:
+        flags = ["--without", part] if part else []
+
+        def run(work: int, steps: int, *args: object, flags: list[str] = flags) -> Summary:
+            return bench.sim("--work-budget", work, "--steps", steps, *args, *flags)
+
+        maps = sorted((bench.folder / "puzzles").glob("*.map"))
+        puzzles = [run(20_000, 200, "--map", path, "--scen", path.with_suffix(".scen")) for path in maps]
+        sparse = run(500_000, 100, *bench.movingai("random-32-32-10", 25), "--lifelong")
+        row(
+            [
+                part or "(nothing)",
+                excess(run(500_000, 150, *bench.movingai("room-32-32-4", 150))),
+                excess(run(500_000, 300, *bench.movingai("warehouse-10-20-10-2-1", 200))),
+                sum(one["off_goal"] for one in puzzles) if all(one["solved"] for one in puzzles) else "stalls",
+                f"{sum(tick['optimal'] for tick in sparse['ticks'])}%",
+                goals(run(500_000, 200, *bench.instance("warehouse_small_600"))),
+                goals(run(500_000, 100, *bench.instance("empty-48-48_1000"))),
+                goals(run(20_000, 400, *bench.bays())),
+            ]
+        )
+
+
+def uncertainty(bench: Bench) -> None:
+    runs = [("pibt", "10ms"), *((policy, time) for policy in ("paper", "auto") for time in ("1ms", "10ms", "100ms"))]
+    header("Floor, probability", *(f"`{policy}`, {time}" for policy, time in runs))
+    for chance in (0.1, 0.5):
+        delays = ["--delay-probability", chance]
+        churn = ["--arrival-probability", chance, "--departure-probability", chance]
+        floors: dict[str, list[list[object]]] = {
+            "empty-8-8": [[*bench.movingai("empty-8-8", 20), "--lifelong", *delays, *churn, "--seed", seed, "--steps", 60] for seed in range(3)],
+            "warehouse_small": [[*bench.instance("warehouse_small_600"), *delays, "--steps", 150]],
+        }
+        for name, instances in floors.items():
+            cells = [rates([bench.sim(*args, "--policy", policy, "--budget", time) for args in instances]) for policy, time in runs]
+            row([f"{name}, {chance}", *cells])
+
+
+def rates(summaries: list[Summary], move_s: float = 0.1) -> str:
+    """Goals a step, and goals a second if each step takes its planning time and then `move_s`."""
+    reached, steps = (sum(summary[key] for summary in summaries) for key in ("goals_reached", "steps"))
+    planning_s = math.fsum(tick["elapsed_ms"] for summary in summaries for tick in summary["ticks"]) / 1000
+    return f"{reached / steps:.2f} / {reached / (planning_s + steps * move_s):.1f}"
+
+
+def main() -> None:
+    studies = {study.__name__: study for study in (budget, ablation, uncertainty)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--binary", default="target/release/accbs")
+    args = parser.parse_args()
+    studies[args.study](Bench(args.binary, args.folder, Path("target/studies")))
+
+
+if __name__ == "__main__":
+    main()
