@@ -49,12 +49,12 @@ pub(super) struct Member {
 }
 
 impl Member {
-    pub fn new(id: AgentId, key: AgentKey, position: VertexId, tick: u64) -> Self {
+    pub fn new(id: AgentId, key: AgentKey, position: VertexId, sequence: u64, tick: u64) -> Self {
         Self {
             id,
             key,
             position,
-            sequence: 0,
+            sequence,
             legs: VecDeque::new(),
             released: 0,
             jobs: VecDeque::new(),
@@ -89,6 +89,11 @@ impl Member {
     /// Where it is after this many of its legs.
     pub fn after(&self, legs: usize) -> VertexId {
         legs.checked_sub(1).map_or(self.position, |last| self.legs[last].vertex)
+    }
+
+    /// The first number past its release. A late report of progress has a lower one, and so frees nothing.
+    pub fn unused_sequence(&self) -> u64 {
+        self.sequence + self.released as u64 + 1
     }
 
     pub fn is_immobile(&self) -> bool {

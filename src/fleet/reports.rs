@@ -77,8 +77,7 @@ impl Fleet {
             }
             Some(_) => {}
         }
-        // Past every number of the old release, so that a late report of progress frees nothing.
-        member.sequence += member.released as u64 + 1;
+        member.sequence = member.unused_sequence();
         member.released = 0;
         if !keeps_plan {
             member.legs.clear();

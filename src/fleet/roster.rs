@@ -24,12 +24,14 @@ pub(super) struct Roster {
     keepers: FxHashMap<VertexId, AgentId>,
     visits: FxHashMap<VertexId, usize>,
     next_key: u64,
+    /// Past every number of a departed agent, whose id may come back before its last report.
+    first_sequence: u64,
 }
 
 impl Roster {
     pub fn new(graph: Arc<Graph>) -> Self {
         let (members, indices, keepers, visits) = Default::default();
-        Self { graph, members, indices, keepers, visits, next_key: 0 }
+        Self { graph, members, indices, keepers, visits, next_key: 0, first_sequence: 0 }
     }
 
     pub fn members(&self) -> &[Member] {
@@ -49,7 +51,7 @@ impl Roster {
         let (id, index, key) = (AgentId::from(id), self.members.len(), AgentKey(self.next_key));
         self.next_key += 1;
         self.indices.insert(Arc::clone(&id), index);
-        self.members.push(Member::new(id, key, position, tick));
+        self.members.push(Member::new(id, key, position, self.first_sequence, tick));
         index
     }
 
@@ -58,6 +60,7 @@ impl Roster {
         self.drop_jobs(index);
         let member = self.members.swap_remove(index);
         self.indices.remove(&member.id);
+        self.first_sequence = self.first_sequence.max(member.unused_sequence());
         if let Some(moved) = self.members.get(index) {
             self.indices.insert(Arc::clone(&moved.id), index);
         }

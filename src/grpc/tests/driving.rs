@@ -16,40 +16,40 @@ fn seconds(count: u64) -> Option<prost_types::Duration> {
 }
 
 /// A step in which no time passes.
-fn still(states: &[(&str, Xy)]) -> pb::StepRequest {
+pub(super) fn still(states: &[(&str, Xy)]) -> pb::StepRequest {
     pb::StepRequest { elapsed: seconds(0), ..step(states) }
 }
 
-fn progress(id: &str, sequence: u64) -> pb::StepRequest {
+pub(super) fn progress(id: &str, sequence: u64) -> pb::StepRequest {
     pb::StepRequest { progress: vec![pb::Progress { agent_id: id.into(), sequence }], ..still(&[]) }
 }
 
-fn area(vertex: Xy) -> pb::Area {
+pub(super) fn area(vertex: Xy) -> pb::Area {
     pb::Area { vertices: cell(vertex).into_iter().collect(), lanes: Vec::new() }
 }
 
 /// The columns of an agent's release.
-fn columns(reply: &pb::StepResponse, id: &str) -> Vec<i32> {
+pub(super) fn columns(reply: &pb::StepResponse, id: &str) -> Vec<i32> {
     let vertices =
         reply.releases.iter().filter(|release| release.agent_id == id).flat_map(|release| &release.vertices);
     vertices.map(|vertex| xy(&Some(vertex.clone())).0).collect()
 }
 
-fn free_running(agents: &[pb::Agent]) -> pb::CreateFleetRequest {
+pub(super) fn free_running(agents: &[pb::Agent]) -> pb::CreateFleetRequest {
     let drive_mode = pb::DriveMode::FreeRunning.into();
     let settings = pb::FleetSettings { drive_mode, hold_after: seconds(3600), ..Default::default() };
     pb::CreateFleetRequest { settings: Some(settings), ..fleet(&[".........."], agents) }
 }
 
 /// Agent `a` is at the left of a row, bound for its right.
-async fn runner(others: &[pb::Agent]) -> Server {
+pub(super) async fn runner(others: &[pb::Agent]) -> Server {
     let server = Server::real().await;
     server.try_create(free_running(&[&[visitor("a", (0, 0), (7, 0))], others].concat())).await.unwrap();
     server
 }
 
 /// Sends `request`, and steps on for as long as the server asks for that at once.
-async fn settle(server: &Server, request: pb::StepRequest) -> pb::StepResponse {
+pub(super) async fn settle(server: &Server, request: pb::StepRequest) -> pb::StepResponse {
     let mut reply = server.call(request).await.unwrap();
     while reply.step_within == seconds(0) {
         assert!(reply.tick < 100, "the fleet never settles");

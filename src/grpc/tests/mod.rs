@@ -10,4 +10,5 @@ mod fleets;
 mod harness;
 mod layout_files;
 mod pool;
+mod recovery;
 mod ticks;

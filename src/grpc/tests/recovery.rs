@@ -1,0 +1,19 @@
+//! Late, lost and surprising messages.
+
+use tonic::Code;
+
+use super::driving::{area, columns, free_running, progress, runner, settle, still};
+use super::harness::*;
+use pb::AgentCondition as Condition;
+use pb::control_request::Kind as Ask;
+use pb::control_response::Kind as Answer;
+use pb::event::Kind;
+
+#[tokio::test]
+async fn a_late_report_from_before_a_departure_frees_nothing() {
+    let server = runner(&[]).await;
+    settle(&server, still(&[])).await;
+    server.apply(&[depart("a"), arrive(visitor("a", (0, 0), (7, 0)))]).await.unwrap();
+    assert_eq!(columns(&settle(&server, still(&[])).await, "a"), [0, 1, 2, 3]);
+    assert_eq!(columns(&settle(&server, progress("a", 3)).await, "a"), [0, 1, 2, 3]);
+}
