@@ -28,10 +28,13 @@ impl Fleet {
         }
     }
 
-    /// Keeps what the planner says of the agents at the roster indices `planned`.
+    /// Keeps what the planner says, if it was asked about any agent.
     pub(super) fn note_verdicts(&mut self, planned: &[usize], troubles: &[(AgentKey, Trouble)]) {
         let members = self.roster.members_mut();
-        planned.iter().for_each(|&index| members[index].verdict = None);
+        // Those left out lose theirs too: the floor may change before they are planned again.
+        if !planned.is_empty() {
+            members.iter_mut().for_each(|member| member.verdict = None);
+        }
         if troubles.is_empty() {
             return;
         }

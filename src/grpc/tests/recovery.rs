@@ -17,3 +17,15 @@ async fn a_late_report_from_before_a_departure_frees_nothing() {
     assert_eq!(columns(&settle(&server, still(&[])).await, "a"), [0, 1, 2, 3]);
     assert_eq!(columns(&settle(&server, progress("a", 3)).await, "a"), [0, 1, 2, 3]);
 }
+
+#[tokio::test]
+async fn a_goal_that_reopened_during_an_overlap_is_resumed() {
+    let server = runner(&[idler("b", (1, 0)), idler("c", (9, 0))]).await;
+    server.apply(&[event(Kind::Close(area((4, 0))))]).await.unwrap();
+    assert_eq!(conditions(&settle(&server, still(&[])).await), [("a", Condition::GoalUnreachable)]);
+    settle(&server, still(&[("b", (0, 0))])).await;
+    server.apply(&[event(Kind::Reopen(area((4, 0))))]).await.unwrap();
+    settle(&server, still(&[])).await;
+    let reply = settle(&server, pb::StepRequest { events: vec![depart("b")], ..still(&[]) }).await;
+    assert_eq!((conditions(&reply), columns(&reply, "a")), (vec![], vec![0, 1, 2, 3]));
+}
