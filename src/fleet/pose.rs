@@ -76,13 +76,12 @@ impl Fleet {
         !self.is_free_running() && member.released > 0
     }
 
-    /// In lockstep a follower may report before its leader, so only agents at rest count there.
+    /// In lockstep a follower may report before its leader, so a moving agent counts only if told to stop.
     fn overlaps(&self) -> Vec<Sharers> {
         let mut sharers = FxHashMap::<VertexId, Sharers>::default();
         sharers.reserve(self.agent_count());
-        for (index, member) in
-            (0..).zip(self.roster.members()).filter(|(_, member)| !self.is_unreported(member))
-        {
+        let counts = |member: &Member| !self.is_unreported(member) || member.stops_for.is_some();
+        for (index, member) in (0..).zip(self.roster.members()).filter(|(_, member)| counts(member)) {
             for vertex in member.vertices() {
                 let here = sharers.entry(self.graph.place(vertex)).or_default();
                 if here.last() != Some(&index) {

@@ -35,7 +35,7 @@ impl Fleet {
                 Sighting::AtRest(position) => strays.extend((!self.rest(index, position)).then_some(index)),
             }
         }
-        if self.is_free_running() && !strays.is_empty() {
+        if !strays.is_empty() {
             self.drop_unreleased();
             self.stop_for(&strays);
         }

@@ -29,3 +29,13 @@ async fn a_goal_that_reopened_during_an_overlap_is_resumed() {
     let reply = settle(&server, pb::StepRequest { events: vec![depart("b")], ..still(&[]) }).await;
     assert_eq!((conditions(&reply), columns(&reply, "a")), (vec![], vec![0, 1, 2, 3]));
 }
+
+#[tokio::test]
+async fn in_lockstep_an_agent_reported_on_anothers_move_flags_both() {
+    let server = Server::real().await;
+    server.create(&["....."], &[visitor("a", (0, 0), (2, 0)), idler("b", (4, 0))]).await;
+    server.step(&[]).await;
+    let reply = server.step(&[("b", (1, 0))]).await;
+    assert_eq!(conditions(&reply), [("a", Condition::Stopping), ("b", Condition::Overlapping)]);
+    assert_eq!(conditions(&server.step(&[("a", (0, 0))]).await), []);
+}
