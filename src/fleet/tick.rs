@@ -36,6 +36,11 @@ pub(crate) struct OpenTick {
     event_results: Vec<EventResult>,
 }
 
+/// What a retry must repeat.
+fn fingerprint(TickRequest { reports, progress, events, preview, .. }: &TickRequest) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::new().hash_one((reports, progress, events, preview))
+}
+
 impl Fleet {
     /// Applies the positions, then counts the goals reached, then applies the events. `measured` is the
     /// time since the last tick.
@@ -44,9 +49,8 @@ impl Fleet {
         request: &TickRequest,
         measured: Duration,
     ) -> Result<TickStart, RequestError> {
-        let TickRequest { reports, progress, events, preview, .. } = request;
-        let fingerprint =
-            BuildHasherDefault::<DefaultHasher>::new().hash_one((reports, progress, events, preview));
+        let TickRequest { events, preview, .. } = request;
+        let fingerprint = fingerprint(request);
         if let Some(last_tick) = request.last_tick.filter(|&last_tick| last_tick != self.tick) {
             return self.repeat(last_tick, fingerprint).map(TickStart::Repeat);
         }
@@ -81,13 +85,13 @@ impl Fleet {
         }))
     }
 
-    /// Whether [`Self::begin_tick`] would find the request well formed. One for another tick is not judged.
+    /// Whether [`Self::begin_tick`] would accept the request now.
     pub fn check_request(&self, request: &TickRequest) -> Result<(), RequestError> {
-        if request.last_tick.is_none_or(|last_tick| last_tick == self.tick) {
-            self.check_reports(request)?;
-            self.check_events(&request.events)?;
+        if let Some(last_tick) = request.last_tick.filter(|&last_tick| last_tick != self.tick) {
+            return self.repeat(last_tick, fingerprint(request)).map(drop);
         }
-        Ok(())
+        self.check_reports(request)?;
+        self.check_events(&request.events).map(drop)
     }
 
     /// Checks the decision, and makes it the fleet's command. An unsafe one becomes "all wait".

@@ -91,7 +91,7 @@ impl Session {
     /// One tick for a caller that holds no stream.
     pub async fn step(&self, step: Step, take_over: bool) -> Result<Arc<TickOutcome>, RuntimeError> {
         if take_over {
-            // A malformed request changes nothing, so it must not end the stream either.
+            // A malformed or stale request changes nothing, so it must not end the stream either.
             self.fleet.lock().check_request(&step.request)?;
         }
         self.claim(&mut self.control.lock(), take_over)?;

@@ -39,3 +39,17 @@ async fn in_lockstep_an_agent_reported_on_anothers_move_flags_both() {
     assert_eq!(conditions(&reply), [("a", Condition::Stopping), ("b", Condition::Overlapping)]);
     assert_eq!(conditions(&server.step(&[("a", (0, 0))]).await), []);
 }
+
+#[tokio::test]
+async fn a_stale_step_takes_nothing_over() {
+    let server = Server::real().await;
+    server.create_runner(FLEET).await;
+    let first = pb::StepRequest { last_tick: Some(0), take_over: true, ..step(&[]) };
+    let answer = server.call(first.clone()).await.unwrap();
+    let _stream = server.attach(false).await.unwrap();
+    let stale = pb::StepRequest { last_tick: Some(7), ..first.clone() };
+    assert_refused(server.call(stale).await, Code::Aborted, "STALE_TICK");
+    assert!(server.get().await.controlled);
+    assert_eq!(server.call(first).await.unwrap(), answer);
+    assert!(!server.get().await.controlled);
+}
