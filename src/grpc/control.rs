@@ -1,5 +1,7 @@
 //! The `Control` stream.
 
+use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
@@ -13,7 +15,7 @@ use super::pb;
 use super::pb::control_request::Kind as Ask;
 use super::pb::control_response::Kind as Answer;
 use super::service::{self, Api};
-use crate::fleet::RequestError;
+use crate::fleet::{RequestError, TickOutcome};
 use crate::runtime::{Controller, RuntimeError};
 
 pub(super) type Responses = ReceiverStream<Result<pb::ControlResponse, Status>>;
@@ -27,13 +29,15 @@ struct Stream {
     api: Api,
     call: Arrival,
     requests: Streaming<pb::ControlRequest>,
+    /// What was read and is not yet answered.
+    read: Option<(Result<Option<pb::ControlRequest>, Status>, Arrival)>,
     outbox: mpsc::Sender<Result<pb::ControlResponse, Status>>,
 }
 
 /// Returns before it reads anything, since a client may wait for the headers before it sends.
 pub(super) fn start(api: Api, call: Arrival, requests: Streaming<pb::ControlRequest>) -> Responses {
     let (outbox, responses) = mpsc::channel(OUTBOX_LENGTH);
-    let mut stream = Stream { api, call, requests, outbox: outbox.clone() };
+    let mut stream = Stream { api, call, requests, read: None, outbox: outbox.clone() };
     let task = async move {
         let Ok(last_word) = outbox.reserve().await else { return };
         tokio::select! {
@@ -76,14 +80,15 @@ impl Stream {
     /// The answer to the next request, or a push if there is news first. `None` when the client is done.
     async fn next_answer(&mut self, controller: &Controller) -> Result<Option<Answer>, Status> {
         loop {
+            if let Some((request, arrival)) = self.read.take() {
+                let Some(request) = request? else { return Ok(None) };
+                let answered = answer_to(&self.api, controller, request, arrival).await;
+                return Ok(Some(answered.unwrap_or_else(|error| Answer::Rejection((&error).into()))));
+            }
             tokio::select! {
                 biased;
-                request = self.requests.message() => {
-                    let Some(request) = request? else { return Ok(None) };
-                    let answered = answer_to(&self.api, controller, request, self.call.again()).await;
-                    return Ok(Some(answered.unwrap_or_else(|error| Answer::Rejection((&error).into()))));
-                }
-                () = controller.push_due() => match controller.push().await {
+                request = self.requests.message() => self.read = Some((request, self.call.again())),
+                () = controller.push_due() => match self.push(controller).await {
                     Ok(outcome) if outcome.has_news => {
                         return Ok(Some(Answer::Push(replies::step(&controller.session.layout, &outcome))));
                     }
@@ -93,6 +98,26 @@ impl Stream {
                 },
             }
         }
+    }
+
+    /// Reads on during the push, which may use up half the budget of a step that comes meanwhile.
+    async fn push(&mut self, controller: &Controller) -> Result<Arc<TickOutcome>, RuntimeError> {
+        let mut push = pin!(controller.push());
+        let request = tokio::select! {
+            biased;
+            outcome = &mut push => return outcome,
+            request = self.requests.message() => request,
+        };
+        let (request, arrival) = self.read.insert((request, self.call.again()));
+        if let Ok(Some(pb::ControlRequest { kind: Some(Ask::Step(step)) })) = request
+            && let Ok(budget) = self.api.read_budget(&controller.session, step, *arrival)
+        {
+            match tokio::time::timeout(budget / 2, &mut push).await {
+                Ok(outcome) => return outcome,
+                Err(_) => controller.hurry(),
+            }
+        }
+        push.await
     }
 }
 

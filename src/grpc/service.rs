@@ -1,6 +1,7 @@
 //! `accbs.v1.FleetService`.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tonic::{Request, Response, Status, Streaming};
 
@@ -26,14 +27,23 @@ impl Api {
         Self { runtime, settings: Arc::new(settings) }
     }
 
+    pub fn read_budget(
+        &self,
+        session: &Session,
+        request: &pb::StepRequest,
+        arrival: Arrival,
+    ) -> Result<Duration, RequestError> {
+        let budget = settings::read_budget("budget", request.budget, self.settings.max_budget)?;
+        Ok(arrival.limit(budget.unwrap_or(session.settings.default_budget)))
+    }
+
     pub fn read_step(
         &self,
         session: &Session,
         request: pb::StepRequest,
         arrival: Arrival,
     ) -> Result<Step, RequestError> {
-        let budget = settings::read_budget("budget", request.budget, self.settings.max_budget)?;
-        let budget = arrival.limit(budget.unwrap_or(session.settings.default_budget));
+        let budget = self.read_budget(session, &request, arrival)?;
         Ok(Step { request: requests::read_tick(request)?, budget: Budget::Time(budget), arrival: arrival.at })
     }
 }

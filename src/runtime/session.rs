@@ -237,6 +237,14 @@ impl Controller {
         self.step(Step { request, budget, arrival: Instant::now() }).await
     }
 
+    /// Ends this controller's running tick with the best move so far.
+    pub fn hurry(&self) {
+        let control = self.session.control.lock();
+        if !self.ended.is_cancelled() {
+            control.hurry.cancel();
+        }
+    }
+
     /// Waits until the hold is lost, and says why.
     pub async fn ended(&self) -> RuntimeError {
         self.ended.cancelled().await;

@@ -53,3 +53,17 @@ async fn a_stale_step_takes_nothing_over() {
     assert_eq!(server.call(first).await.unwrap(), answer);
     assert!(!server.get().await.controlled);
 }
+
+#[tokio::test]
+async fn a_step_does_not_wait_out_the_budget_of_a_push() {
+    let (server, gate) = Server::gated().await;
+    server.try_create(free_running(&[visitor("a", (0, 0), (7, 0))])).await.unwrap();
+    let (mut stream, _) = server.attach(false).await.unwrap();
+    gate.entered(1).await;
+    stream.send(Ask::Step(within(20, step(&[]))));
+    // Half of the push's budget.
+    let answer = tokio::time::timeout(std::time::Duration::from_secs(30), stream.next()).await;
+    gate.open();
+    let Ok(Ok(Answer::Step(reply))) = answer else { panic!("the step was not answered: {answer:?}") };
+    assert_eq!(reply.tick, 1);
+}
