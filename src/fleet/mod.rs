@@ -7,6 +7,7 @@ mod member;
 mod outcome;
 mod pose;
 mod preview;
+mod reached;
 mod releases;
 mod reports;
 mod request;
@@ -26,6 +27,7 @@ pub(crate) use outcome::{
     AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Move, Passage,
     Preview, RefusalReason, Release, Status, TickOutcome, Timing, Wait,
 };
+pub(crate) use reached::Reached;
 pub(crate) use request::{
     AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
 };
@@ -37,6 +39,7 @@ use crate::planner::{MotionRule, PlannerSettings, Problem};
 use events::EventWindow;
 use floor::Floor;
 use preview::Pace;
+use reached::ReachedLog;
 use releases::Rounds;
 use roster::Roster;
 
@@ -94,6 +97,7 @@ pub(crate) struct Fleet {
     settings: FleetSettings,
     roster: Roster,
     applied_events: EventWindow,
+    reached: ReachedLog,
     /// The number of the latest tick that was answered.
     tick: u64,
     /// That tick's answer, under the fingerprint of its request.
@@ -120,6 +124,7 @@ impl Fleet {
             graph,
             settings,
             applied_events: EventWindow::default(),
+            reached: ReachedLog::default(),
             tick: 0,
             latest: None,
             counters: Counters::default(),

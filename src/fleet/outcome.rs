@@ -19,6 +19,8 @@ pub(crate) struct TickOutcome {
     pub pending_closures: Vec<Closure>,
     pub previews: Vec<Preview>,
     pub reached: Vec<(AgentId, VertexId)>,
+    /// The number of the first of them.
+    pub first_reached: u64,
     pub troubles: Vec<(AgentId, Status)>,
     pub event_results: Vec<EventResult>,
     pub report: Report,

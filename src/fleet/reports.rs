@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::member::Member;
 use super::validate::Sighting;
-use super::{AgentId, Condition, Fleet};
+use super::{AgentId, Condition, Fleet, Reached};
 use crate::layout::VertexId;
 
 impl Fleet {
@@ -112,10 +112,12 @@ impl Fleet {
             {
                 let member = &mut self.roster.members_mut()[index];
                 member.dwell_until = self.now.saturating_add(job.dwell);
-                reached.push((Arc::clone(&member.id), member.position));
+                let (agent, goal) = (Arc::clone(&member.id), member.position);
+                reached.push((Arc::clone(&agent), goal));
+                self.counters.goals_reached += 1;
+                self.reached.record(Reached { number: self.counters.goals_reached, agent, goal });
             }
         }
-        self.counters.goals_reached += reached.len() as u64;
         reached
     }
 }

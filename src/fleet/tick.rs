@@ -140,6 +140,7 @@ impl Fleet {
             } else {
                 Vec::new()
             },
+            first_reached: self.counters.goals_reached + 1 - open.reached.len() as u64,
             reached: open.reached,
             troubles: (self.roster.members().iter())
                 .filter_map(|member| member.trouble.clone().map(|status| (Arc::clone(&member.id), status)))

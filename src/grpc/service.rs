@@ -138,6 +138,16 @@ impl FleetService for Api {
         Ok(Response::new(apply_events(&session, request.events).await?))
     }
 
+    async fn list_reached_goals(
+        &self,
+        request: Request<pb::ListReachedGoalsRequest>,
+    ) -> Answer<pb::ListReachedGoalsResponse> {
+        let session = self.runtime.session(&request.get_ref().fleet_id)?;
+        let reached = session.reached_after(request.get_ref().after_number);
+        let reached_goals = reached.iter().map(|goal| replies::reached_goal(&session.layout, goal)).collect();
+        Ok(Response::new(pb::ListReachedGoalsResponse { reached_goals }))
+    }
+
     async fn control(&self, request: Request<Streaming<pb::ControlRequest>>) -> Answer<Self::ControlStream> {
         Ok(Response::new(control::start(self.clone(), Arrival::of(&request), request.into_inner())))
     }

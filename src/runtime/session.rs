@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::control_loop::Command;
 use super::{Budget, RuntimeError};
 use crate::fleet::{
-    AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, TickOutcome, TickRequest,
+    AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Reached, TickOutcome, TickRequest,
 };
 use crate::layout::Layout;
 
@@ -136,6 +136,10 @@ impl Session {
 
     pub fn pending_closures(&self) -> Vec<Closure> {
         self.fleet.lock().pending_closures()
+    }
+
+    pub fn reached_after(&self, number: u64) -> Vec<Reached> {
+        self.fleet.lock().reached_after(number)
     }
 
     /// Waits until the planner has prepared for the first roster.

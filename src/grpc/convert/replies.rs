@@ -3,7 +3,8 @@
 use super::layout::write_vertex;
 use super::settings::write_duration;
 use crate::fleet::{
-    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Release, Status, TickOutcome, Wait,
+    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Reached, Release, Status,
+    TickOutcome, Wait,
 };
 use crate::grpc::pb;
 use crate::layout::{Layout, VertexId};
@@ -106,6 +107,14 @@ fn status(agent: &str, status: &Status) -> pb::AgentStatus {
     }
 }
 
+pub(crate) fn reached_goal(layout: &Layout, reached: &Reached) -> pb::ReachedGoal {
+    pb::ReachedGoal {
+        agent_id: str::to_owned(&reached.agent),
+        goal: write_vertex(layout, reached.goal),
+        number: reached.number,
+    }
+}
+
 pub(crate) fn step(layout: &Layout, outcome: &TickOutcome) -> pb::StepResponse {
     let moves = outcome.moves.iter().map(|step| pb::Move {
         agent_id: str::to_owned(&step.agent),
@@ -114,10 +123,9 @@ pub(crate) fn step(layout: &Layout, outcome: &TickOutcome) -> pb::StepResponse {
         after_agent_id: step.after.as_deref().unwrap_or_default().to_owned(),
         wait: Some(step.wait.into()),
     });
-    let reached = outcome.reached.iter().map(|(agent, goal)| pb::ReachedGoal {
-        agent_id: str::to_owned(agent),
-        goal: write_vertex(layout, *goal),
-    });
+    let reached = (outcome.first_reached..)
+        .zip(outcome.reached.iter().cloned())
+        .map(|(number, (agent, goal))| reached_goal(layout, &Reached { number, agent, goal }));
     pb::StepResponse {
         tick: outcome.tick,
         moves: moves.collect(),

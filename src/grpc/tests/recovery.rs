@@ -67,3 +67,22 @@ async fn a_step_does_not_wait_out_the_budget_of_a_push() {
     let Ok(Ok(Answer::Step(reply))) = answer else { panic!("the step was not answered: {answer:?}") };
     assert_eq!(reply.tick, 1);
 }
+
+#[tokio::test]
+async fn a_goal_in_a_lost_push_can_be_listed_again() {
+    let server = Server::real().await;
+    server.try_create(free_running(&[visitor("a", (0, 0), (0, 0)), idler("b", (5, 0))])).await.unwrap();
+    let first = server.step(&[]).await.reached_goals.remove(0);
+    let (unread, _) = server.attach(false).await.unwrap();
+    server.apply(&[set_goal("b", (5, 0), pb::GoalKind::Visit)]).await.unwrap();
+    eventually(async || server.get().await.counters.unwrap().goals_reached == 2).await;
+    drop(unread);
+
+    let list = async |after_number| {
+        let request = pb::ListReachedGoalsRequest { fleet_id: FLEET.into(), after_number };
+        server.client().list_reached_goals(request).await.unwrap().into_inner().reached_goals
+    };
+    let missed = pb::ReachedGoal { agent_id: "b".into(), goal: cell((5, 0)), number: 2 };
+    assert_eq!(list(first.number).await, std::slice::from_ref(&missed));
+    assert_eq!(list(0).await, [first, missed]);
+}
