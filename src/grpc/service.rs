@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::Mutex;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::convert::{layout, replies, requests, settings};
@@ -20,11 +21,13 @@ type Answer<T> = Result<Response<T>, Status>;
 pub(super) struct Api {
     pub runtime: Arc<Runtime>,
     settings: Arc<ApiSettings>,
+    /// One layout file is parsed at a time, since a parse takes many times the file's size in memory.
+    file_turn: Arc<Mutex<()>>,
 }
 
 impl Api {
     pub fn new(runtime: Arc<Runtime>, settings: ApiSettings) -> Self {
-        Self { runtime, settings: Arc::new(settings) }
+        Self { runtime, settings: Arc::new(settings), file_turn: Arc::default() }
     }
 
     pub fn read_budget(
@@ -81,8 +84,18 @@ impl FleetService for Api {
     ) -> Answer<pb::CreateFleetResponse> {
         let (request, settings) = (request.into_inner(), Arc::clone(&self.settings));
         let id = request.fleet_id.clone();
+        let form = request.layout.as_ref().and_then(|layout| layout.form.as_ref());
+        let turn = match form {
+            Some(pb::layout::Form::File(_)) => Some(Arc::clone(&self.file_turn).lock_owned().await),
+            _ => None,
+        };
         // A large layout would hold up the replies of other fleets on this worker.
-        let fleet = tokio::task::spawn_blocking(move || build_fleet(request, &settings)).await;
+        let fleet = tokio::task::spawn_blocking(move || {
+            // Held here, since the parse goes on when its caller gives up.
+            let _turn = turn;
+            build_fleet(request, &settings)
+        })
+        .await;
         let (fleet, layout_notes) =
             fleet.map_err(|error| Status::internal(format!("the fleet could not be built: {error}")))??;
         let session = self.runtime.create(&id, fleet)?;
@@ -150,5 +163,31 @@ impl FleetService for Api {
 
     async fn control(&self, request: Request<Streaming<pb::ControlRequest>>) -> Answer<Self::ControlStream> {
         Ok(Response::new(control::start(self.clone(), Arrival::of(&request), request.into_inner())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::LayoutFile;
+    use crate::settings::{Settings, Sources};
+
+    #[tokio::test]
+    async fn only_a_layout_file_waits_for_the_parse_of_another() {
+        let settings = Settings::load(&Sources::default()).unwrap();
+        let api = Api::new(Arc::new(Runtime::new(settings.pool, 1 << 20).unwrap()), settings.api);
+        let create = |id: &str, layout| {
+            let request =
+                pb::CreateFleetRequest { fleet_id: id.into(), layout: Some(layout), ..Default::default() };
+            api.create_fleet(Request::new(request))
+        };
+        let map = "type octile\nheight 1\nwidth 2\nmap\n..\n";
+        let parsing = api.file_turn.lock().await;
+        let mut file = create("file", LayoutFile::new(map).into());
+        assert!(tokio::time::timeout(Duration::from_millis(100), &mut file).await.is_err());
+        let form = Some(pb::layout::Form::MovingaiMap(map.into()));
+        create("text", pb::Layout { form, ..Default::default() }).await.unwrap();
+        drop(parsing);
+        file.await.unwrap();
     }
 }
