@@ -14,6 +14,8 @@ mod request;
 mod roster;
 mod safety;
 mod status;
+#[cfg(test)]
+mod tests;
 mod tick;
 mod validate;
 
