@@ -42,8 +42,10 @@ pub(super) struct Member {
     pub has_waited: bool,
     /// What the planner last said of it.
     pub verdict: Option<Status>,
-    /// What the latest reply said of it.
+    /// What the latest reply said of it, unless an event has ended that.
     pub trouble: Option<Status>,
+    /// Whether the latest reply listed it as in trouble.
+    pub was_listed: bool,
     pub moved_at: u64,
     goal_set_at: u64,
 }
@@ -67,6 +69,7 @@ impl Member {
             has_waited: false,
             verdict: None,
             trouble: None,
+            was_listed: false,
             moved_at: tick,
             goal_set_at: tick,
         }

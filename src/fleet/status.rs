@@ -76,8 +76,9 @@ impl Fleet {
                 .or_else(|| member.hold.map(Status::from))
                 .or_else(|| self.is_unreported(member).then(|| Condition::Unreported.into()))
                 .or_else(|| member.verdict.clone());
-            has_changed |= trouble != member.trouble;
-            self.roster.members_mut()[index].trouble = trouble;
+            has_changed |= trouble != member.trouble || trouble.is_some() != member.was_listed;
+            let member = &mut self.roster.members_mut()[index];
+            (member.was_listed, member.trouble) = (trouble.is_some(), trouble);
         }
         has_changed
     }

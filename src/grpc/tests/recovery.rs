@@ -86,3 +86,18 @@ async fn a_goal_in_a_lost_push_can_be_listed_again() {
     assert_eq!(list(first.number).await, std::slice::from_ref(&missed));
     assert_eq!(list(0).await, [first, missed]);
 }
+
+#[tokio::test]
+async fn the_end_of_a_status_is_pushed() {
+    let server = Server::real().await;
+    server.try_create(free_running(&[idler("a", (0, 0))])).await.unwrap();
+    let (mut stream, _) = server.attach(false).await.unwrap();
+    let hold = Kind::HoldAgent(pb::HoldAgent { agent_id: "a".into() });
+    let resume = Kind::ResumeAgent(pb::ResumeAgent { agent_id: "a".into() });
+    for (kind, expected) in [(hold, vec![("a", Condition::Held)]), (resume, vec![])] {
+        server.apply(&[event(kind)]).await.unwrap();
+        let answer = tokio::time::timeout(std::time::Duration::from_secs(30), stream.next()).await;
+        let Ok(Ok(Answer::Push(push))) = answer else { panic!("no push came: {answer:?}") };
+        assert_eq!(conditions(&push), expected);
+    }
+}
