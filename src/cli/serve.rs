@@ -12,6 +12,9 @@ use crate::runtime::Runtime;
 use crate::settings::{KEYS, Settings, Sources};
 use crate::{grpc, telemetry};
 
+/// Reading and answering a large fleet takes milliseconds, which must not hold up every other.
+const FEWEST_WORKERS: usize = 6;
+
 /// `--config`, and a flag for each setting.
 #[derive(Default)]
 pub(super) struct ServeArgs(Sources);
@@ -57,7 +60,9 @@ pub(super) fn run(ServeArgs(mut sources): ServeArgs) -> Outcome {
     let settings = Settings::load(&sources)?;
     telemetry::init(settings.log)?;
     let runtime = Arc::new(Runtime::new(settings.pool, settings.distance_cache_bytes)?);
-    let executor = tokio::runtime::Runtime::new()?;
+    let workers = std::thread::available_parallelism().map_or(0, usize::from).max(FEWEST_WORKERS);
+    let executor =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build()?;
     let outcome = executor.block_on(serve(settings, runtime));
     // A layout that is still being built must not hold up the exit.
     executor.shutdown_background();

@@ -2,6 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+/// A timer fires up to a millisecond late, and a woken thread can wait a few more for a busy core.
+const WAKE_UP: Duration = Duration::from_millis(3);
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Budget {
     /// From the request's arrival to its reply.
@@ -20,13 +23,13 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    /// Keeps back what the planner needs to wrap up, and what checking and encoding the reply need.
-    /// Both grow with the fleet, and together they take at most half of the budget.
+    /// Keeps back what the planner needs to wrap up, and what waking up, checking and encoding the
+    /// reply need. Both grow with the fleet, and together they take at most half of the budget.
     pub fn new(arrival: Instant, budget: Duration, agents: usize) -> Self {
         let margin = |nanos_per_agent: u64| {
             Duration::from_nanos(100_000 + nanos_per_agent * agents as u64).min(budget / 4)
         };
-        let fix_at = arrival + budget - margin(500);
+        let fix_at = arrival + budget - (margin(900) + WAKE_UP.min(budget / 8)).min(budget / 4);
         Self { stop_at: fix_at - margin(200), fix_at }
     }
 }
@@ -44,8 +47,8 @@ mod tests {
             assert!(stop_at < fix_at && fix_at < arrival + budget);
             (stop_at - arrival).div_duration_f64(budget)
         };
-        assert!(share(100, 500) > 0.99);
-        assert!(share(250, 10_000) > 0.96);
+        assert!(share(100, 500) > 0.96);
+        assert!(share(250, 10_000) > 0.94);
         assert!(share(1, 10_000) >= 0.5);
     }
 }

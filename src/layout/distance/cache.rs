@@ -29,6 +29,7 @@ struct Shelf {
     tables: FxHashMap<Key, Slot>,
     /// The order of eviction, in which a table that was asked for again gets a second chance.
     queue: VecDeque<Key>,
+    retired: Vec<Slot>,
     bytes: usize,
 }
 
@@ -82,14 +83,17 @@ impl DistanceCache {
         table
     }
 
-    /// Forgets the tables of a metric that has been replaced. Those in use live on with their users.
+    /// Stops offering the tables of a metric that has been replaced. One that is still in use
+    /// counts towards the bound until a later call finds it unused.
     pub(crate) fn retire(&self, metric_key: u64) {
-        let mut shelf = self.shelf.lock();
-        let dropped: Vec<_> = shelf.tables.extract_if(|key, _| key.0 == metric_key).collect();
-        shelf.bytes -= dropped.iter().map(|(_, slot)| slot.table.bytes() + ENTRY_BYTES).sum::<usize>();
+        let mut guard = self.shelf.lock();
+        let shelf = &mut *guard;
+        shelf.retired.extend(shelf.tables.extract_if(|key, _| key.0 == metric_key).map(|(_, slot)| slot));
         shelf.queue.retain(|key| key.0 != metric_key);
+        let unused: Vec<_> = shelf.retired.extract_if(.., |slot| !slot.in_use()).collect();
+        shelf.bytes -= unused.iter().map(|slot| slot.table.bytes() + ENTRY_BYTES).sum::<usize>();
         // Freeing them takes long, and other fleets wait for the lock.
-        drop(shelf);
+        drop(guard);
     }
 }
 

@@ -59,5 +59,8 @@ fn the_cache_keeps_to_its_bound_and_keeps_what_is_in_use() {
     }
     assert!(Arc::ptr_eq(&held[0], &cache.get(&metric, VertexId::new(0)).unwrap()));
     cache.retire(metric.key());
+    assert!((1000..2000).contains(&cache.resident_bytes()));
+    drop(held);
+    cache.retire(metric.key());
     assert_eq!(cache.resident_bytes(), 0);
 }
