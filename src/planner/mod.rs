@@ -105,6 +105,11 @@ impl Planner {
             self.auto.plan(&mut tick, Tools { settings, pibt, accbs, rng, is_uniform: guidance.is_uniform });
         let decision = tick.decision;
         guidance.observe(&self.roster, &decision.targets);
+        self.roster
+            .records
+            .iter_mut()
+            .zip(&decision.targets)
+            .for_each(|(record, &to)| record.sent_to = Some(to));
         for (agent, others) in impasses {
             self.roster.records[agent].impasse = Some(others);
         }
@@ -175,5 +180,6 @@ fn scene<'a>(terrain: &'a Terrain, roster: &'a Roster, settings: &PlannerSetting
         objective: if settings.policy == Policy::Auto { Objective::Loss } else { Objective::OffGoal },
         movers: roster.records.iter().map(Record::mover).collect(),
         closed_now: &roster.closed_now,
+        reserved: None,
     }
 }

@@ -47,7 +47,10 @@ pub(super) struct Record {
     pub(super) previous: Option<usize>,
     /// Whether its goal differs from the last tick's, other than by having been visited.
     pub(super) has_new_goal: bool,
-    /// Whether it is further from its last position than one move.
+    /// Whether its priority has changed, or its pin has been cut short.
+    pub(super) has_new_terms: bool,
+    /// The target of its last move, and whether it has gone anywhere else.
+    pub(super) sent_to: Option<VertexId>,
     pub(super) was_carried: bool,
     /// The agents with which it is proven unable to arrive. It is idle until one of them changes.
     pub(super) impasse: Option<Vec<AgentKey>>,
@@ -73,6 +76,8 @@ impl Record {
             agent,
             previous: None,
             has_new_goal: true,
+            has_new_terms: false,
+            sent_to: None,
             was_carried: false,
             impasse: None,
             needs_route,
@@ -141,7 +146,7 @@ impl Record {
 
     fn note_progress(&mut self) {
         let Some(distance) = self.guide().map(|guide| guide.table.get(self.agent.position)) else { return };
-        if distance == UNREACHABLE || self.agent.pinned_ticks > 0 || self.impasse.is_some() {
+        if distance == UNREACHABLE || self.agent.pinned_ticks >= PINNED_FOR_GOOD || self.impasse.is_some() {
             self.stuck_ticks = 0;
         } else if distance == 0 {
             // Two agents that keep pushing each other off their goals must count as stalled.
@@ -150,7 +155,7 @@ impl Record {
             if self.settled_ticks >= STALL_TICKS || self.agent.goal == Goal::Visit(self.agent.position) {
                 (self.stuck_ticks, self.nearest) = (0, UNREACHABLE);
             }
-        } else {
+        } else if self.agent.pinned_ticks == 0 {
             self.settled_ticks = 0;
             self.waiting = self.waiting.saturating_add(1);
             self.stuck_ticks = if distance < self.nearest { 0 } else { self.stuck_ticks.saturating_add(1) };
@@ -202,14 +207,16 @@ impl Roster {
             };
             let (before, carries_over) = (known.agent, self.unplanned);
             let has_finished = before.goal == Goal::Visit(agent.position) && agent.goal == Goal::Idle;
-            let has_jumped = before.position != agent.position
-                && problem.graph.edge(before.position, agent.position).is_none();
+            let has_jumped = before.position != agent.position && known.sent_to != Some(agent.position);
+            let is_let_go = agent.pinned_ticks.saturating_add(1) < before.pinned_ticks;
+            let has_new_terms =
+                (carries_over && known.has_new_terms) || is_let_go || before.priority != agent.priority;
             let previous = if carries_over { known.previous } else { found };
             let has_new_goal =
                 (carries_over && known.has_new_goal) || (before.goal != agent.goal && !has_finished);
             let was_carried = (carries_over && known.was_carried) || has_jumped;
             let kept = if before.goal == agent.goal { known } else { fresh };
-            self.records.push(Record { agent, previous, has_new_goal, was_carried, ..kept });
+            self.records.push(Record { agent, previous, has_new_goal, has_new_terms, was_carried, ..kept });
         }
         self.unplanned = true;
         self.review_impasses();

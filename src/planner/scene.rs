@@ -1,5 +1,6 @@
 //! One tick's problem in the form that every search reads, with the rules for a single step.
 
+use super::occupancy::{Occupancy, collisions_of_step};
 use super::terrain::Terrain;
 use super::{Goal, MotionRule};
 use crate::layout::distance::{DistanceTable, UNREACHABLE};
@@ -85,6 +86,8 @@ pub(super) struct Scene<'a> {
     /// Blocked places with an agent on them, which nobody may enter in the first step. Every other
     /// blocked place holds a pinned stand-in among the movers. Sorted.
     pub(super) closed_now: &'a [VertexId],
+    /// The paths of agents outside the scene, which [`Self::steps`] keeps clear of.
+    pub(super) reserved: Option<&'a Occupancy>,
 }
 
 impl<'a> Scene<'a> {
@@ -97,7 +100,7 @@ impl<'a> Scene<'a> {
         self.movers.iter().map(|mover| mover.position).collect()
     }
 
-    /// Where `mover` may be at `time`, coming from `from`, if nobody else is there. Waiting is first.
+    /// Where `mover` may be at `time`, coming from `from`, if no other mover is there. Waiting is first.
     #[inline]
     pub(super) fn steps(
         &self,
@@ -107,9 +110,16 @@ impl<'a> Scene<'a> {
         free: bool,
     ) -> impl Iterator<Item = VertexId> {
         let moves = self.graph.successors(from).iter().copied();
-        std::iter::once(from).chain(moves.filter(move |&to| {
+        let moves = moves.filter(move |&to| {
             self.may_move(mover, from, to, time, free) && (free || mover.distance(to) != UNREACHABLE)
-        }))
+        });
+        std::iter::once(from).chain(moves).filter(move |&to| {
+            self.reserved.is_none_or(|others| {
+                let step = (self.graph.place(from), self.graph.place(to));
+                collisions_of_step(|place, time| others.cell(place, time), self.motion, step, time as usize)
+                    == 0
+            })
+        })
     }
 
     /// The rules for a move along an edge, but for the one that the goal must stay in reach.

@@ -24,6 +24,7 @@ pub enum Policy {
 #[non_exhaustive]
 pub enum Part {
     Accbs,
+    AccbsNeighbourhoods,
     JointSearch,
     HeldPlan,
     Displacement,

@@ -112,7 +112,7 @@ impl Forest<'_, '_> {
         let (graph, last) = (self.scene.graph, self.options.max_horizon);
         self.memory.traffic.remove(graph, agent, self.memory.paths.get(agent), last);
         let cost = self.memory.paths.cost(agent);
-        let same_cost = self.plan_alone(agent, (horizon + LOOKAHEAD).min(last), cost) == Some(cost);
+        let same_cost = self.plan_alone(agent, horizon + LOOKAHEAD, cost) == Some(cost);
         let Accbs { paths, traffic, workspaces, .. } = &mut *self.memory;
         let path = &workspaces[0].get_mut().path;
         let is_clear = |time: usize| {
@@ -129,6 +129,7 @@ impl Forest<'_, '_> {
 
     /// Plans `agent` with no constraint, into the first workspace's path.
     fn plan_alone(&mut self, agent: usize, depth: usize, cost_limit: u32) -> Option<u32> {
+        let depth = self.options.depth(self.scene, depth);
         let Accbs { traffic, workspaces, .. } = &mut *self.memory;
         let Workspace { low_level, rules, path, .. } = workspaces[0].get_mut();
         rules.load(agent, std::iter::empty());

@@ -54,6 +54,11 @@ impl Options {
             memory_bytes: settings.tree_memory_bytes,
         }
     }
+
+    /// How far the low level searches, if `wanted` would do. Reserved paths constrain every step.
+    fn depth(self, scene: &Scene, wanted: usize) -> usize {
+        if scene.reserved.is_some() { self.max_horizon } else { wanted.min(self.max_horizon) }
+    }
 }
 
 /// What a search has shown so far.
@@ -149,11 +154,7 @@ struct Context<'s, 'a> {
 impl Context<'_, '_> {
     /// How far the low level searches.
     fn depth(&self) -> usize {
-        if self.options.plain {
-            self.horizon
-        } else {
-            (self.horizon + LOOKAHEAD).min(self.options.max_horizon)
-        }
+        self.options.depth(self.scene, self.horizon + if self.options.plain { 0 } else { LOOKAHEAD })
     }
 
     fn count_expansion(&self) {

@@ -1,6 +1,7 @@
 //! One thread's copy of the plan, in which a change can be tried and taken back.
 
 use super::costs::{Costs, NORMAL_WEIGHT};
+use super::plan::Plan;
 use crate::layout::VertexId;
 use crate::planner::MotionRule;
 use crate::planner::meter::Meter;
@@ -14,6 +15,7 @@ pub(super) struct Entry {
     last_time: usize,
     /// See [`Costs::travel`].
     pub(super) travel: u32,
+    pub(super) is_from_accbs: bool,
 }
 
 impl Entry {
@@ -25,7 +27,8 @@ impl Entry {
 
     pub(super) fn copy_from(&mut self, other: &Self) {
         self.path.clone_from(&other.path);
-        (self.last_time, self.travel) = (other.last_time, other.travel);
+        (self.last_time, self.travel, self.is_from_accbs) =
+            (other.last_time, other.travel, other.is_from_accbs);
     }
 }
 
@@ -38,8 +41,9 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    /// Becomes a copy of `paths`, unless time runs out first.
-    pub(super) fn load(&mut self, costs: &Costs, paths: &[Vec<VertexId>], meter: &mut Meter) -> bool {
+    /// Becomes a copy of the plan, unless time runs out first.
+    pub(super) fn load(&mut self, costs: &Costs, plan: &Plan, meter: &mut Meter) -> bool {
+        let paths = &plan.paths;
         self.entries.resize_with(paths.len(), Entry::default);
         self.traffic.reset(costs.scene.graph.vertex_count(), costs.horizon);
         self.changes_seen = 0;
@@ -49,6 +53,7 @@ impl Draft {
             entry.path.clear();
             entry.path.extend(path.iter().take(costs.horizon + 1));
             entry.measure(costs, agent);
+            entry.is_from_accbs = plan.notes[agent].is_from_accbs;
             self.place(costs, agent);
             !meter.charge(path.len() + costs.horizon / 16)
         })

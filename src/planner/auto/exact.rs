@@ -60,10 +60,11 @@ impl Exact {
         self.progress = Progress::default();
         self.lower_bound =
             if change == Change::None { self.lower_bound.saturating_sub(step_cost) } else { 0 };
+        self.is_impossible &= change == Change::None;
         if change == Change::Surprise {
-            (self.is_impossible, self.standstill, self.joint_backoff) = (false, 0, Backoff::default());
+            self.joint_backoff = Backoff::default();
         }
-        if !std::mem::take(&mut self.is_waiting) || change == Change::Surprise {
+        if !std::mem::take(&mut self.is_waiting) || change != Change::None {
             self.joint = JointSearch::default();
         }
     }
@@ -131,7 +132,7 @@ impl Exact {
     /// In a tight spot, a move with no complete plan behind it is wasted at best.
     pub(super) fn holds_fleet(&mut self, plan: &Plan) -> bool {
         self.is_waiting &= !plan.complete;
-        self.standstill += u32::from(self.is_waiting);
+        self.standstill = if plan.complete { 0 } else { self.standstill + u32::from(self.is_waiting) };
         self.is_waiting
     }
 }

@@ -33,7 +33,7 @@ pub(in crate::planner) struct Guidance {
     pub(in crate::planner) base: Arc<Metric>,
     /// The same, with what the traffic adds.
     pub(in crate::planner) current: Arc<Metric>,
-    /// Whether every edge has the same base weight.
+    /// Whether every edge's base weight is one step.
     pub(in crate::planner) is_uniform: bool,
     against_lane: Vec<bool>,
     /// Fading counts of the moves along each edge, the waits on each vertex, and the ticks.
@@ -50,7 +50,7 @@ impl Guidance {
         let base = Arc::new(hops.reweighted(base_weights(graph)));
         let has_lanes = !settings.without.contains(&Part::Lanes);
         let mut guidance = Self {
-            is_uniform: base.weights().windows(2).all(|pair| pair[0] == pair[1]),
+            is_uniform: base.weights().iter().all(|&weight| u32::from(weight) == STEP),
             current: base.clone(),
             base,
             against_lane: if has_lanes { lanes::contraflow(graph) } else { vec![false; graph.edges().len()] },
@@ -63,8 +63,11 @@ impl Guidance {
         guidance
     }
 
-    /// Counts a tick's moves.
+    /// Counts a tick's moves. Time stands still while there is no traffic.
     pub(in crate::planner) fn observe(&mut self, roster: &Roster, targets: &[VertexId]) {
+        if !roster.records.iter().any(is_traffic) {
+            return;
+        }
         for (record, &to) in roster.records.iter().zip(targets).filter(|(record, _)| is_traffic(record)) {
             match self.base.graph().edge_index(record.agent.position, to) {
                 Some(edge) => self.moves[edge] += 1.0,

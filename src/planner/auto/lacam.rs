@@ -19,12 +19,13 @@ pub(super) struct Errand<'e> {
     pub(super) within: u32,
     /// By agent: whether it must be back on its kept goal at the end.
     pub(super) returns: &'e [bool],
+    pub(super) memory_bytes: usize,
 }
 
 pub(super) enum Outcome {
     Solved(Vec<Vec<VertexId>>),
     Impossible,
-    /// Time ran out. Another call with the same scene goes on from here.
+    /// Time or memory ran out. Another call with the same scene goes on from here.
     Unfinished,
 }
 
@@ -73,7 +74,7 @@ impl Lacam {
             if node.urgency.iter().all(|&urgency| urgency == 0) {
                 return Outcome::Solved(self.paths_to(index));
             }
-            if meter.charge(4 * count) {
+            if meter.charge(4 * count) || self.bytes >= errand.memory_bytes {
                 return Outcome::Unfinished;
             }
             let Some(given) = node.untried.pop_front() else {
@@ -103,6 +104,7 @@ impl Lacam {
 
     fn reach(&mut self, scene: &Scene, errand: &Errand, joint: Joint, parent: Option<usize>) {
         if let Some(&known) = self.known.get(&joint) {
+            self.bytes += 2 * size_of::<usize>();
             return self.stack.push(known);
         }
         let urgency_of = |(agent, &vertex): (usize, &VertexId)| {

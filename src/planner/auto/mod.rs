@@ -22,6 +22,7 @@ mod plan;
 mod published;
 mod queue;
 mod refine;
+mod regroup;
 mod rescue;
 mod retime;
 mod router;
@@ -65,7 +66,7 @@ pub(super) struct Tools<'t> {
     pub(super) pibt: &'t mut Pibt,
     pub(super) accbs: &'t mut Accbs,
     pub(super) rng: &'t mut fastrand::Rng,
-    /// Whether every edge takes the same time and has the same lane cost.
+    /// Whether every move costs what a wait does.
     pub(super) is_uniform: bool,
 }
 
@@ -80,7 +81,7 @@ impl Auto {
         tick.count_pass();
         self.publish(tick, &turn, &mut tools);
 
-        if !self.plan.optimal && !self.exact.is_impossible {
+        if !self.plan.optimal && !self.exact.is_impossible && turn.scene.closed_now.is_empty() {
             let horizon = Improver::whole_horizon(&turn, &self.plan);
             self.exact.try_accbs(&turn, &mut self.plan, tools.accbs, horizon);
         }

@@ -1,8 +1,13 @@
 //! One step of the neighbourhood search: an agent takes a better path, and those in its way replan.
 
+use crate::planner::meter::Meter;
+
+use super::Turn;
 use super::costs::Costs;
 use super::draft::{Draft, Entry};
 use super::guidance::STEP;
+use super::plan::without_rest;
+use super::regroup::Regrouper;
 use super::router::{Query, Router};
 
 /// A bold agent pays from this many steps for a collision, to this many times more, at random.
@@ -11,6 +16,9 @@ const BOLD_PRICE_RANGE: f32 = 10.0;
 /// While a change has fewer agents than this, a displaced one may displace others in turn.
 const SHORT_CHAIN: usize = 4;
 const LARGEST_CHANGE: usize = 8;
+/// The agents of a neighbourhood for ACCBS, and the shortcuts that are tried to find them.
+const GROUP: usize = 5;
+const SHORTCUTS: usize = 6;
 /// Keeps one agent's search to a millisecond or two.
 const MOST_STATES: usize = 30_000;
 
@@ -28,6 +36,7 @@ pub(super) struct Terms {
 pub(super) struct Negotiator {
     pub(super) draft: Draft,
     router: Router,
+    pub(super) regrouper: Regrouper,
     /// The agents in the change, with what they had before. The first `placed` have a new path,
     /// and the rest are lifted.
     changed: Vec<(usize, Entry)>,
@@ -65,6 +74,80 @@ impl Negotiator {
             }
         }
         true
+    }
+
+    /// Replans `agent` and those who stand in the way of its shortcuts together, with ACCBS.
+    /// Returns whether the change stands, as [`Self::try_change`] does.
+    pub(super) fn try_regroup(
+        &mut self,
+        (turn, costs): (&Turn, &Costs),
+        terms: &Terms,
+        agent: usize,
+        meter: &Meter,
+        rng: &mut fastrand::Rng,
+    ) -> bool {
+        self.excess = 0;
+        self.lift(costs, terms, agent);
+        let mut shortcut = self.spare.pop().unwrap_or_default();
+        for _ in 0..SHORTCUTS {
+            let (member, old) = &self.changed[rng.usize(..self.changed.len())];
+            let Some(guide) = turn.roster.records[*member].guide() else { continue };
+            let fork = rng.usize(..old.path.len()) / 2;
+            shortcut.path.clear();
+            shortcut.path.extend(
+                old.path[..=fork]
+                    .iter()
+                    .copied()
+                    .chain(guide.way_from(old.path[fork]))
+                    .take(costs.horizon + 1),
+            );
+            shortcut.measure(costs, *member);
+            let hit = self.draft.in_the_way_of(costs, &shortcut).collect();
+            self.lift_all(costs, terms, hit, GROUP);
+        }
+        self.spare.push(shortcut);
+
+        let agents: Vec<_> = self.changed.iter().map(|change| change.0).collect();
+        let steps = |(member, old): &(usize, Entry)| {
+            u64::from(costs.scene.path_cost(&costs.scene.movers[*member], &old.path))
+        };
+        let limit = self.changed.iter().map(steps).sum();
+        let paths = self.regrouper.solve((costs, turn.settings), &agents, &self.draft.traffic, limit, meter);
+        for (&member, path) in agents.iter().zip(paths.iter().flat_map(|paths| paths.iter())) {
+            let entry = &mut self.draft.entries[member];
+            entry.path.clear();
+            entry.path.extend_from_slice(without_rest(path));
+            entry.measure(costs, member);
+            entry.is_from_accbs = true;
+            self.place(costs, terms, member);
+        }
+        // ACCBS counts steps, where the plan may count traffic too.
+        let stands = paths.is_some() && self.excess <= 0;
+        if !stands {
+            self.undo(costs);
+        }
+        stands
+    }
+
+    /// Adds those of `agents` that may be replanned to the change, until it has `most`.
+    fn lift_all(
+        &mut self,
+        costs: &Costs,
+        terms: &Terms,
+        agents: smallvec::SmallVec<[usize; 16]>,
+        most: usize,
+    ) {
+        for agent in agents {
+            if self.changed.len() < most && !costs.travellers[agent].is_fixed && !self.involves(agent) {
+                self.lift(costs, terms, agent);
+            }
+        }
+    }
+
+    fn place(&mut self, costs: &Costs, terms: &Terms, agent: usize) {
+        self.draft.place(costs, agent);
+        self.placed += 1;
+        self.excess += self.surcharge(costs, terms, agent);
     }
 
     fn lift(&mut self, costs: &Costs, terms: &Terms, agent: usize) {
@@ -106,20 +189,14 @@ impl Negotiator {
             return false;
         }
         entry.measure(costs, agent);
+        let old = &self.changed[self.placed].1;
+        entry.is_from_accbs = old.is_from_accbs && old.path == entry.path;
         self.work += entry.path.len();
         if displaces {
-            let hit = self.draft.in_the_way_of(costs, &self.draft.entries[agent]);
-            for other in hit.collect::<smallvec::SmallVec<[usize; 16]>>() {
-                let is_open = !costs.travellers[other].is_fixed
-                    && self.changed.iter().all(|(known, _)| *known != other);
-                if is_open && self.changed.len() < LARGEST_CHANGE {
-                    self.lift(costs, terms, other);
-                }
-            }
+            let hit = self.draft.in_the_way_of(costs, &self.draft.entries[agent]).collect();
+            self.lift_all(costs, terms, hit, LARGEST_CHANGE);
         }
-        self.draft.place(costs, agent);
-        self.placed += 1;
-        self.excess += self.surcharge(costs, terms, agent);
+        self.place(costs, terms, agent);
         true
     }
 

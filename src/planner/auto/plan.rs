@@ -38,7 +38,7 @@ pub(super) struct Plan {
 pub(super) enum Change {
     /// Everyone did as planned.
     None,
-    /// Some did not move, or cannot for a while.
+    /// Some did not move, or have another pin or priority.
     Delay,
     /// Somebody came, left, has a new goal or is somewhere unplanned, or the floor is another.
     Surprise,
@@ -148,7 +148,10 @@ impl Plan {
             mover.is_served_by(path) && scene.may_move_or_wait(mover, at(path, 1))
         };
         let makespan = self.makespan().max(1);
-        scene.movers.iter().zip(&self.paths).all(is_served) && self.clear_steps(scene, makespan) == makespan
+        // A place that is closed for now may stay closed, and a plan that waits for it never end.
+        scene.closed_now.is_empty()
+            && scene.movers.iter().zip(&self.paths).all(is_served)
+            && self.clear_steps(scene, makespan) == makespan
     }
 
     /// How many steps from the first, at most `horizon`, have no collision.
@@ -193,7 +196,7 @@ fn change_of(scene: &Scene, record: &Record, mover: &Mover, path: &[VertexId], i
     let rest = &path[usize::from(has_kept_up && path.len() > 1)..];
     if mover.pinned_ticks > 0 && moves_while_pinned(mover, rest) {
         if mover.is_obstacle() { Change::Surprise } else { Change::Delay }
-    } else if has_kept_up {
+    } else if has_kept_up && !record.has_new_terms {
         Change::None
     } else {
         Change::Delay

@@ -3,6 +3,7 @@
 
 use super::Turn;
 use super::plan::Plan;
+use crate::planner::roster::STALL_TICKS;
 use crate::planner::{Goal, MotionRule, Part};
 
 /// Steps from one visit to the next: in the open, and where each must back out first.
@@ -32,7 +33,9 @@ pub(super) fn line_up(turn: &Turn, plan: &mut Plan) {
         let distance = mover.remaining(mover.position, 0);
         // The nearest goes first, but waiting and urgency move an agent up the line.
         let lead = i64::from(record.ticks_lost) + STEPS_PER_PRIORITY * i64::from(record.agent.priority);
-        (distance <= QUEUE_LENGTH).then_some((goal, i64::from(distance) - lead, distance, agent))
+        // One that cannot get there must not hold up those who can.
+        let is_in_line = distance <= QUEUE_LENGTH && turn.stuck_ticks(plan, agent) < STALL_TICKS;
+        is_in_line.then_some((goal, i64::from(distance) - lead, distance, agent))
     };
     let mut visitors: Vec<_> = (0..scene.movers.len()).filter_map(visitor).collect();
     visitors.sort_unstable();

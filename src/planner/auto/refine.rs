@@ -25,7 +25,8 @@ const NEAR_PRICE: f32 = 8.0;
 const PRICE_DECAY: f32 = 0.8;
 /// What each turn with a collision adds to an agent's price. Each turn without one takes off 1.
 const INSISTENCE_IN_WINDOW: u32 = 2;
-const INSISTENCE_TO_COMPLETE: u32 = 4;
+/// With fixed goals a far collision will not go away by itself, and only gets dearer to avoid.
+const INSISTENCE_TO_COMPLETE: u32 = 40;
 const MOST_INSISTENCE: u32 = 1024 * STEP;
 /// The share of an agent's turns in which it displaces others.
 const BOLD_IF_COLLIDING: f32 = 0.5;
@@ -89,7 +90,7 @@ impl Refiner {
         host.share(&|thread| {
             let negotiator = &mut *self.negotiators[thread].lock();
             let mut meter = Meter::new(host, brief.until);
-            if negotiator.draft.load(costs, &round.plan.paths, &mut meter) {
+            if negotiator.draft.load(costs, round.plan, &mut meter) {
                 *is_loaded.lock() |= thread == 0;
                 round.negotiate(
                     negotiator,
@@ -109,8 +110,8 @@ impl Refiner {
             plan.notes[agent].insistence = insistence.into_inner();
             if !costs.travellers[agent].is_fixed && plan.paths[agent] != draft.entries[agent].path {
                 plan.paths[agent].clone_from(&draft.entries[agent].path);
-                plan.notes[agent].is_from_accbs = false;
             }
+            plan.notes[agent].is_from_accbs = draft.entries[agent].is_from_accbs;
         }
         let mut agents = 0..plan.paths.len();
         let collides =
@@ -133,11 +134,19 @@ impl Round<'_, '_> {
         let Brief { turn, costs, order, sweeps, .. } = *self.brief;
         let mut terms = Terms { prices: self.prices.clone(), temperature: 0.0 };
         let mut content_in_a_row = 0;
+        let regroups = costs.complete
+            && turn.counts_steps
+            && turn.uses(Part::Accbs)
+            && turn.uses(Part::AccbsNeighbourhoods);
+        // ACCBS and the other moves get the same share of the work.
+        let mut other_work = 0;
+        negotiator.regrouper.work = 0;
         for own_turn in 0_usize.. {
             let count = self.turns_taken.fetch_add(1, Ordering::Relaxed);
             let is_over = count >= sweeps * order.len()
                 || content_in_a_row > order.len()
                 || self.ledger.len() > MOST_CHANGES;
+            other_work += negotiator.work as u64;
             if is_over || meter.charge(std::mem::take(&mut negotiator.work) + 4) {
                 return;
             }
@@ -158,7 +167,12 @@ impl Round<'_, '_> {
             let is_bold = (count >= order.len() || costs.complete)
                 && rng.f32() < if collides { BOLD_IF_COLLIDING } else { BOLD_IF_DELAYED }
                 && turn.uses(Part::Displacement);
-            if negotiator.try_change(costs, &terms, (agent, is_bold), &mut rng) {
+            let stands = if regroups && negotiator.regrouper.work < other_work {
+                negotiator.try_regroup((turn, costs), &terms, agent, meter, &mut rng)
+            } else {
+                negotiator.try_change(costs, &terms, (agent, is_bold), &mut rng)
+            };
+            if stands {
                 self.ledger.submit(costs, negotiator, &terms.prices);
             }
         }

@@ -35,6 +35,8 @@ struct Attempt {
     positions: Vec<VertexId>,
     within: u32,
     most_members: usize,
+    /// Which members were pinned and which places closed, when the search began.
+    limits: (Vec<bool>, Vec<VertexId>),
     search: Lacam,
     ticks: u32,
 }
@@ -157,6 +159,7 @@ impl Rescuer {
             positions: vec![record.agent.position],
             within,
             most_members,
+            limits: Default::default(),
             search: Lacam::default(),
             ticks: 0,
         })
@@ -198,7 +201,19 @@ impl Attempt {
             let scene = fleet.with_movers(self.members.iter().map(|&agent| fleet.movers[agent]).collect());
             let returns: Vec<_> =
                 scene.movers.iter().map(|mover| mover.goal == Goal::Keep(mover.position)).collect();
-            let errand = Errand { table: &guide.table, within: self.within, returns: &returns };
+            let errand = Errand {
+                table: &guide.table,
+                within: self.within,
+                returns: &returns,
+                memory_bytes: turn.settings.tree_memory_bytes,
+            };
+            let limits = (
+                scene.movers.iter().map(|mover| mover.pinned_ticks > 0).collect(),
+                scene.closed_now.to_vec(),
+            );
+            if self.limits != limits {
+                (self.limits, self.search) = (limits, Lacam::default());
+            }
             let paths = match self.search.run(&scene, &errand, pibt, rng, meter) {
                 Outcome::Solved(paths) => paths,
                 Outcome::Unfinished => return None,
@@ -225,7 +240,6 @@ impl Attempt {
             }
             self.positions.extend(in_the_way.iter().map(|&agent| fleet.movers[agent].position));
             self.members.extend(in_the_way);
-            self.search = Lacam::default();
         }
     }
 

@@ -124,3 +124,46 @@ fn hundreds_of_agents_may_share_one_station() {
     }
     assert!(problem.agents.iter().filter(|agent| agent.goal == Goal::Idle).count() >= 10);
 }
+
+#[test]
+fn a_proof_ends_when_an_operator_swaps_the_two_agents() {
+    let floor = Floor::new(&["ab"]);
+    let mut problem = floor.problem(&[('a', Goal::Keep(floor.at('b'))), ('b', Goal::Keep(floor.at('a')))]);
+    let mut planner = auto();
+    assert_eq!((0..10).map(|_| tick(&mut planner, &mut problem).troubles.len()).last(), Some(2));
+    (problem.agents[0].position, problem.agents[1].position) = (floor.at('b'), floor.at('a'));
+    assert_eq!(tick(&mut planner, &mut problem).troubles, []);
+}
+
+#[test]
+fn an_agent_that_is_walled_in_does_not_hold_up_the_queue() {
+    let floor = Floor::new(&["s#a######", "..h######", "........b"]);
+    let station = Goal::Visit(floor.at('s'));
+    let mut problem = floor.problem(&[('a', station), ('h', Goal::Idle), ('b', station)]);
+    problem.agents[1].pinned_ticks = u32::MAX;
+    let without = vec![Part::JointSearch];
+    let mut planner = planner(PlannerSettings { without, ..settings(Policy::Auto, MotionRule::Vacant) });
+    (0..60).for_each(|_| drop(tick(&mut planner, &mut problem)));
+    assert_eq!(problem.agents[2].goal, Goal::Idle);
+}
+
+#[test]
+fn an_agent_goes_round_a_blocked_vertex_with_another_on_it() {
+    let floor = Floor::new(&["abc.", ".#..", "...."]);
+    let mut problem = floor.problem(&[('a', Goal::Visit(floor.at('c'))), ('b', Goal::Idle)]);
+    problem.blocked.push(floor.at('b'));
+    let mut planner = auto();
+    (0..60).for_each(|_| drop(tick(&mut planner, &mut problem)));
+    assert!(has_arrived(&problem));
+}
+
+#[test]
+fn a_detour_is_dropped_when_the_pin_that_caused_it_is_lifted() {
+    let floor = Floor::new(&["#a.b.c", "#.#.#.", "#.###.", "#.###.", "#.###.", "#....."]);
+    let mut problem = floor.problem(&[('a', Goal::Visit(floor.at('c'))), ('b', Goal::Idle)]);
+    problem.agents[1].pinned_ticks = u32::MAX;
+    let mut planner = auto();
+    assert_eq!(tick(&mut planner, &mut problem).report.prefix_cost, 14);
+    problem.agents[1].pinned_ticks = 0;
+    assert_eq!(tick(&mut planner, &mut problem).report.prefix_cost, 5);
+}
