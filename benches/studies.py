@@ -9,7 +9,7 @@ import argparse
 import json
 import math
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ ONE_SHOT = [
 ]
 PARTS = [
     "accbs",
+    "accbs-neighbourhoods",
     "joint-search",
     "held-plan",
     "displacement",
@@ -35,7 +36,7 @@ PARTS = [
     "queues",
     "rescue",
 ]
-# Two blocks of dead-end bays on a hall. Half of the goals are the one station, at the bottom right.
+# Dead-end bays on a hall. Half of the goals are the one station, at the bottom right.
 BAYS = [".@.@.@.@", ".@.@.@.@", "........", "........", "@.@@.@@."]
 
 Summary = dict[str, Any]
@@ -64,21 +65,46 @@ class Bench:
 
     def bays(self) -> list[object]:
         """Ten agents on BAYS, as a lifelong instance."""
-        width, cells = len(BAYS[0]), "".join(BAYS)
+        cells = "".join(BAYS)
         free = [index for index, cell in enumerate(cells) if cell == "."]
         tasks = [free[-1] if task // 10 % 2 == 0 else free[task * 11 % len(free)] for task in range(540)]
-        files = {
-            "bays.map": ["type octile", f"height {len(BAYS)}", f"width {width}", "map", *BAYS],
+        files: dict[str, Sequence[object]] = {
+            "bays.map": map_lines(BAYS),
             "bays.agents": [10, *free[::2][:10]],
             "bays.tasks": [len(tasks), *tasks],
             "bays.json": [
                 json.dumps({"mapFile": "bays.map", "agentFile": "bays.agents", "taskFile": "bays.tasks", "teamSize": 10})
             ],
         }
+        self.write(files)
+        return ["--instance", self.scratch / "bays.json", "--motion-rule", "vacant"]
+
+    def puzzles(self) -> list[Path]:
+        return sorted((self.folder / "puzzles").glob("*.map"))
+
+    def stacked_puzzles(self) -> list[object]:
+        """All the puzzles on one map, which has too many agents for the joint search."""
+        maps = {path: path.read_text().splitlines()[4:] for path in self.puzzles()}
+        width = max(len(rows[0]) for rows in maps.values())
+        stacked: list[str] = []
+        trips: list[list[int]] = []
+        for path, rows in maps.items():
+            for line in path.with_suffix(".scen").read_text().splitlines()[1:]:
+                x, y, goal_x, goal_y = map(int, line.split()[4:8])
+                trips.append([x, y + len(stacked), goal_x, goal_y + len(stacked)])
+            stacked += [text.ljust(width, "@") for text in [*rows, ""]]
+        lines = ["\t".join(map(str, [0, "stacked.map", width, len(stacked), *trip, 0])) for trip in trips]
+        self.write({"stacked.map": map_lines(stacked), "stacked.scen": ["version 1", *lines]})
+        return ["--map", self.scratch / "stacked.map", "--scen", self.scratch / "stacked.scen"]
+
+    def write(self, files: Mapping[str, Sequence[object]]) -> None:
         self.scratch.mkdir(parents=True, exist_ok=True)
         for name, lines in files.items():
             (self.scratch / name).write_text("".join(f"{line}\n" for line in lines))
-        return ["--instance", self.scratch / "bays.json", "--motion-rule", "vacant"]
+
+
+def map_lines(rows: list[str]) -> list[str]:
+    return ["type octile", f"height {len(rows)}", f"width {len(rows[0])}", "map", *rows]
 
 
 def row(cells: Iterable[object]) -> None:
@@ -107,24 +133,25 @@ def budget(bench: Bench) -> None:
 
 
 def ablation(bench: Bench) -> None:
-    header("Without", "Room", "Aisles", "Puzzles", "Sparse work", "Warehouse", "Open floor", "Bays")
+    header("Without", "Room", "Sparse", "Aisles", "Puzzles", "Stacked", "Proven", "Warehouse", "Open floor", "Bays")
     for part in [None, *PARTS]:
         flags = ["--without", part] if part else []
 
         def run(work: int, steps: int, *args: object, flags: list[str] = flags) -> Summary:
             return bench.sim("--work-budget", work, "--steps", steps, *args, *flags)
 
-        maps = sorted((bench.folder / "puzzles").glob("*.map"))
-        puzzles = [run(20_000, 200, "--map", path, "--scen", path.with_suffix(".scen")) for path in maps]
+        puzzles = [run(20_000, 200, "--map", path, "--scen", path.with_suffix(".scen")) for path in bench.puzzles()]
         sparse = run(500_000, 100, *bench.movingai("random-32-32-10", 25), "--lifelong")
         row(
             [
                 part or "(nothing)",
                 excess(run(500_000, 150, *bench.movingai("room-32-32-4", 150))),
-                excess(run(500_000, 300, *bench.movingai("warehouse-10-20-10-2-1", 200))),
+                excess(run(500_000, 150, *bench.movingai("empty-48-48", 300))),
+                excess(run(500_000, 300, *bench.movingai("warehouse-10-20-10-2-1", 100))),
                 sum(one["off_goal"] for one in puzzles) if all(one["solved"] for one in puzzles) else "stalls",
+                excess(run(20_000, 300, *bench.stacked_puzzles())),
                 f"{sum(tick['optimal'] for tick in sparse['ticks'])}%",
-                goals(run(500_000, 200, *bench.instance("warehouse_small_600"))),
+                goals(run(500_000, 300, *bench.instance("warehouse_small_600"))),
                 goals(run(500_000, 100, *bench.instance("empty-48-48_1000"))),
                 goals(run(20_000, 400, *bench.bays())),
             ]
