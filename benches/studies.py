@@ -73,7 +73,14 @@ class Bench:
             "bays.agents": [10, *free[::2][:10]],
             "bays.tasks": [len(tasks), *tasks],
             "bays.json": [
-                json.dumps({"mapFile": "bays.map", "agentFile": "bays.agents", "taskFile": "bays.tasks", "teamSize": 10})
+                json.dumps(
+                    {
+                        "mapFile": "bays.map",
+                        "agentFile": "bays.agents",
+                        "taskFile": "bays.tasks",
+                        "teamSize": 10,
+                    }
+                )
             ],
         }
         self.write(files)
@@ -133,14 +140,27 @@ def budget(bench: Bench) -> None:
 
 
 def ablation(bench: Bench) -> None:
-    header("Without", "Room", "Sparse", "Aisles", "Puzzles", "Stacked", "Proven", "Warehouse", "Open floor", "Bays")
+    header(
+        "Without",
+        "Room",
+        "Sparse",
+        "Aisles",
+        "Puzzles",
+        "Stacked",
+        "Proven",
+        "Warehouse",
+        "Open floor",
+        "Bays",
+    )
     for part in [None, *PARTS]:
         flags = ["--without", part] if part else []
 
         def run(work: int, steps: int, *args: object, flags: list[str] = flags) -> Summary:
             return bench.sim("--work-budget", work, "--steps", steps, *args, *flags)
 
-        puzzles = [run(20_000, 200, "--map", path, "--scen", path.with_suffix(".scen")) for path in bench.puzzles()]
+        puzzles = [
+            run(20_000, 200, "--map", path, "--scen", path.with_suffix(".scen")) for path in bench.puzzles()
+        ]
         sparse = run(500_000, 100, *bench.movingai("random-32-32-10", 25), "--lifelong")
         row(
             [
@@ -148,7 +168,9 @@ def ablation(bench: Bench) -> None:
                 excess(run(500_000, 150, *bench.movingai("room-32-32-4", 150))),
                 excess(run(500_000, 150, *bench.movingai("empty-48-48", 300))),
                 excess(run(500_000, 300, *bench.movingai("warehouse-10-20-10-2-1", 100))),
-                sum(one["off_goal"] for one in puzzles) if all(one["solved"] for one in puzzles) else "stalls",
+                sum(one["off_goal"] for one in puzzles)
+                if all(one["solved"] for one in puzzles)
+                else "stalls",
                 excess(run(20_000, 300, *bench.stacked_puzzles())),
                 f"{sum(tick['optimal'] for tick in sparse['ticks'])}%",
                 goals(run(500_000, 300, *bench.instance("warehouse_small_600"))),
@@ -159,17 +181,35 @@ def ablation(bench: Bench) -> None:
 
 
 def uncertainty(bench: Bench) -> None:
-    runs = [("pibt", "10ms"), *((policy, time) for policy in ("paper", "auto") for time in ("1ms", "10ms", "100ms"))]
+    runs = [
+        ("pibt", "10ms"),
+        *((policy, time) for policy in ("paper", "auto") for time in ("1ms", "10ms", "100ms")),
+    ]
     header("Floor, probability", *(f"`{policy}`, {time}" for policy, time in runs))
     for chance in (0.1, 0.5):
         delays = ["--delay-probability", chance]
         churn = ["--arrival-probability", chance, "--departure-probability", chance]
         floors: dict[str, list[list[object]]] = {
-            "empty-8-8": [[*bench.movingai("empty-8-8", 20), "--lifelong", *delays, *churn, "--seed", seed, "--steps", 60] for seed in range(3)],
+            "empty-8-8": [
+                [
+                    *bench.movingai("empty-8-8", 20),
+                    "--lifelong",
+                    *delays,
+                    *churn,
+                    "--seed",
+                    seed,
+                    "--steps",
+                    60,
+                ]
+                for seed in range(3)
+            ],
             "warehouse_small": [[*bench.instance("warehouse_small_600"), *delays, "--steps", 150]],
         }
         for name, instances in floors.items():
-            cells = [rates([bench.sim(*args, "--policy", policy, "--budget", time) for args in instances]) for policy, time in runs]
+            cells = [
+                rates([bench.sim(*args, "--policy", policy, "--budget", time) for args in instances])
+                for policy, time in runs
+            ]
             row([f"{name}, {chance}", *cells])
 
 
