@@ -8,6 +8,9 @@ use crate::planner::pibt::{Pibt, Preference, Request};
 use crate::planner::scene::at;
 use crate::planner::{MoveSource, Report};
 
+/// How far the report vouches for a plan that is not complete.
+const MOST_STEPS_CHECKED: usize = 32;
+
 /// The plan's step first, and then the best way to the goal.
 struct AsPlanned<'p, 'a> {
     turn: &'p Turn<'a>,
@@ -37,6 +40,10 @@ pub(super) fn first_step(
     pibt: &mut Pibt,
     rng: &mut fastrand::Rng,
 ) -> Vec<VertexId> {
+    // Cheap, where checking a whole plan after each change is not.
+    if plan.complete && plan.clear_steps(&turn.scene, 1) == 0 {
+        (plan.complete, plan.optimal) = (false, false);
+    }
     let planned = |agent: usize| at(&plan.paths[agent], 1);
     let agents = 0..plan.paths.len();
     if plan.complete {
@@ -71,7 +78,7 @@ pub(super) fn report(turn: &Turn, plan: &mut Plan, targets: &[VertexId], horizon
     let (source, horizon) = if plan.complete {
         (MoveSource::CompletePlan, plan.makespan().max(1))
     } else if (0..targets.len()).all(follows) {
-        (MoveSource::WindowedPlan, plan.clear_steps(scene, horizon).max(1))
+        (MoveSource::WindowedPlan, plan.clear_steps(scene, horizon.min(MOST_STEPS_CHECKED)).max(1))
     } else {
         return Report {
             source: MoveSource::WindowedPlan,

@@ -73,14 +73,6 @@ impl Costs<'_, '_> {
         cost + route.map_or(0, |(_, table)| rest + table.get(end))
     }
 
-    /// What a plan with no collision costs.
-    pub(super) fn total(&self, paths: &[Vec<VertexId>]) -> u64 {
-        let weighted = |agent: usize| {
-            u64::from(self.travel(agent, &paths[agent])) * u64::from(self.travellers[agent].weight)
-        };
-        (0..paths.len()).map(weighted).sum()
-    }
-
     /// What `agent` would pay on an empty floor.
     pub(super) fn least_travel(&self, agent: usize) -> u32 {
         let mover = &self.scene.movers[agent];

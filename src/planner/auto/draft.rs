@@ -55,8 +55,17 @@ impl Draft {
             entry.measure(costs, agent);
             entry.is_from_accbs = plan.notes[agent].is_from_accbs;
             self.place(costs, agent);
-            !meter.charge(path.len() + costs.horizon / 16)
+            !meter.charge(path.len() + costs.horizon / 4)
         })
+    }
+
+    /// What the plan costs, but for its collisions.
+    pub(super) fn travel(&self, costs: &Costs) -> u64 {
+        self.entries
+            .iter()
+            .zip(costs.travellers)
+            .map(|(entry, traveller)| u64::from(entry.travel) * u64::from(traveller.weight))
+            .sum()
     }
 
     pub(super) fn is_delayed(&self, costs: &Costs, agent: usize) -> bool {

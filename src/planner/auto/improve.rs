@@ -1,4 +1,4 @@
-//! Decides what each round of neighbourhood search works on, and whether its result is kept.
+//! Decides what each round of neighbourhood search works on, and what its result means.
 
 use super::Turn;
 use super::costs::Costs;
@@ -71,7 +71,6 @@ impl Improver {
             horizon: self.horizon,
             complete: plan.complete,
         };
-        let held = plan.complete.then(|| (plan.paths.clone(), plan.notes.clone()));
         let mut order: Vec<u32> = (0..plan.paths.len() as u32).collect();
         rng.shuffle(&mut order);
         order.sort_by_key(|&agent| !turn.roster.records[agent as usize].has_new_goal);
@@ -84,19 +83,13 @@ impl Improver {
             self.pace.after_round(outcome.sweeps, host.spent() - start);
         }
 
-        let is_complete = is_whole && !outcome.collides && plan.is_complete(&turn.scene);
-        match held {
-            Some((paths, notes)) if !is_complete || costs.total(&plan.paths) > costs.total(&paths) => {
-                (plan.paths, plan.notes) = (paths, notes);
-            }
-            _ if is_complete => {
-                plan.end_escorts();
-                plan.complete = true;
-                plan.optimal = (outcome.is_perfect && costs.complete)
-                    || (turn.counts_steps && plan.cost(&turn.scene, self.horizon) == lower_bound);
-            }
-            _ => {}
+        if !plan.complete && is_whole && !outcome.collides && plan.is_complete(&turn.scene) {
+            plan.end_escorts();
+            plan.complete = true;
         }
+        debug_assert!(!plan.complete || plan.is_complete(&turn.scene));
+        let meets_bound = || turn.counts_steps && plan.cost(&turn.scene, self.horizon) == lower_bound;
+        plan.optimal = plan.complete && ((outcome.is_perfect && costs.complete) || meets_bound());
         let is_finished = plan.optimal || (outcome.is_perfect && !plan.complete && sweeps > 1);
         has_time() && !is_finished
     }

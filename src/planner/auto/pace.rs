@@ -52,6 +52,6 @@ impl Pace {
     /// Learns from how far past `search_until` the move was published.
     pub(super) fn after_move(&mut self, spent: f32) {
         let needed = if spent >= 1.0 { 1.5 * self.reserve } else { 1.5 * (spent - self.search_until()) };
-        self.reserve = needed.max(0.95 * self.reserve).clamp(0.005, 0.3);
+        self.reserve = needed.max(0.95 * self.reserve).clamp(0.005, 0.6);
     }
 }

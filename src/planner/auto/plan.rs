@@ -80,15 +80,21 @@ impl Plan {
         {
             change = Change::Surprise;
         }
-        if change != Change::None {
-            self.optimal = false;
-            self.complete = self.complete && self.is_complete(scene);
-        }
+        self.optimal &= change == Change::None;
+        self.complete = self.complete && (change != Change::Surprise || self.is_complete(scene));
+        debug_assert!(!self.complete || self.optimal || self.is_complete(scene));
         change
     }
 
     /// Drops the step that was taken. Paths that are known to fit together keep doing so.
     fn advance(&mut self, scene: &Scene, change: Change) {
+        // After "all wait" the plan fits as it is, and the tick that follows must be quick.
+        let is_unmoved = |(mover, path): (&Mover, &Vec<VertexId>)| {
+            path[0] == mover.position && !moves_while_pinned(mover, path)
+        };
+        if self.complete && change == Change::Delay && scene.movers.iter().zip(&self.paths).all(is_unmoved) {
+            return;
+        }
         let is_bound = |note: &Note| change != Change::None && (self.complete || note.is_escorted);
         let (bound, loose): (Vec<_>, Vec<_>) =
             (0..self.paths.len()).partition(|&agent| is_bound(&self.notes[agent]));

@@ -4,6 +4,7 @@
 //! the plan will change anyway. An agent that goes on colliding insists more: its price rises until
 //! somebody gives way, as in negotiated congestion routing (McMurchie and Ebeling, 1995).
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
@@ -86,12 +87,14 @@ impl Refiner {
             insistence: plan.notes.iter().map(|note| note.insistence.into()).collect(),
             turns_taken: AtomicUsize::new(0),
         };
-        let is_loaded = Mutex::new(false);
+        let travel_before = OnceLock::new();
         host.share(&|thread| {
             let negotiator = &mut *self.negotiators[thread].lock();
             let mut meter = Meter::new(host, brief.until);
             if negotiator.draft.load(costs, round.plan, &mut meter) {
-                *is_loaded.lock() |= thread == 0;
+                if thread == 0 {
+                    travel_before.get_or_init(|| negotiator.draft.travel(costs));
+                }
                 round.negotiate(
                     negotiator,
                     &mut meter,
@@ -101,11 +104,14 @@ impl Refiner {
         });
         let Round { prices, insistence, turns_taken, .. } = round;
         let sweeps = turns_taken.into_inner() as f32 / brief.order.len() as f32;
-        if !is_loaded.into_inner() {
-            return Outcome { sweeps, is_perfect: false, collides: true };
-        }
+        let unchanged = Outcome { sweeps, is_perfect: false, collides: !costs.complete };
+        let Some(travel_before) = travel_before.into_inner() else { return unchanged };
         let draft = &mut self.negotiators[0].get_mut().draft;
         self.ledger.catch_up(costs, draft);
+        // The guarantee of arrival rests on this: a complete plan never gets dearer.
+        if costs.complete && draft.travel(costs) > travel_before {
+            return unchanged;
+        }
         for (agent, insistence) in insistence.into_iter().enumerate() {
             plan.notes[agent].insistence = insistence.into_inner();
             if !costs.travellers[agent].is_fixed && plan.paths[agent] != draft.entries[agent].path {

@@ -1,7 +1,5 @@
 //! Repairs collision-free paths after a delay, by keeping the order in which they pass each place.
 
-use rustc_hash::FxHashMap;
-
 use crate::layout::VertexId;
 use crate::planner::MotionRule;
 use crate::planner::scene::Scene;
@@ -21,9 +19,19 @@ struct Move {
 /// Makes the paths of `agents`, which start one tick ago, start now. Each is on its path's first
 /// or second vertex. A move waits only for the agents that were to use its target before it.
 pub(super) fn retime(scene: &Scene, paths: &mut [Vec<VertexId>], agents: &[usize]) {
-    let mut retimed: Vec<_> = agents.iter().map(|&agent| vec![scene.movers[agent].position]).collect();
+    if agents.is_empty() {
+        return;
+    }
+    let start = |&agent: &usize| {
+        let mut path = Vec::with_capacity(paths[agent].len() + 4);
+        path.push(scene.movers[agent].position);
+        path
+    };
+    let mut retimed: Vec<_> = agents.iter().map(start).collect();
     let gap = usize::from(scene.motion == MotionRule::Vacant);
-    let mut vacated: FxHashMap<VertexId, usize> = FxHashMap::default();
+    // By place: from when it may be entered, and which of the step's moves enters it.
+    let mut free_from = vec![0_u32; scene.graph.vertex_count()];
+    let mut entering = vec![0_u32; scene.graph.vertex_count()];
     let mut moves = Vec::new();
     for old_time in 1..agents.iter().map(|&agent| paths[agent].len()).max().unwrap_or(0) {
         for (member, &agent) in agents.iter().enumerate() {
@@ -33,20 +41,21 @@ pub(super) fn retime(scene: &Scene, paths: &mut [Vec<VertexId>], agents: &[usize
                 continue;
             }
             let (from, to) = (scene.graph.place(path[old_time - 1]), scene.graph.place(target));
-            let is_free_at = vacated.get(&to).map_or(0, |time| time + gap);
+            let is_free_at = free_from[to.index()] as usize;
+            entering[to.index()] = moves.len() as u32;
             let time = (old_time - 1)
                 .max(retimed[member].len())
                 .max(mover.pinned_ticks as usize + 1)
                 .max(is_free_at);
             moves.push(Move { member, target, from, to, time });
         }
-        wait_for_leaders(&mut moves);
+        wait_for_leaders(&mut moves, &entering);
         for Move { member, target, from, to, time } in moves.drain(..) {
             let path = &mut retimed[member];
             path.resize(time, path[path.len() - 1]);
             path.push(target);
             if from != to {
-                vacated.insert(from, time);
+                free_from[from.index()] = (time + gap) as u32;
             }
         }
     }
@@ -56,15 +65,16 @@ pub(super) fn retime(scene: &Scene, paths: &mut [Vec<VertexId>], agents: &[usize
 }
 
 /// Delays each move until the one that clears its target, so that a rotation moves whole.
-fn wait_for_leaders(moves: &mut [Move]) {
-    let crossing = moves.iter().enumerate().filter(|(_, step)| step.from != step.to);
-    let entering: FxHashMap<VertexId, usize> = crossing.map(|(index, step)| (step.to, index)).collect();
+fn wait_for_leaders(moves: &mut [Move], entering: &[u32]) {
     for mut leader in 0..moves.len() {
-        while let Some(&follower) =
-            entering.get(&moves[leader].from).filter(|&&next| moves[next].time < moves[leader].time)
-        {
-            moves[follower].time = moves[leader].time;
-            leader = follower;
+        loop {
+            let Move { from, time, .. } = moves[leader];
+            // An entry left from an earlier step points at a move that goes elsewhere.
+            leader = entering[from.index()] as usize;
+            match moves.get_mut(leader) {
+                Some(follower) if follower.to == from && follower.time < time => follower.time = time,
+                _ => break,
+            }
         }
     }
 }
