@@ -175,7 +175,7 @@ impl Simulation {
     /// `world` only supplies the starts and the goals.
     async fn drive_asynchronously(
         &self,
-        mut world: World,
+        world: World,
         timing: Timing,
         link: &mut impl Link,
         began: Instant,

@@ -1,9 +1,10 @@
 //! The environment: where the agents really are, the goals they are given, and who comes and goes.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::actuator::{self, Order};
 use super::link::Command;
@@ -34,10 +35,17 @@ pub(super) struct World {
     /// What the fleet has yet to be told.
     events: Vec<Event>,
     rng: Rng,
+    /// These do not depend on the moves, so every policy gets the same fleet and the same goals.
+    churn: Rng,
+    goal_seed: u64,
 }
 
 impl World {
-    pub fn new(Scenario { layout, starts, tasks }: Scenario, disturbances: Disturbances, rng: Rng) -> Self {
+    pub fn new(
+        Scenario { layout, starts, tasks }: Scenario,
+        disturbances: Disturbances,
+        mut rng: Rng,
+    ) -> Self {
         let graph = layout.open_graph();
         let mut world = Self {
             floor: scenario::floor(&graph),
@@ -50,6 +58,8 @@ impl World {
             graph,
             tasks,
             disturbances,
+            churn: rng.fork(),
+            goal_seed: rng.u64(..),
             rng,
         };
         for start in starts {
@@ -115,10 +125,10 @@ impl World {
                 self.events.push(self.goal_event(&self.robots[index]));
             }
         }
-        if self.rng.f64() < self.disturbances.departure {
+        if self.churn.f64() < self.disturbances.departure {
             self.depart();
         }
-        if self.rng.f64() < self.disturbances.arrival {
+        if self.churn.f64() < self.disturbances.arrival {
             self.arrive();
         }
         Ok(())
@@ -138,7 +148,7 @@ impl World {
     }
 
     fn depart(&mut self) {
-        if let Some(index) = self.rng.choice(0..self.robots.len()) {
+        if let Some(index) = self.churn.choice(0..self.robots.len()) {
             self.tally.departures += 1;
             let agent = self.robots.remove(index).number.to_string();
             self.events.push(Change::RemoveAgent { agent }.into());
@@ -174,18 +184,21 @@ impl World {
         self.rng.choice(free).copied()
     }
 
-    pub fn next_goal(&mut self, number: usize, reached: usize, position: VertexId) -> VertexId {
+    pub fn next_goal(&self, number: usize, reached: usize, position: VertexId) -> VertexId {
         match &self.tasks {
             Tasks::RoundRobin(tasks) => tasks[(reached * self.team_size + number) % tasks.len()],
             Tasks::OneShot(first) | Tasks::Random(first) if reached == 0 && number < first.len() => {
                 first[number]
             }
-            Tasks::OneShot(_) | Tasks::Random(_) => loop {
-                let goal = self.floor[self.rng.usize(..self.floor.len())];
-                if goal != position || self.floor.len() == 1 {
-                    return goal;
+            Tasks::OneShot(_) | Tasks::Random(_) => {
+                let mut rng = Rng::with_seed(FxBuildHasher.hash_one((self.goal_seed, number, reached)));
+                loop {
+                    let goal = self.floor[rng.usize(..self.floor.len())];
+                    if goal != position || self.floor.len() == 1 {
+                        return goal;
+                    }
                 }
-            },
+            }
         }
     }
 
