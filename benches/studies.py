@@ -32,6 +32,7 @@ PARTS = [
     "long-horizon",
     "lanes",
     "flow",
+    "spacing",
     "seniority",
     "queues",
     "rescue",
@@ -151,6 +152,7 @@ def ablation(bench: Bench) -> None:
         "Warehouse",
         "Open floor",
         "Bays",
+        "Delays",
     )
     for part in [None, *PARTS]:
         flags = ["--without", part] if part else []
@@ -176,14 +178,15 @@ def ablation(bench: Bench) -> None:
                 goals(run(500_000, 300, *bench.instance("warehouse_small_600"))),
                 goals(run(500_000, 100, *bench.instance("empty-48-48_1000"))),
                 goals(run(20_000, 400, *bench.bays())),
+                goals(run(50_000, 300, *bench.instance("empty-8-8_30"), "--delay-probability", 0.3)),
             ]
         )
 
 
 def uncertainty(bench: Bench) -> None:
     runs = [
-        ("pibt", "10ms"),
-        *((policy, time) for policy in ("paper", "auto") for time in ("1ms", "10ms", "100ms")),
+        ("pibt", "5ms"),
+        *((policy, time) for policy in ("paper", "auto") for time in ("5ms", "50ms")),
     ]
     header("Floor, probability", *(f"`{policy}`, {time}" for policy, time in runs))
     for chance in (0.1, 0.5):
@@ -199,7 +202,7 @@ def uncertainty(bench: Bench) -> None:
                     "--seed",
                     seed,
                     "--steps",
-                    60,
+                    250,
                 ]
                 for seed in range(3)
             ],

@@ -148,23 +148,14 @@ impl Planner {
         // An agent needs both of its tables to start, so neither kind may take all the time.
         loop {
             let mut first_half = Meter::new(meter.host(), f32::midpoint(meter.host().spent(), meter.until()));
-            // A kept goal is planned all the way, which leaves no traffic unseen.
-            let is_ready = tables::supply(
-                records,
-                |record| record.route_slot(true),
-                (&guidance.current, cache),
-                &mut first_half,
-            ) & tables::supply(
-                records,
-                |record| record.route_slot(false),
-                (&guidance.base, cache),
-                &mut first_half,
-            ) & tables::supply(
-                records,
-                |record| record.route.is_some().then_some(&mut record.hops),
-                hops,
-                meter,
-            );
+            let is_ready = tables::supply(records, |record| Some(&mut record.hops), hops, &mut first_half)
+                & tables::supply(
+                    records,
+                    |record| record.route_slot(true),
+                    (&guidance.current, cache),
+                    meter,
+                )
+                & tables::supply(records, |record| record.route_slot(false), (&guidance.base, cache), meter);
             if is_ready || meter.check() {
                 return is_ready;
             }

@@ -12,6 +12,10 @@ use crate::layout::distance::{DistanceTable, Metric, UNREACHABLE};
 
 /// Ticks without coming nearer than ever before, after which an agent counts as stalled.
 pub(super) const STALL_TICKS: u32 = 30;
+/// A trip of at most this many steps ends well within the plan's window.
+const SHORT_TRIP: u32 = 12;
+/// What is left of the counts of delays after each tick.
+const DELAY_MEMORY: f32 = 0.98;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Identity {
@@ -99,9 +103,14 @@ impl Record {
         self.agent.goal != Goal::Idle && (self.hops.is_none() || (self.needs_route && self.route.is_none()))
     }
 
-    /// Where its route goes, if its goal is a visit or is not, as `visit` asks.
-    pub(super) fn route_slot(&mut self, visit: bool) -> Option<&mut Option<Guide>> {
-        (matches!(self.agent.goal, Goal::Visit(_)) == visit).then_some(&mut self.route)
+    /// Where its route goes, once it has `hops`, if whether it needs guidance is as `guided` asks.
+    /// The plan itself sees the traffic on a short trip, and all the way to a kept goal.
+    pub(super) fn route_slot(&mut self, guided: bool) -> Option<&mut Option<Guide>> {
+        if self.route.is_some() {
+            return None;
+        }
+        let is_long = self.hops.as_ref()?.table.get(self.agent.position) > SHORT_TRIP;
+        ((is_long && matches!(self.agent.goal, Goal::Visit(_))) == guided).then_some(&mut self.route)
     }
 
     pub(super) fn is_cut_off(&self) -> bool {
@@ -174,6 +183,9 @@ pub(super) struct Roster {
     /// Whether `previous` already refers to the last planned tick, and no tick was planned since.
     unplanned: bool,
     needs_routes: bool,
+    /// Fading counts of the moves that were sent, and of those that were not made.
+    moves_sent: f32,
+    moves_missed: f32,
 }
 
 impl Roster {
@@ -206,6 +218,10 @@ impl Roster {
                 continue;
             };
             let (before, carries_over) = (known.agent, self.unplanned);
+            if !carries_over && known.sent_to.is_some_and(|target| target != before.position) {
+                self.moves_sent += 1.0;
+                self.moves_missed += f32::from(agent.position == before.position);
+            }
             let has_finished = before.goal == Goal::Visit(agent.position) && agent.goal == Goal::Idle;
             let has_jumped = before.position != agent.position && known.sent_to != Some(agent.position);
             let is_let_go = agent.pinned_ticks.saturating_add(1) < before.pinned_ticks;
@@ -255,7 +271,14 @@ impl Roster {
     /// Counts this tick in each agent's waiting and progress.
     pub(super) fn count_tick(&mut self) {
         self.records.iter_mut().for_each(Record::note_progress);
+        self.moves_sent *= DELAY_MEMORY;
+        self.moves_missed *= DELAY_MEMORY;
         self.unplanned = false;
+    }
+
+    /// The share of recent moves that were not made in their tick.
+    pub(super) fn delay_rate(&self) -> f32 {
+        self.moves_missed / (self.moves_sent + 1.0)
     }
 
     /// Drops what was measured on another graph.

@@ -33,6 +33,7 @@ pub enum Part {
     LongHorizon,
     Lanes,
     Flow,
+    Spacing,
     Seniority,
     Queues,
     Rescue,

@@ -39,6 +39,9 @@ pub(super) struct Costs<'s, 'a> {
     pub(super) horizon: usize,
     /// Whether the plan is complete, and each new path must keep it so.
     pub(super) complete: bool,
+    /// What it costs to enter a place in the step in which another leaves it. If that one is late,
+    /// so is its follower.
+    pub(super) following: u32,
 }
 
 impl Costs<'_, '_> {

@@ -69,7 +69,7 @@ impl Draft {
     }
 
     pub(super) fn is_delayed(&self, costs: &Costs, agent: usize) -> bool {
-        self.entries[agent].travel > costs.least_travel(agent)
+        self.entries[agent].travel > costs.least_travel(agent) || self.friction(costs, agent) > 0
     }
 
     /// Enters the agent's path in the table.
@@ -108,6 +108,18 @@ impl Draft {
                 .sum::<i64>();
         }
         penalty * i64::from(NORMAL_WEIGHT)
+    }
+
+    /// What it costs that a placed agent follows others, and is followed.
+    pub(super) fn friction(&self, costs: &Costs, agent: usize) -> u32 {
+        if costs.following == 0 {
+            return 0;
+        }
+        let is_taken =
+            |vertex, time| (self.traffic.taken_from(costs.scene.graph.place(vertex), time) & 1) as u32;
+        let moves = self.entries[agent].path.windows(2).enumerate().filter(|(_, step)| step[0] != step[1]);
+        costs.following
+            * moves.map(|(time, step)| is_taken(step[1], time) + is_taken(step[0], time + 1)).sum::<u32>()
     }
 
     /// The agents that a lifted agent's `entry` would collide with, earliest first, with repeats.

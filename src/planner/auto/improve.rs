@@ -70,6 +70,7 @@ impl Improver {
             travellers: &travellers,
             horizon: self.horizon,
             complete: plan.complete,
+            following: if plan.complete { 0 } else { turn.following },
         };
         let mut order: Vec<u32> = (0..plan.paths.len() as u32).collect();
         rng.shuffle(&mut order);

@@ -30,6 +30,7 @@ mod turn;
 
 use self::exact::Exact;
 pub(super) use self::guidance::Guidance;
+use self::guidance::STEP;
 use self::improve::Improver;
 use self::joint::JointSearch;
 use self::plan::{Change, Plan};
@@ -45,6 +46,8 @@ use super::{Goal, Part, PlannerSettings, Report};
 
 /// Goals count as fixed once none has changed for this many ticks.
 const TICKS_UNTIL_SETTLED: u32 = 8;
+/// In steps: what following another closely costs, for each share of moves that run late.
+const FOLLOWING_PER_DELAY: f32 = 1.25;
 
 #[derive(Default)]
 pub(super) struct Auto {
@@ -139,15 +142,23 @@ impl Auto {
             .iter()
             .filter(|record| record.agent.goal != Goal::Idle)
             .map(|record| record.agent.priority);
+        let seeks_completion =
+            !has_visits || self.ticks_since_new_goal >= TICKS_UNTIL_SETTLED || JointSearch::suits(&scene);
+        let minds_delays = !seeks_completion && !tools.settings.without.contains(&Part::Spacing);
+        let following = if minds_delays {
+            (tick.roster.delay_rate() * FOLLOWING_PER_DELAY * STEP as f32) as u32
+        } else {
+            0
+        };
         Turn {
+            following,
             roster: tick.roster,
             host: tick.host,
             settings: tools.settings,
             is_first,
-            seeks_completion: !has_visits
-                || self.ticks_since_new_goal >= TICKS_UNTIL_SETTLED
-                || JointSearch::suits(&scene),
+            seeks_completion,
             counts_steps: tools.is_uniform
+                && following == 0
                 && priorities.next().is_none_or(|first| priorities.all(|other| other == first)),
             scene,
         }

@@ -160,7 +160,8 @@ impl Negotiator {
 
     /// What a placed agent adds to the plan's cost, beyond what it would on an empty floor.
     fn surcharge(&self, costs: &Costs, terms: &Terms, agent: usize) -> i64 {
-        let delay = i64::from(self.draft.entries[agent].travel) - i64::from(costs.least_travel(agent));
+        let delay = i64::from(self.draft.entries[agent].travel + self.draft.friction(costs, agent))
+            - i64::from(costs.least_travel(agent));
         delay * i64::from(costs.travellers[agent].weight) + self.draft.penalty(costs, agent, &terms.prices)
     }
 

@@ -139,6 +139,7 @@ impl Search<'_, '_> {
             let taken = traffic.taken_from(target_place, time);
             let barred = if scene.motion == MotionRule::Vacant { taken | taken << 1 } else { taken };
             events |= barred & !(barred >> 1);
+            next.cost += self.costs.following * ((taken & 1) + (own >> 1 & 1)) as u32;
             if self.frontier.is_dominated(&next)
                 || !scene.may_move(self.mover, here, target, time as u32 + 1, free)
             {

@@ -27,6 +27,8 @@ pub(super) struct Turn<'a> {
     pub(super) seeks_completion: bool,
     /// Every step of every agent counts the same, as ACCBS assumes.
     pub(super) counts_steps: bool,
+    /// See [`super::costs::Costs::following`].
+    pub(super) following: u32,
 }
 
 impl<'a> Turn<'a> {
