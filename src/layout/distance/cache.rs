@@ -65,7 +65,9 @@ impl DistanceCache {
         goals: &[VertexId],
         worked: &mut dyn FnMut(u64) -> bool,
     ) -> Vec<Arc<DistanceTable>> {
-        let tables = metric.build(goals, worked);
+        // Route costs differ too much from one vertex to the next to be packed.
+        let pack = |table: DistanceTable| if metric.counts_hops() { table.packed() } else { table };
+        let tables = metric.build(goals, worked).into_iter().map(pack);
         goals.iter().zip(tables).map(|(&goal, table)| self.store((metric.key(), goal), table)).collect()
     }
 

@@ -64,3 +64,16 @@ fn the_cache_keeps_to_its_bound_and_keeps_what_is_in_use() {
     cache.retire(metric.key());
     assert_eq!(cache.resident_bytes(), 0);
 }
+
+#[test]
+fn a_packed_table_is_smaller_and_gives_the_same_distances() {
+    // Rows of 1,000 end inside a block, and some vertices are cut off.
+    let distance = |index: u32| {
+        if index.is_multiple_of(701) || index > 19_950 { UNREACHABLE } else { index % 1000 + index / 1000 }
+    };
+    let plain = DistanceTable::compact((0..20_001).map(distance).collect());
+    let plain_bytes = plain.bytes();
+    let packed = plain.packed();
+    assert!(packed.bytes() < plain_bytes * 2 / 3);
+    assert!((0..20_001).all(|index| packed.get(VertexId::new(index)) == distance(index)));
+}
