@@ -1,5 +1,6 @@
 //! Steers fleets of warehouse robots: collision-free moves every tick, within a hard deadline.
 
+mod access;
 pub mod cli;
 mod fleet;
 mod grpc;
@@ -9,3 +10,4 @@ mod runtime;
 mod settings;
 mod sim;
 mod telemetry;
+mod viewer;

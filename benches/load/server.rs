@@ -15,6 +15,7 @@ impl Server {
     pub fn start(policy: &str) -> Result<Self> {
         let flags = [
             "serve",
+            "--in-memory",
             "--listen",
             "127.0.0.1:0",
             "--log-format",

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 
+use super::connection::ConnectionArgs;
 use super::layout_file::{LayoutOptions, print_notes};
 use super::{Outcome, print};
 use crate::grpc::client::{self, Client};
@@ -20,6 +21,8 @@ pub(super) struct FleetArgs {
     /// The server's address
     #[arg(long, global = true, value_name = "HOST:PORT", default_value = "127.0.0.1:50051")]
     server: String,
+    #[command(flatten)]
+    connection: ConnectionArgs,
 }
 
 #[derive(Subcommand)]
@@ -50,7 +53,7 @@ enum Command {
 
 pub(super) fn run(args: FleetArgs) -> Outcome {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        let mut client = client::connect(&args.server, PATIENCE).await?;
+        let mut client = client::connect(&args.connection.target(&args.server)?, PATIENCE).await?;
         let text = match args.command {
             Command::Create { id, layout, options } => {
                 create(&mut client, id, options.gather(&layout)?.into())

@@ -1,7 +1,11 @@
 //! The `accbs` command line.
 
+mod bench;
+mod connection;
+mod demo;
 mod drill;
 mod fleet;
+mod health;
 mod layout;
 mod layout_file;
 mod layout_report;
@@ -24,12 +28,18 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Serve the gRPC API
+    /// Run a server with a simulated warehouse, to watch in a browser
+    Demo(demo::DemoArgs),
+    /// Serve the gRPC API and the live view
     Serve(serve::ServeArgs),
     /// Simulate a fleet, in this process or against a running server
     Sim(Box<sim::SimArgs>),
     /// Drive seeded free-running fleets through closures and faults, and check every run
     Drill(drill::DrillArgs),
+    /// Run the paper's experiments, and write tables and plots
+    Bench(bench::BenchArgs),
+    /// Ask a server whether it is serving, and fail if not
+    Health(health::HealthArgs),
     /// Create, list, show and delete the fleets of a running server
     Fleet(fleet::FleetArgs),
     /// Check and convert layout files
@@ -40,6 +50,9 @@ enum Command {
 /// Runs the `accbs` command with this process's arguments.
 pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demo(args) => demo::run(args),
+        Command::Bench(args) => bench::run(args),
+        Command::Health(args) => health::run(args),
         Command::Serve(args) => serve::run(args),
         Command::Sim(args) => sim::run(*args),
         Command::Drill(args) => drill::run(&args),

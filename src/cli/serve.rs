@@ -1,16 +1,20 @@
 //! `accbs serve`.
 
 use std::io;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use tokio::net::TcpListener;
+use tracing::field::display;
 
 use super::Outcome;
+use crate::access::Gate;
 use crate::runtime::Runtime;
-use crate::settings::{KEYS, Settings, Sources};
-use crate::{grpc, telemetry};
+use crate::settings::{KEYS, Settings, SidePort, Sources};
+use crate::telemetry::Telemetry;
+use crate::{grpc, telemetry, viewer};
 
 /// Reading and answering a large fleet takes milliseconds, which must not hold up every other.
 const FEWEST_WORKERS: usize = 6;
@@ -23,10 +27,9 @@ impl Args for ServeArgs {
     fn augment_args(command: Command) -> Command {
         let file = Arg::new("config").long("config").value_name("FILE").value_parser(value_parser!(PathBuf));
         let flags = KEYS.iter().map(|key| {
-            Arg::new(key.flag)
-                .long(key.flag)
-                .value_name("VALUE")
-                .help(format!("{} [default: {}]", key.help, key.default))
+            let flag = Arg::new(key.flag).long(key.flag).value_name("VALUE");
+            let flag = flag.help(format!("{} [default: {}]", key.help, key.default));
+            if key.default == "false" { flag.num_args(0..=1).default_missing_value("true") } else { flag }
         });
         command.arg(file.help("A TOML file of settings")).args(flags).after_help(
             "Each flag is also a key in the file (max_horizon) and a variable (ACCBS_MAX_HORIZON).\n\
@@ -54,33 +57,90 @@ impl FromArgMatches for ServeArgs {
     }
 }
 
+/// Where a server listens.
+pub(super) struct Addresses {
+    pub grpc: SocketAddr,
+    pub view: Option<SocketAddr>,
+}
+
 pub(super) fn run(ServeArgs(mut sources): ServeArgs) -> Outcome {
     let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
     sources.variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
-    let settings = Settings::load(&sources)?;
-    telemetry::init(settings.log)?;
-    let runtime = Arc::new(Runtime::new(settings.pool, settings.distance_cache_bytes)?);
+    run_beside(&sources, None, async |_| std::future::pending().await)
+}
+
+/// Serves until a signal comes or `companion` ends.
+pub(super) fn run_beside(
+    sources: &Sources,
+    controls: Option<viewer::Controls>,
+    companion: impl AsyncFnOnce(Addresses) -> Outcome,
+) -> Outcome {
+    let settings = Settings::load(sources)?;
     let workers = std::thread::available_parallelism().map_or(0, usize::from).max(FEWEST_WORKERS);
     let executor =
         tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build()?;
-    let outcome = executor.block_on(serve(settings, runtime));
+    let telemetry = telemetry::init(settings.log)?;
+    let outcome = executor.block_on(serve(settings, &telemetry, controls, companion));
+    telemetry.shutdown();
     // A layout that is still being built must not hold up the exit.
     executor.shutdown_background();
     outcome
 }
 
-async fn serve(settings: Settings, runtime: Arc<Runtime>) -> Outcome {
+async fn serve(
+    settings: Settings,
+    telemetry: &Telemetry,
+    controls: Option<viewer::Controls>,
+    companion: impl AsyncFnOnce(Addresses) -> Outcome,
+) -> Outcome {
     let listener = TcpListener::bind(settings.listen).await;
     let listener = listener.map_err(|error| format!("cannot listen on {}: {error}", settings.listen))?;
+    let mut runtime =
+        Runtime::new(settings.pool, settings.distance_cache_bytes)?.with_limits(settings.limits);
+    if let Some(directory) = &settings.data_dir {
+        runtime = runtime.with_store(directory).await?;
+    }
+    let (runtime, gate) = (Arc::new(runtime), Arc::new(Gate::default()));
+    let hosts = settings.view_hosts;
+    let view = viewer::router(viewer::Context { runtime: Arc::clone(&runtime), gate, hosts, controls });
+    let view = serve_http(settings.view_listen, view).await?;
+    let metrics = serve_http(settings.metrics_listen, telemetry.router()).await?;
     let (signal, shutdown) = (stop_signal()?, runtime.shutdown().clone());
-    tokio::spawn(async move {
-        signal.await;
+    let (address, version) = (listener.local_addr()?, env!("CARGO_PKG_VERSION"));
+    let (view_address, metrics_address) = (view.map(display), metrics.map(display));
+    let threads = settings.pool.threads;
+    tracing::info!(%address, view_address, metrics_address, version, threads, "listening");
+    let stop = async {
+        let outcome = tokio::select! {
+            () = signal => Ok(()),
+            () = shutdown.cancelled() => Ok(()),
+            outcome = companion(Addresses { grpc: address, view }) => outcome,
+        };
         tracing::info!("stopping");
         shutdown.cancel();
-    });
-    let (address, version) = (listener.local_addr()?, env!("CARGO_PKG_VERSION"));
-    tracing::info!(%address, version, threads = settings.pool.threads, "listening");
-    grpc::serve(listener, runtime, settings.api).await.map_err(|error| error as _)
+        outcome
+    };
+    let serving = async {
+        let _stopped = shutdown.drop_guard_ref();
+        grpc::serve(listener, Arc::clone(&runtime), settings.api).await
+    };
+    let (stopped, served) = tokio::join!(stop, serving);
+    runtime.close().await;
+    served.map_err(|error| error as _).and(stopped)
+}
+
+async fn serve_http(port: Option<SidePort>, router: axum::Router) -> Result<Option<SocketAddr>, String> {
+    let Some(SidePort { mut address, is_default }) = port else { return Ok(None) };
+    let mut listener = TcpListener::bind(address).await;
+    // A second server on one machine must start without being told more than its gRPC port.
+    if listener.is_err() && is_default {
+        address.set_port(0);
+        listener = TcpListener::bind(address).await;
+    }
+    let listener = listener.map_err(|error| format!("cannot listen on {address}: {error}"))?;
+    let address = listener.local_addr().ok();
+    tokio::spawn(axum::serve(listener, router).into_future());
+    Ok(address)
 }
 
 /// Installs the handlers at once, so that a signal right after the "listening" line is not missed.

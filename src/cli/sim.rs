@@ -9,6 +9,7 @@ use clap::{ArgGroup, Args};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Outcome;
+use super::connection::ConnectionArgs;
 use super::layout_file::{LayoutOptions, print_notes};
 use crate::fleet::{DriveMode, Driving, FleetSettings};
 use crate::planner::{MotionRule, Part, PlannerSettings, Policy};
@@ -130,6 +131,11 @@ struct PlanningArgs {
     /// Plan on the server at this address, and not in this process
     #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["work_budget", "threads", "distance_cache_bytes"])]
     server: Option<String>,
+    /// The id of the fleet on the server [default: a fresh one]
+    #[arg(long, value_name = "ID", requires = "server")]
+    fleet_id: Option<String>,
+    #[command(flatten)]
+    connection: ConnectionArgs,
 }
 
 fn part(name: &str) -> Result<Part, serde::de::value::Error> {
@@ -167,9 +173,12 @@ impl PlanningArgs {
         Ok(FleetSettings { planner, default_budget: self.budget, driving })
     }
 
-    fn controller(&self) -> std::io::Result<Controller> {
-        if let Some(address) = self.server.clone() {
-            return Ok(Controller::Server { address });
+    fn controller(&self) -> Result<Controller, Box<dyn std::error::Error>> {
+        if let Some(address) = &self.server {
+            return Ok(Controller::Server {
+                target: self.connection.target(address)?,
+                fleet_id: self.fleet_id.clone(),
+            });
         }
         let pool = PoolSettings { threads: self.threads, max_ticks: MAX_TICKS, low_priority: false };
         let budget = self.work_budget.map_or(Budget::Time(self.budget), Budget::Work);

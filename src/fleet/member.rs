@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::{AgentId, Condition, Job, Status, Wait};
+use super::{AgentId, Condition, Jobs, Status, Wait};
 use crate::layout::VertexId;
 use crate::planner::{AgentKey, Goal};
 
@@ -26,7 +26,7 @@ pub(super) struct Member {
     /// How many of them it has been told of. The others can still be dropped.
     pub released: usize,
     /// Changed by the roster, which tracks who has which goal.
-    pub jobs: VecDeque<Job>,
+    pub jobs: Jobs,
     pub dwell_until: Duration,
     /// `Held`, `Silent` or `Stuck`.
     pub hold: Option<Condition>,
@@ -59,7 +59,7 @@ impl Member {
             sequence,
             legs: VecDeque::new(),
             released: 0,
-            jobs: VecDeque::new(),
+            jobs: Jobs::default(),
             dwell_until: Duration::ZERO,
             hold: None,
             stops_for: None,

@@ -12,6 +12,7 @@ mod releases;
 mod reports;
 mod request;
 mod roster;
+mod routes;
 mod safety;
 mod status;
 #[cfg(test)]
@@ -22,22 +23,22 @@ mod validate;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
-    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Move, Passage,
-    Preview, RefusalReason, Release, Status, TickOutcome, Timing, Wait,
+    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Jobs, Move, Passage,
+    Preview, RefusalReason, Release, Route, Status, TickOutcome, Timing, Wait,
 };
 pub(crate) use reached::Reached;
 pub(crate) use request::{
     AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
 };
 pub(crate) use tick::TickStart;
-pub(crate) use validate::{check_id, locate};
+pub(crate) use validate::{LONGEST_ID, check_id, locate};
 
 use crate::layout::{Graph, Layout, VertexId};
-use crate::planner::{MotionRule, PlannerSettings, Problem};
+use crate::planner::{AgentKey, MotionRule, PlannerSettings, Problem};
 use events::EventWindow;
 use floor::Floor;
 use preview::Pace;
@@ -105,6 +106,8 @@ pub(crate) struct Fleet {
     /// That tick's answer, under the fingerprint of its request.
     latest: Option<(u64, Arc<TickOutcome>)>,
     counters: Counters,
+    /// For each followed agent, the way past its legs, as of the latest tick that was planned.
+    routes: FxHashMap<AgentKey, Vec<VertexId>>,
 }
 
 impl Fleet {
@@ -130,6 +133,7 @@ impl Fleet {
             tick: 0,
             latest: None,
             counters: Counters::default(),
+            routes: FxHashMap::default(),
         };
         fleet.enrol(agents)?;
         Ok(fleet)

@@ -1,5 +1,7 @@
 //! What a fleet answers.
 
+use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::AgentId;
@@ -10,6 +12,8 @@ use crate::planner::{Goal, Report};
 #[derive(Debug)]
 pub(crate) struct TickOutcome {
     pub tick: u64,
+    /// Its events are acknowledged once this revision of the fleet is stored.
+    pub revision: u64,
     pub moves: Vec<Move>,
     pub releases: Vec<Release>,
     /// When the fleet next needs a tick, if nothing is reported.
@@ -72,6 +76,18 @@ pub(crate) struct Preview {
     pub arrival_in: Option<Duration>,
 }
 
+/// Where a followed agent is expected to drive, and who is in its way.
+#[derive(Debug)]
+pub(crate) struct Route {
+    pub agent: AgentId,
+    /// After its position, without waits.
+    pub path: Vec<VertexId>,
+    pub waits_for: Vec<AgentId>,
+}
+
+/// An agent's goals, from the current one. Views and records share them until they change.
+pub(crate) type Jobs = Arc<VecDeque<Job>>;
+
 /// One goal of an agent's queue. It is never idle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Job {
@@ -92,6 +108,7 @@ pub(crate) enum Fallback {
     PlannerLate,
     PlannerFailed,
     UnsafeCommand,
+    StoreLate,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -117,6 +134,7 @@ pub(crate) enum Condition {
     Stuck,
     Stopping,
     Dwelling,
+    Unconfirmed,
 }
 
 impl Condition {
@@ -138,6 +156,7 @@ impl Condition {
             Self::Stuck => "is held, since it has long failed to move",
             Self::Stopping => "must stop and confirm, since another agent was reported on its release",
             Self::Dwelling => "at work on the goal that it has reached",
+            Self::Unconfirmed => "must report where it is at rest, since the server has restarted",
         }
     }
 }
@@ -159,20 +178,20 @@ impl From<Condition> for Status {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct EventResult {
     pub id: String,
     pub outcome: EventOutcome,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum EventOutcome {
     Applied,
     AlreadyApplied,
     Refused(Refusal),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Refusal {
     pub reason: RefusalReason,
     pub detail: String,
@@ -184,6 +203,7 @@ pub(crate) enum RefusalReason {
     GoalTaken,
     AgentAbsent,
     TooManyGoals,
+    LimitReached,
 }
 
 #[derive(Debug)]
@@ -192,12 +212,12 @@ pub(crate) struct AgentView {
     pub position: VertexId,
     pub target: Option<VertexId>,
     pub release: Option<Release>,
-    pub jobs: Vec<Job>,
+    pub jobs: Jobs,
     pub status: Status,
     pub wait: Wait,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Counters {
     pub goals_reached: u64,
     pub all_wait_ticks: u64,

@@ -1,6 +1,6 @@
 //! The agents of a fleet, found by id, and who has which goal.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -93,7 +93,7 @@ impl Roster {
     /// Queues a goal that has no rival. A kept goal never ends, so it gives up its place.
     pub fn append_job(&mut self, index: usize, job: Job, tick: u64) {
         self.change_jobs(index, tick, |roster| {
-            let kept = roster.members[index].jobs.pop_back_if(|last| matches!(last.goal, Goal::Keep(_)));
+            let kept = roster.jobs_mut(index).pop_back_if(|last| matches!(last.goal, Goal::Keep(_)));
             kept.into_iter().for_each(|kept| roster.unclaim(kept));
             roster.push_job(index, job);
         });
@@ -101,10 +101,14 @@ impl Roster {
 
     /// Takes the agent's current goal off its queue.
     pub fn finish_job(&mut self, index: usize, tick: u64) -> Option<Job> {
-        let job = self.members[index].jobs.pop_front()?;
+        let job = self.jobs_mut(index).pop_front()?;
         self.unclaim(job);
         self.members[index].start_goal(tick);
         Some(job)
+    }
+
+    fn jobs_mut(&mut self, index: usize) -> &mut VecDeque<Job> {
+        Arc::make_mut(&mut self.members[index].jobs)
     }
 
     fn change_jobs(&mut self, index: usize, tick: u64, change: impl FnOnce(&mut Self)) {
@@ -116,17 +120,17 @@ impl Roster {
     }
 
     fn push_job(&mut self, index: usize, job: Job) {
-        let member = &mut self.members[index];
+        let member = &self.members[index];
         match job.goal {
             Goal::Idle => return,
             Goal::Visit(vertex) => *self.visits.entry(self.graph.place(vertex)).or_default() += 1,
             Goal::Keep(vertex) => drop(self.keepers.insert(self.graph.place(vertex), Arc::clone(&member.id))),
         }
-        member.jobs.push_back(job);
+        self.jobs_mut(index).push_back(job);
     }
 
     fn drop_jobs(&mut self, index: usize) {
-        while let Some(job) = self.members[index].jobs.pop_back() {
+        while let Some(job) = self.jobs_mut(index).pop_back() {
             self.unclaim(job);
         }
     }

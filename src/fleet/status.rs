@@ -22,7 +22,7 @@ impl Fleet {
             position: member.position,
             target: self.is_unreported(member).then(|| member.after(1)),
             release: self.is_free_running().then(|| member.release()),
-            jobs: member.jobs.iter().copied().collect(),
+            jobs: Arc::clone(&member.jobs),
             status: member.trouble.clone().unwrap_or(member.hold.unwrap_or(condition).into()),
             wait: member.wait(self.tick),
         }

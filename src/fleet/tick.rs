@@ -67,6 +67,8 @@ impl Fleet {
 
         let Posed { mut problem, mut planned, overlaps } = self.pose();
         problem.wants_routes = *preview;
+        problem.followed = self.routes.keys().copied().collect();
+        problem.followed.sort_unstable();
         if self.is_free_running() && !preview && self.next_round() != Some(self.now) {
             problem.agents.clear();
             planned.clear();
@@ -115,6 +117,7 @@ impl Fleet {
         let all_wait = decision.report.source == MoveSource::AllWait && problem.agents.iter().any(has_errand);
         self.counters.all_wait_ticks += u64::from(all_wait);
         self.note_verdicts(&open.planned, &decision.troubles);
+        self.note_routes(problem, &decision.routes);
         let mut has_news = self.note_troubles(&open.overlaps) || !open.reached.is_empty();
 
         let mut moves = Vec::new();
@@ -130,6 +133,7 @@ impl Fleet {
 
         let outcome = Arc::new(TickOutcome {
             tick: self.tick,
+            revision: 0,
             moves,
             releases: self.releases(),
             step_within: self.step_within(),

@@ -9,6 +9,8 @@ use super::{
 use crate::layout::{Layout, Location, VertexId};
 use crate::planner::Goal;
 
+/// The most that a server's `max_id_bytes` may be.
+pub(crate) const LONGEST_ID: usize = 1024;
 pub(super) const MAX_ID_BYTES: usize = 256;
 
 /// A well-formed event.

@@ -9,8 +9,14 @@ use super::pb::fleet_service_client::FleetServiceClient;
 
 pub(crate) type Client = FleetServiceClient<Channel>;
 
+/// A server, and how to reach it.
+#[derive(Clone)]
+pub(crate) struct Target {
+    pub address: String,
+}
+
 /// `patience` bounds the connecting, and each call.
-pub(crate) async fn connect(address: &str, patience: Duration) -> Result<Client, String> {
+pub(crate) async fn connect(Target { address }: &Target, patience: Duration) -> Result<Client, String> {
     let unreachable = |error: tonic::transport::Error| {
         let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
         format!("cannot connect to {address}: {}", causes.last().unwrap_or(&error))

@@ -90,7 +90,7 @@ impl Stream {
                 request = self.requests.message() => self.read = Some((request, self.call.again())),
                 () = controller.push_due() => match self.push(controller).await {
                     Ok(outcome) if outcome.has_news => {
-                        return Ok(Some(Answer::Push(replies::step(&controller.session.layout, &outcome))));
+                        return Ok(Some(Answer::Push(replies::step(&controller.session, &outcome))));
                     }
                     Ok(_) => {}
                     Err(RuntimeError::PoolFull | RuntimeError::QueueFull(_)) => tokio::time::sleep(PUSH_RETRY).await,
@@ -141,11 +141,13 @@ async fn answer_to(
         Ask::Step(request) => {
             check_fleet(&request.fleet_id)?;
             let outcome = controller.step(api.read_step(session, request, arrival)?).await?;
-            Ok(Answer::Step(replies::step(&session.layout, &outcome)))
+            Ok(Answer::Step(replies::step(session, &outcome)))
         }
         Ask::ApplyEvents(request) => {
             check_fleet(&request.fleet_id)?;
-            service::apply_events(session, request.events).await.map(Answer::ApplyEvents)
+            // A step may be waiting behind it on the stream.
+            let patience = arrival.limit(session.settings.default_budget);
+            service::apply_events(session, request.events, patience).await.map(Answer::ApplyEvents)
         }
     }
 }

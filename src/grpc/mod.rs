@@ -9,6 +9,7 @@ mod service;
 mod status;
 #[cfg(test)]
 mod tests;
+mod watch;
 
 use std::time::Duration;
 

@@ -9,11 +9,13 @@ use tonic::{Request, Response, Status, Streaming};
 use super::convert::{layout, replies, requests, settings};
 use super::layers::Arrival;
 use super::pb::fleet_service_server::FleetService;
-use super::{ApiSettings, control, pb};
+use super::{ApiSettings, control, pb, watch};
 use crate::fleet::{Fleet, RequestError};
 use crate::runtime::{Budget, Runtime, RuntimeError, Session, Step};
 
 const MAX_PAGE_SIZE: usize = 1000;
+/// How long `ApplyEvents` waits for a slow disk before it answers "unacknowledged".
+const STORE_PATIENCE: Duration = Duration::from_secs(5);
 
 type Answer<T> = Result<Response<T>, Status>;
 
@@ -51,16 +53,13 @@ impl Api {
     }
 }
 
+/// `patience` bounds the wait for the store.
 pub(super) async fn apply_events(
     session: &Session,
     events: Vec<pb::Event>,
+    patience: Duration,
 ) -> Result<pb::ApplyEventsResponse, RuntimeError> {
-    let (tick, results) = session.apply_events(requests::read_events(events)?).await?;
-    Ok(pb::ApplyEventsResponse {
-        tick,
-        event_results: results.iter().map(Into::into).collect(),
-        pending_closures: replies::closures(&session.layout, &session.pending_closures()),
-    })
+    Ok(replies::applied(session, &session.apply_events(requests::read_events(events)?, patience).await?))
 }
 
 fn build_fleet(
@@ -77,6 +76,7 @@ fn build_fleet(
 #[tonic::async_trait]
 impl FleetService for Api {
     type ControlStream = control::Responses;
+    type WatchStream = watch::Responses;
 
     async fn create_fleet(
         &self,
@@ -98,7 +98,7 @@ impl FleetService for Api {
         .await;
         let (fleet, layout_notes) =
             fleet.map_err(|error| Status::internal(format!("the fleet could not be built: {error}")))??;
-        let session = self.runtime.create(&id, fleet)?;
+        let session = self.runtime.create(&id, fleet).await?;
         Ok(Response::new(pb::CreateFleetResponse {
             fleet: Some(replies::fleet(&session, false)),
             layout_notes,
@@ -131,7 +131,7 @@ impl FleetService for Api {
         &self,
         request: Request<pb::DeleteFleetRequest>,
     ) -> Answer<pb::DeleteFleetResponse> {
-        self.runtime.delete(&request.get_ref().fleet_id)?;
+        self.runtime.delete(&request.get_ref().fleet_id).await?;
         Ok(Response::new(pb::DeleteFleetResponse {}))
     }
 
@@ -139,16 +139,16 @@ impl FleetService for Api {
         let (arrival, request) = (Arrival::of(&request), request.into_inner());
         let (session, take_over) = (self.runtime.session(&request.fleet_id)?, request.take_over);
         let outcome = session.step(self.read_step(&session, request, arrival)?, take_over).await?;
-        Ok(Response::new(replies::step(&session.layout, &outcome)))
+        Ok(Response::new(replies::step(&session, &outcome)))
     }
 
     async fn apply_events(
         &self,
         request: Request<pb::ApplyEventsRequest>,
     ) -> Answer<pb::ApplyEventsResponse> {
-        let request = request.into_inner();
+        let (patience, request) = (Arrival::of(&request).limit(STORE_PATIENCE), request.into_inner());
         let session = self.runtime.session(&request.fleet_id)?;
-        Ok(Response::new(apply_events(&session, request.events).await?))
+        Ok(Response::new(apply_events(&session, request.events, patience).await?))
     }
 
     async fn list_reached_goals(
@@ -163,6 +163,10 @@ impl FleetService for Api {
 
     async fn control(&self, request: Request<Streaming<pb::ControlRequest>>) -> Answer<Self::ControlStream> {
         Ok(Response::new(control::start(self.clone(), Arrival::of(&request), request.into_inner())))
+    }
+
+    async fn watch(&self, request: Request<pb::WatchRequest>) -> Answer<Self::WatchStream> {
+        Ok(Response::new(watch::start(&self.runtime, request.get_ref())?))
     }
 }
 

@@ -30,6 +30,8 @@ fn classify(error: &RuntimeError) -> (Code, &'static str) {
         RuntimeError::QueueFull(_) => (Code::ResourceExhausted, "QUEUE_FULL"),
         RuntimeError::PoolFull => (Code::ResourceExhausted, "POOL_FULL"),
         RuntimeError::ShuttingDown => (Code::Unavailable, "SHUTTING_DOWN"),
+        RuntimeError::Limit(_) => (Code::ResourceExhausted, "LIMIT_REACHED"),
+        RuntimeError::Store(_) => (Code::Unavailable, "STORE_FAILED"),
     }
 }
 
@@ -46,6 +48,9 @@ impl From<&RuntimeError> for pb::Rejection {
             metadata.extend(
                 entries.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.clone()))),
             );
+        }
+        if let RuntimeError::Limit(limit) = error {
+            metadata.insert("setting".to_owned(), limit.setting.to_owned());
         }
         let message = error.to_string();
         tracing::debug!(reason, cause = message.as_str(), "request refused");

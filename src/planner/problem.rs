@@ -82,11 +82,13 @@ pub struct Problem {
     pub blocked: Vec<VertexId>,
     /// Whether the decision should carry each agent's route.
     pub wants_routes: bool,
+    /// The agents whose routes it should carry in any case, sorted. The others' routes are then empty.
+    pub(crate) followed: Vec<AgentKey>,
 }
 
 impl Problem {
     /// A problem with nothing blocked.
     pub fn new(graph: Arc<Graph>, agents: Vec<Agent>) -> Self {
-        Self { graph, agents, blocked: Vec::new(), wants_routes: false }
+        Self { graph, agents, blocked: Vec::new(), wants_routes: false, followed: Vec::new() }
     }
 }

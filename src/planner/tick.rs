@@ -15,7 +15,9 @@ pub(super) struct Tick<'a> {
     /// The movers, the most urgent first.
     pub(super) order: Vec<u32>,
     pub(super) decision: Decision,
-    wants_routes: bool,
+    wants_all_routes: bool,
+    /// The indices of the agents whose routes are wanted in any case.
+    followed: Vec<usize>,
     pub(super) free_flow_cost: u64,
 }
 
@@ -24,7 +26,14 @@ impl<'a> Tick<'a> {
         let decision =
             Decision { troubles: diagnosis::troubles(scene.graph, roster), ..Decision::all_wait(problem) };
         let (order, free_flow_cost) = (roster.by_urgency(), scene.free_flow_cost());
-        Self { scene, roster, host, order, decision, wants_routes: problem.wants_routes, free_flow_cost }
+        let is_followed = |agent: &usize| problem.followed.binary_search(&problem.agents[*agent].key).is_ok();
+        let followed = (0..problem.agents.len()).filter(is_followed).collect();
+        let wants_all_routes = problem.wants_routes;
+        Self { scene, roster, host, order, decision, wants_all_routes, followed, free_flow_cost }
+    }
+
+    fn wants_routes(&self) -> bool {
+        self.wants_all_routes || !self.followed.is_empty()
     }
 
     /// Counts a pass over the fleet as work, which lets another fleet run in between.
@@ -66,7 +75,7 @@ impl<'a> Tick<'a> {
                 ..Report::default()
             };
             self.publish(paths.iter().map(|path| path[1]), with_progress(report, progress));
-            if self.wants_routes {
+            if self.wants_routes() {
                 prefixes = paths.iter().map(|path| path[..=progress.horizon].to_vec()).collect();
             }
             true
@@ -78,10 +87,13 @@ impl<'a> Tick<'a> {
     /// If routes are wanted: each agent's plan while its first step is the one sent, and from
     /// there the best way to its goal.
     pub(super) fn set_routes(&mut self, plans: &[Vec<VertexId>]) {
-        if !self.wants_routes {
+        if !self.wants_routes() {
             return;
         }
         let route = |(agent, &target): (usize, &VertexId)| {
+            if !self.wants_all_routes && self.followed.binary_search(&agent).is_err() {
+                return Vec::new();
+            }
             let mover = &self.scene.movers[agent];
             let (Some(goal), Some(guide)) = (mover.goal.vertex(), self.roster.records[agent].guide()) else {
                 return Vec::new();

@@ -9,8 +9,9 @@ use tracing::{Instrument, Span, field};
 
 use super::budget::Schedule;
 use super::engine::EngineSlot;
-use super::metrics::Metrics;
+use super::metrics::FleetMetrics;
 use super::pool::{Job, Pool, Ticket};
+use super::watch::Camera;
 use super::{Budget, RuntimeError, Session, Step};
 use crate::fleet::{Event, EventResult, Fallback, TickOutcome, TickStart, Timing};
 use crate::planner::{Decision, Problem, WorkLimit};
@@ -39,7 +40,8 @@ pub(super) enum Command {
 pub(super) struct ControlLoop {
     pub session: Arc<Session>,
     pub pool: Arc<Pool>,
-    pub metrics: Metrics,
+    pub metrics: FleetMetrics,
+    pub camera: Camera,
     pub engine: EngineSlot,
 }
 
@@ -53,7 +55,8 @@ impl ControlLoop {
                 biased;
                 () = session.closed.cancelled() => return,
                 Some(command) = commands.recv() => self.obey(command).await,
-                () = self.prepare(), if !session.is_prepared() => {}
+                () = self.camera.shoot(&session) => {}
+                () = prepare(&session, &self.pool, &self.metrics, &mut self.engine), if !session.is_prepared() => {}
             }
         }
     }
@@ -67,44 +70,17 @@ impl ControlLoop {
                 );
                 let outcome = self.tick(step, &hurry).instrument(span).await;
                 drop(turn);
+                self.camera.note_change(outcome.as_ref().ok());
                 let _ = reply.send(outcome);
             }
             Command::Events { events, reply } => {
                 let mut fleet = self.session.fleet.lock();
                 let results = fleet.apply_events(&events).map(|results| (fleet.tick(), results));
                 self.session.ticked_at.send_modify(|_| ());
+                self.camera.note_change(None);
                 let _ = reply.send(results.map_err(RuntimeError::from));
             }
         }
-    }
-
-    /// Starts the preparation, or its next stretch after a tick. Safe to cancel.
-    async fn prepare(&mut self) {
-        if self.await_engine().await {
-            // A planner that fails here is not asked again: its ticks build what they need.
-            self.session.set_prepared();
-        }
-        if self.session.is_prepared() {
-            return;
-        }
-        let Ok(ticket) = self.pool.admit_preparation().await else { return };
-        let (session, job) = (Arc::clone(&self.session), Arc::new(Job::new(None)));
-        let problem = session.fleet.lock().problem();
-        self.engine.lend((&self.pool, ticket), &job, PREPARATION_PATIENCE, move |engine, host| {
-            if engine.prepare(&problem, host) || !host.should_stop(0) {
-                session.set_prepared();
-            }
-        });
-    }
-
-    /// Waits for the planner's current job to end, and says whether the planner was lost.
-    async fn await_engine(&mut self) -> bool {
-        let lost = self.engine.returned().await.is_err();
-        if lost {
-            self.session.fleet.lock().count_planner_failure();
-            self.metrics.record_planner_failure();
-        }
-        lost
     }
 
     async fn tick(
@@ -114,6 +90,7 @@ impl ControlLoop {
     ) -> Result<Arc<TickOutcome>, RuntimeError> {
         let Step { request, budget, arrival } = step;
         let ticket = self.pool.admit_tick().ok_or(RuntimeError::PoolFull)?;
+        self.session.fleet.lock().follow(&self.session.audience.followed());
         let measured = arrival.saturating_duration_since(*self.session.ticked_at.borrow());
         let open = match self.session.fleet.lock().begin_tick(&request, measured)? {
             TickStart::Repeat(outcome) => return Ok(outcome),
@@ -144,7 +121,7 @@ impl ControlLoop {
         let timing = Timing { queued: began - arrival, planning: began.elapsed(), budget: time };
         let outcome = self.session.fleet.lock().finish_tick(open, decision, fallback, timing);
         Span::current().record("agents", agents).record("tick", outcome.tick);
-        self.metrics.record_tick(&outcome);
+        self.metrics.record_tick(&outcome, self.session.fleet.lock().agent_count());
         let report = &outcome.report;
         tracing::debug!(source = ?report.source, report.horizon, ?outcome.fallback, ?timing.queued, ?timing.planning, "tick");
         Ok(outcome)
@@ -160,7 +137,7 @@ impl ControlLoop {
         if problem.agents.is_empty() {
             return Ok(Decision::all_wait(problem));
         }
-        self.await_engine().await;
+        await_engine(&self.session, &self.metrics, &mut self.engine).await;
         let (answer, answered) = oneshot::channel();
         let (problem, span) = (Arc::clone(problem), Span::current());
         self.engine.lend((&self.pool, ticket), job, TICK_PATIENCE, move |engine, host| {
@@ -178,8 +155,37 @@ impl ControlLoop {
         });
         let decision = answered.await;
         if decision.is_err() {
-            self.await_engine().await;
+            await_engine(&self.session, &self.metrics, &mut self.engine).await;
         }
         decision.map_err(|_| Fallback::PlannerFailed)
     }
+}
+
+/// Starts the preparation, or its next stretch after a tick. Safe to cancel.
+async fn prepare(session: &Arc<Session>, pool: &Pool, metrics: &FleetMetrics, slot: &mut EngineSlot) {
+    if await_engine(session, metrics, slot).await {
+        // A planner that fails here is not asked again: its ticks build what they need.
+        session.set_prepared();
+    }
+    if session.is_prepared() {
+        return;
+    }
+    let Ok(ticket) = pool.admit_preparation().await else { return };
+    let (session, job) = (Arc::clone(session), Arc::new(Job::new(None)));
+    let problem = session.fleet.lock().problem();
+    slot.lend((pool, ticket), &job, PREPARATION_PATIENCE, move |engine, host| {
+        if engine.prepare(&problem, host) || !host.should_stop(0) {
+            session.set_prepared();
+        }
+    });
+}
+
+/// Waits for the planner's current job to end, and says whether the planner was lost.
+async fn await_engine(session: &Session, metrics: &FleetMetrics, slot: &mut EngineSlot) -> bool {
+    let lost = slot.returned().await.is_err();
+    if lost {
+        session.fleet.lock().count_planner_failure();
+        metrics.record_planner_failure();
+    }
+    lost
 }

@@ -1,7 +1,11 @@
 //! The OpenTelemetry instruments of the control loops.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use opentelemetry::metrics::{Counter, Histogram, Meter};
 
+use super::pool::Pool;
 use crate::fleet::{Fallback, TickOutcome};
 
 /// The default buckets are meant for milliseconds.
@@ -17,7 +21,7 @@ pub(super) struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(meter: &Meter) -> Self {
+    pub fn new(meter: &Meter, _pool: &Arc<Pool>) -> Self {
         let counter = |name, description| meter.u64_counter(name).with_description(description).build();
         Self {
             tick_duration: (meter.f64_histogram("accbs.tick.duration"))
@@ -35,7 +39,25 @@ impl Metrics {
         }
     }
 
-    pub fn record_tick(&self, outcome: &TickOutcome) {
+    pub fn for_fleet(&self, _id: &Arc<str>) -> FleetMetrics {
+        self.clone()
+    }
+
+    /// One transaction of the store.
+    pub fn record_store_write(&self, _took: Duration, _succeeded: bool) {}
+}
+
+/// Its control loop holds it, and drops it when the fleet is deleted.
+pub(super) type FleetMetrics = Metrics;
+
+impl FleetMetrics {
+    /// Events whose reply left before they were stored.
+    pub fn record_unacknowledged(&self, _events: usize) {}
+
+    /// A tick that `max_concurrent_ticks` turned away.
+    pub fn record_pool_full(&self) {}
+
+    pub fn record_tick(&self, outcome: &TickOutcome, _agents: usize) {
         self.tick_duration.record((outcome.timing.queued + outcome.timing.planning).as_secs_f64(), &[]);
         self.goals_reached.add(outcome.reached.len() as u64, &[]);
         self.all_wait_ticks.add(outcome.all_wait.into(), &[]);

@@ -3,11 +3,14 @@
 mod budget;
 mod control_loop;
 mod engine;
+mod limits;
 mod metrics;
 mod pool;
 mod session;
+mod watch;
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 use dashmap::{DashMap, Entry};
@@ -16,8 +19,10 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use budget::Budget;
 pub(crate) use engine::Engine;
+pub(crate) use limits::{LimitReached, Limits};
 pub(crate) use pool::PoolSettings;
-pub(crate) use session::{Controller, Session, Step};
+pub(crate) use session::{Applied, Controller, Session, Snapshot, Step, Storage};
+pub(crate) use watch::{Frame, Watcher};
 
 use crate::fleet::{Fleet, RequestError, check_id};
 use crate::layout::DistanceCache;
@@ -26,6 +31,7 @@ use control_loop::ControlLoop;
 use engine::EngineSlot;
 use metrics::Metrics;
 use pool::Pool;
+use watch::Camera;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum RuntimeError {
@@ -49,6 +55,10 @@ pub(crate) enum RuntimeError {
     PoolFull,
     #[error("the server is shutting down")]
     ShuttingDown,
+    #[error(transparent)]
+    Limit(#[from] LimitReached),
+    #[error("{0}")]
+    Store(Arc<str>),
 }
 
 type EngineFactory = dyn Fn(&PlannerSettings) -> Box<dyn Engine> + Send + Sync;
@@ -59,6 +69,7 @@ pub(crate) struct Runtime {
     pool: Arc<Pool>,
     engines: Arc<EngineFactory>,
     metrics: Metrics,
+    limits: Limits,
     shutdown: CancellationToken,
 }
 
@@ -74,17 +85,34 @@ impl Runtime {
         pool: PoolSettings,
         engines: impl Fn(&PlannerSettings) -> Box<dyn Engine> + Send + Sync + 'static,
     ) -> io::Result<Self> {
+        let pool = Arc::new(Pool::new(pool)?);
         Ok(Self {
             sessions: DashMap::new(),
-            pool: Arc::new(Pool::new(pool)?),
             engines: Arc::new(engines),
-            metrics: Metrics::new(&opentelemetry::global::meter("accbs")),
+            metrics: Metrics::new(&opentelemetry::global::meter("accbs"), &pool),
+            pool,
+            limits: Limits::NONE,
             shutdown: CancellationToken::new(),
         })
     }
 
+    pub fn with_limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
+    /// Keeps the fleets in `directory` from now on, and starts those that are there.
+    pub async fn with_store(self, _directory: &Path) -> Result<Self, RuntimeError> {
+        Ok(self)
+    }
+
+    /// Ends every control loop, and stores where each fleet has stopped.
+    pub async fn close(&self) {
+        self.shutdown.cancel();
+    }
+
     /// Starts the fleet's control loop, which prepares its planner in the background.
-    pub fn create(&self, id: &str, fleet: Fleet) -> Result<Arc<Session>, RuntimeError> {
+    pub async fn create(&self, id: &str, fleet: Fleet) -> Result<Arc<Session>, RuntimeError> {
         check_id("fleet_id", id)?;
         if self.shutdown.is_cancelled() {
             return Err(RuntimeError::ShuttingDown);
@@ -100,7 +128,8 @@ impl Runtime {
         let control_loop = ControlLoop {
             session: Arc::clone(&session),
             pool: Arc::clone(&self.pool),
-            metrics: self.metrics.clone(),
+            metrics: self.metrics.for_fleet(&session.id),
+            camera: Camera::new(),
             engine: EngineSlot::new(move || engines(&settings)),
         };
         tokio::spawn(control_loop.run(inbox));
@@ -122,7 +151,7 @@ impl Runtime {
         sessions
     }
 
-    pub fn delete(&self, id: &str) -> Result<(), RuntimeError> {
+    pub async fn delete(&self, id: &str) -> Result<(), RuntimeError> {
         check_id("fleet_id", id)?;
         let (_, session) = self.sessions.remove(id).ok_or_else(|| RuntimeError::UnknownFleet(id.into()))?;
         session.closed.cancel();

@@ -1,13 +1,14 @@
 //! The handle through which callers reach a fleet, one controller at a time.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::control_loop::Command;
+use super::watch::Audience;
 use super::{Budget, RuntimeError};
 use crate::fleet::{
     AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Reached, TickOutcome, TickRequest,
@@ -21,6 +22,21 @@ pub(crate) struct Step {
     pub request: TickRequest,
     pub budget: Budget,
     pub arrival: Instant,
+}
+
+/// What became of events that were sent between ticks.
+pub(crate) struct Applied {
+    /// The latest tick before them.
+    pub tick: u64,
+    pub results: Vec<EventResult>,
+    pub storage: Storage,
+}
+
+/// Whether one revision of a fleet would survive a crash.
+pub(crate) struct Storage {
+    pub is_stored: bool,
+    /// Why the store cannot write.
+    pub error: Option<Arc<str>>,
 }
 
 /// A fleet at one moment.
@@ -58,6 +74,7 @@ pub(crate) struct Session {
     pub(super) ticked_at: watch::Sender<Instant>,
     /// Cancelled when the fleet is deleted or the server stops.
     pub(super) closed: CancellationToken,
+    pub(super) audience: Audience,
     shutdown: CancellationToken,
     commands: mpsc::Sender<Command>,
     control: Mutex<Control>,
@@ -80,6 +97,7 @@ impl Session {
             fleet: Mutex::new(fleet),
             ticked_at: watch::Sender::new(Instant::now()),
             closed: shutdown.child_token(),
+            audience: Audience::default(),
             shutdown: shutdown.clone(),
             commands,
             control: Mutex::default(),
@@ -99,11 +117,20 @@ impl Session {
         self.submit(step, turn, |control| self.claim(control, false)).await
     }
 
-    /// Applies events once any running tick is fixed, and returns that tick's number with the results.
-    pub async fn apply_events(&self, events: Vec<Event>) -> Result<(u64, Vec<EventResult>), RuntimeError> {
+    /// Applies events once any running tick is fixed, and waits for the store for at most `patience`.
+    pub async fn apply_events(
+        &self,
+        events: Vec<Event>,
+        _patience: Duration,
+    ) -> Result<Applied, RuntimeError> {
         let (reply, replied) = oneshot::channel();
         self.send(Command::Events { events, reply })?;
-        replied.await.map_err(|_| self.closure())?
+        let (tick, results) = replied.await.map_err(|_| self.closure())??;
+        Ok(Applied { tick, results, storage: self.storage(0) })
+    }
+
+    pub fn storage(&self, _revision: u64) -> Storage {
+        Storage { is_stored: true, error: None }
     }
 
     /// Makes the caller the fleet's only controller, once any running tick is fixed.
@@ -200,7 +227,7 @@ impl Session {
     }
 
     /// Why the control loop has ended.
-    fn closure(&self) -> RuntimeError {
+    pub(super) fn closure(&self) -> RuntimeError {
         if self.shutdown.is_cancelled() {
             RuntimeError::ShuttingDown
         } else {

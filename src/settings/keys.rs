@@ -19,10 +19,32 @@ impl Key {
 
 pub(crate) const KEYS: &[Key] = &[
     key("listen", "127.0.0.1:50051", "The address and port to serve gRPC on"),
+    key(
+        "view-listen",
+        "auto",
+        "The address of the live view, or off; auto is 127.0.0.1:8051, or a free port",
+    ),
+    key("view-hosts", "none", "Host names that the view answers to beside those of loopback, with commas"),
+    key(
+        "metrics-listen",
+        "auto",
+        "The address of the Prometheus endpoint, or off; auto is 127.0.0.1:9464, or a free port",
+    ),
+    key("data-dir", "auto", "Where the fleets are stored; auto is accbs in the user's data directory"),
+    key("in-memory", "false", "Store nothing, so that a restart loses the fleets"),
     key("threads", "0", "Planning threads that run at once; 0 is one for each core"),
     key("max-concurrent-ticks", "256", "Ticks in planning at once, over all fleets"),
     key("distance-cache-mib", "1024", "The size of the cache of distance tables that all fleets share"),
     key("max-message-mib", "64", "The largest request"),
+    key("max-fleets", "1000", "The most fleets"),
+    key("max-agents", "20000", "The most agents of one fleet"),
+    key("max-queued-events", "100000", "The most events of one fleet that wait to be applied"),
+    key("max-id-bytes", "256", "The longest id of a fleet, an agent or an event"),
+    key(
+        "max-memory-mib",
+        "auto",
+        "The memory for fleets and distance tables; auto is three quarters of what there is",
+    ),
     key("max-budget", "60s", "The longest budget that a client may ask for"),
     key("shutdown-grace", "5s", "How long open calls may take to finish after SIGTERM"),
     key("log-level", "info", "error, warn, info, debug (a line for each tick) or trace"),

@@ -2,31 +2,46 @@
 
 mod keys;
 mod layers;
+pub(crate) mod machine;
 pub(crate) mod parse;
 #[cfg(test)]
 mod tests;
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
 use tracing::Level;
 
 pub(crate) use keys::KEYS;
 pub(crate) use layers::{SettingsError, Sources};
 
-use crate::fleet::{Driving, FleetSettings};
+use crate::fleet::{Driving, FleetSettings, LONGEST_ID};
 use crate::grpc::ApiSettings;
 use crate::planner::PlannerSettings;
-use crate::runtime::PoolSettings;
+use crate::runtime::{Limits, PoolSettings};
 use crate::telemetry::{LogFormat, LogSettings};
 use layers::Merged;
 
 /// Each tick in planning takes a thread.
 const MOST_TICKS: NonZeroUsize = NonZeroUsize::new(16_384).unwrap();
 
+/// The port of the view or of the metrics.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SidePort {
+    pub address: SocketAddr,
+    pub is_default: bool,
+}
+
 #[derive(Debug)]
 pub(crate) struct Settings {
     pub listen: SocketAddr,
+    pub view_listen: Option<SidePort>,
+    pub view_hosts: Vec<String>,
+    pub metrics_listen: Option<SidePort>,
+    /// `None` keeps the fleets in memory.
+    pub data_dir: Option<PathBuf>,
+    pub limits: Limits,
     pub pool: PoolSettings,
     pub distance_cache_bytes: usize,
     pub api: ApiSettings,
@@ -50,8 +65,22 @@ impl Settings {
             tree_memory_bytes: merged.get("tree_memory_mib", parse::mebibytes)?,
             ..PlannerSettings::default()
         };
+        let count = |key| merged.get(key, |text| parse::number(text, 1..=1 << 30));
+        let limits = Limits {
+            max_fleets: count("max_fleets")?,
+            max_agents: count("max_agents")?,
+            max_queued_events: count("max_queued_events")?,
+            max_id_bytes: merged.get("max_id_bytes", |text| parse::number(text, 1..=LONGEST_ID))?,
+            max_memory_bytes: merged.get("max_memory_mib", machine::max_memory)?,
+        };
+        let in_memory = merged.get("in_memory", parse::switch)?;
         Ok(Self {
             listen: merged.get("listen", address)?,
+            view_listen: merged.get("view_listen", |text| side_port(text, 8051))?,
+            view_hosts: merged.get("view_hosts", hosts)?,
+            metrics_listen: merged.get("metrics_listen", |text| side_port(text, 9464))?,
+            data_dir: (!in_memory).then(|| merged.get("data_dir", machine::data_dir)).transpose()?,
+            limits,
             pool: PoolSettings {
                 threads: merged.get("threads", parse::threads)?,
                 max_ticks: merged.get("max_concurrent_ticks", |text| {
@@ -59,7 +88,9 @@ impl Settings {
                 })?,
                 low_priority: true,
             },
-            distance_cache_bytes: merged.get("distance_cache_mib", parse::mebibytes)?,
+            distance_cache_bytes: merged
+                .get("distance_cache_mib", parse::mebibytes)?
+                .min(limits.max_memory_bytes / 4),
             api: ApiSettings {
                 fleet_defaults: FleetSettings { planner, default_budget, driving: Driving::default() },
                 max_budget,
@@ -79,6 +110,22 @@ impl Settings {
 fn address(text: &str) -> Result<SocketAddr, String> {
     let address = text.to_socket_addrs().ok().and_then(|addresses| addresses.min_by_key(SocketAddr::is_ipv6));
     address.ok_or_else(|| "expected an address and a port, such as 127.0.0.1:50051".to_owned())
+}
+
+fn side_port(text: &str, default: u16) -> Result<Option<SidePort>, String> {
+    match text {
+        "off" => Ok(None),
+        "auto" => Ok(Some(SidePort { address: ([127, 0, 0, 1], default).into(), is_default: true })),
+        _ => address(text).map(|address| Some(SidePort { address, is_default: false })),
+    }
+}
+
+fn hosts(text: &str) -> Result<Vec<String>, String> {
+    let host = |text: &str| match text.trim().parse::<http::uri::Authority>() {
+        Ok(authority) => Ok(authority.host().to_ascii_lowercase()),
+        Err(_) => Err("expected host names with commas between them, or none".to_owned()),
+    };
+    if text == "none" { Ok(Vec::new()) } else { text.split(',').map(host).collect() }
 }
 
 fn level(text: &str) -> Result<Level, String> {

@@ -19,7 +19,7 @@ fn load(file: &[u8], variables: &[(&str, &str)], flags: &[(&str, &str)]) -> Resu
 fn the_defaults_are_the_planners_own_without_rotation() {
     let settings = Settings::load(&Sources::default()).unwrap();
     assert_eq!(settings.listen.to_string(), "127.0.0.1:50051");
-    assert_eq!(settings.distance_cache_bytes, 1 << 30);
+    assert_eq!(settings.distance_cache_bytes, (settings.limits.max_memory_bytes / 4).min(1 << 30));
     let expected = PlannerSettings { motion: MotionRule::Following, ..PlannerSettings::default() };
     assert_eq!(settings.api.fleet_defaults.planner, expected);
 }
@@ -61,7 +61,8 @@ fn an_error_names_the_key_and_where_it_came_from() {
 fn every_key_is_read_and_documented() {
     let manual = include_str!("../../docs/settings.md");
     for key in KEYS {
-        let message = load(b"", &[], &[(&key.name(), "?")]).unwrap_err();
+        let message =
+            load(b"", &[], &[(&key.name(), if key.flag == "data-dir" { "" } else { "?" })]).unwrap_err();
         assert!(message.contains(&format!("`{}` from --{}", key.name(), key.flag)), "{message}");
         assert!(manual.contains(&format!("| `{}` | `{}` |", key.name(), key.default)), "{}", key.name());
     }

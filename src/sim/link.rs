@@ -75,7 +75,7 @@ impl LocalLink {
         roster: &[NewAgent],
         budget: Budget,
     ) -> Result<Self, RuntimeError> {
-        let session = runtime.create("sim", Fleet::new(Arc::clone(layout), settings, roster)?)?;
+        let session = runtime.create("sim", Fleet::new(Arc::clone(layout), settings, roster)?).await?;
         session.prepared().await;
         Ok(Self { session, budget })
     }

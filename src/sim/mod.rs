@@ -1,6 +1,7 @@
 //! The paper's closed loop of controller, actuator and environment, in process or over gRPC.
 
 mod actuator;
+pub(crate) mod experiments;
 mod files;
 mod link;
 mod paths;
@@ -23,6 +24,7 @@ pub(crate) use timed::Timing;
 pub(crate) use timed::drill::drill;
 
 use crate::fleet::{Fallback, FleetSettings};
+use crate::grpc::client::Target;
 use crate::planner::MoveSource;
 use crate::runtime::{Budget, Runtime, RuntimeError};
 use link::{Command, Link, LocalLink};
@@ -67,8 +69,15 @@ pub(crate) struct Disturbances {
 }
 
 pub(crate) enum Controller {
-    InProcess { runtime: Runtime, budget: Budget },
-    Server { address: String },
+    InProcess {
+        runtime: Runtime,
+        budget: Budget,
+    },
+    /// Without an id, the fleet gets a fresh one.
+    Server {
+        target: Target,
+        fleet_id: Option<String>,
+    },
 }
 
 pub(crate) struct Simulation {
@@ -102,9 +111,10 @@ impl Simulation {
                 let mut link = LocalLink::open(runtime, &world.layout, settings, &roster, *budget).await?;
                 self.drive(world, &mut link, began).await
             }
-            Controller::Server { address } => {
+            Controller::Server { target, fleet_id } => {
                 let layout = Arc::clone(&world.layout);
-                let mut link = RemoteLink::open(address, &layout, &settings, roster).await?;
+                let mut link =
+                    RemoteLink::open(target, fleet_id.as_deref(), &layout, &settings, roster).await?;
                 let run = async {
                     link.prepared().await?;
                     self.drive(world, &mut link, began).await
@@ -253,6 +263,7 @@ fn record(Command { report, fallback, .. }: &Command, elapsed_ms: f64) -> TickRe
             Fallback::PlannerLate => "planner_late",
             Fallback::PlannerFailed => "planner_failed",
             Fallback::UnsafeCommand => "unsafe_command",
+            Fallback::StoreLate => "store_late",
         }),
     }
 }

@@ -6,7 +6,7 @@ use super::SimError;
 use super::actuator::Order;
 use super::link::{Command, Link, Release, agent_number, by_agent, refused_event};
 use crate::fleet::{Condition, FleetSettings, NewAgent, TickRequest};
-use crate::grpc::client::{self, Client};
+use crate::grpc::client::{self, Client, Target};
 use crate::grpc::convert::layout;
 use crate::grpc::pb;
 use crate::layout::{Layout, LayoutFile};
@@ -28,16 +28,17 @@ pub(super) struct RemoteLink<'a> {
 }
 
 impl<'a> RemoteLink<'a> {
-    /// Creates a fleet under a fresh id.
+    /// Creates the fleet.
     pub async fn open(
-        address: &str,
+        target: &Target,
+        fleet_id: Option<&str>,
         layout: &'a Layout,
         settings: &FleetSettings,
         roster: Vec<NewAgent>,
     ) -> Result<Self, SimError> {
         let patience = PATIENCE + 2 * settings.default_budget;
-        let mut client = client::connect(address, patience).await.map_err(SimError::Server)?;
-        let fleet_id = format!("sim-{:016x}", fastrand::u64(..));
+        let mut client = client::connect(target, patience).await.map_err(SimError::Server)?;
+        let fleet_id = fleet_id.map_or_else(|| format!("sim-{:016x}", fastrand::u64(..)), str::to_owned);
         let request = pb::CreateFleetRequest {
             fleet_id: fleet_id.clone(),
             layout: Some(LayoutFile::new(layout.to_json()).into()),

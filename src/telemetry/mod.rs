@@ -22,8 +22,19 @@ pub(crate) struct LogSettings {
     pub format: LogFormat,
 }
 
+pub(crate) struct Telemetry {}
+
+impl Telemetry {
+    /// The Prometheus endpoint.
+    pub fn router(&self) -> axum::Router {
+        axum::Router::new()
+    }
+
+    pub fn shutdown(self) {}
+}
+
 /// Sends logs to standard error, and makes every span an OpenTelemetry span too.
-pub(crate) fn init(settings: LogSettings) -> Result<(), TryInitError> {
+pub(crate) fn init(settings: LogSettings) -> Result<Telemetry, TryInitError> {
     let logs = fmt::layer().with_writer(io::stderr);
     let logs = match settings.format {
         LogFormat::Text => logs.with_ansi(io::stderr().is_terminal()).boxed(),
@@ -45,5 +56,5 @@ pub(crate) fn init(settings: LogSettings) -> Result<(), TryInitError> {
         let location = panic.location().map(ToString::to_string);
         tracing::error!(cause = panic.payload_as_str(), location, "panic");
     }));
-    Ok(())
+    Ok(Telemetry {})
 }

@@ -14,7 +14,9 @@ pub(crate) struct Server {
 
 impl Server {
     pub fn start(site: &Site, flags: &str) -> Self {
-        let mut command = site.command(&format!("serve --listen 127.0.0.1:0 {flags}"));
+        let mut command = site.command(&format!(
+            "serve --listen 127.0.0.1:0 --in-memory --view-listen off --metrics-listen off {flags}"
+        ));
         let mut process = command.env("ACCBS_LOG_FORMAT", "json").stderr(Stdio::piped()).spawn().unwrap();
         let log = BufReader::new(process.stderr.take().unwrap()).lines();
         let mut server = Self { process, log, address: String::new() };

@@ -28,9 +28,9 @@ macro_rules! mirror {
 mirror!(Policy, Policy: Auto Paper Fixed Pibt);
 mirror!(MotionRule, MotionRule: Vacant Following Rotation);
 mirror!(MoveSource, MoveSource: AllWait Pibt Accbs WindowedPlan CompletePlan);
-mirror!(Fallback, Fallback: PlannerLate PlannerFailed UnsafeCommand);
-mirror!(RefusalReason, RefusalReason: VertexTaken GoalTaken AgentAbsent TooManyGoals);
+mirror!(Fallback, Fallback: PlannerLate PlannerFailed UnsafeCommand StoreLate);
+mirror!(RefusalReason, RefusalReason: VertexTaken GoalTaken AgentAbsent TooManyGoals LimitReached);
 mirror!(DriveMode, DriveMode: Lockstep FreeRunning);
 mirror!(Condition, AgentCondition:
     EnRoute Idle Parked Unreported Overlapping Preparing GoalUnreachable Stalled NoPlanExists
-    Held Silent Stuck Stopping Dwelling);
+    Held Silent Stuck Stopping Dwelling Unconfirmed);

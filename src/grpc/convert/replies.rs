@@ -3,16 +3,40 @@
 use super::layout::write_vertex;
 use super::settings::write_duration;
 use crate::fleet::{
-    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Reached, Release, Status,
+    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Reached, Release, Route, Status,
     TickOutcome, Wait,
 };
 use crate::grpc::pb;
 use crate::layout::{Layout, VertexId};
 use crate::planner::{Goal, Report};
-use crate::runtime::Session;
+use crate::runtime::{Applied, Frame, Session, Snapshot, Storage};
+
+/// The API states this number. It keeps a frame linear in the size of the fleet.
+const GOALS_IN_A_FRAME: usize = 4;
 
 pub(crate) fn fleet(session: &Session, with_agents: bool) -> pb::Fleet {
-    let snapshot = session.snapshot(with_agents);
+    described(session, &session.snapshot(with_agents), usize::MAX)
+}
+
+pub(crate) fn frame<'a>(
+    session: &Session,
+    frame: &Frame,
+    routes: impl Iterator<Item = &'a Route>,
+) -> pb::WatchResponse {
+    let route = |route: &Route| pb::Route {
+        agent_id: str::to_owned(&route.agent),
+        path: path(&session.layout, &route.path),
+        waits_for_agent_ids: route.waits_for.iter().map(|other| str::to_owned(other)).collect(),
+    };
+    pb::WatchResponse {
+        fleet: Some(described(session, &frame.fleet, GOALS_IN_A_FRAME)),
+        report: frame.latest.as_deref().map(report),
+        routes: routes.map(route).collect(),
+        layout: None,
+    }
+}
+
+fn described(session: &Session, snapshot: &Snapshot, most_goals: usize) -> pb::Fleet {
     let counters = snapshot.counters;
     pb::Fleet {
         fleet_id: session.id.to_string(),
@@ -28,13 +52,13 @@ pub(crate) fn fleet(session: &Session, with_agents: bool) -> pb::Fleet {
             failed_safety_checks: counters.failed_safety_checks,
             planner_failures: counters.planner_failures,
         }),
-        agents: snapshot.agents.iter().map(|view| agent(&session.layout, view)).collect(),
+        agents: snapshot.agents.iter().map(|view| agent(&session.layout, view, most_goals)).collect(),
         closures: closures(&session.layout, &snapshot.closures),
     }
 }
 
-fn agent(layout: &Layout, view: &AgentView) -> pb::AgentInfo {
-    let goals: Vec<_> = view.jobs.iter().map(|job| queued_goal(layout, job)).collect();
+fn agent(layout: &Layout, view: &AgentView, most_goals: usize) -> pb::AgentInfo {
+    let goals: Vec<_> = view.jobs.iter().take(most_goals).map(|job| queued_goal(layout, job)).collect();
     let current = goals.first().cloned().unwrap_or_default();
     pb::AgentInfo {
         id: view.id.to_string(),
@@ -82,7 +106,7 @@ fn preview(layout: &Layout, preview: &Preview) -> pb::Preview {
     }
 }
 
-pub(crate) fn closures(layout: &Layout, closures: &[Closure]) -> Vec<pb::Closure> {
+fn closures(layout: &Layout, closures: &[Closure]) -> Vec<pb::Closure> {
     let kind = |passage| match passage {
         Passage::Vertex(vertex) => pb::closure::Kind::Vertex(layout.location(vertex).into()),
         Passage::Lane(source, target) => pb::closure::Kind::Lane(pb::Lane {
@@ -115,7 +139,17 @@ pub(crate) fn reached_goal(layout: &Layout, reached: &Reached) -> pb::ReachedGoa
     }
 }
 
-pub(crate) fn step(layout: &Layout, outcome: &TickOutcome) -> pb::StepResponse {
+pub(crate) fn applied(session: &Session, applied: &Applied) -> pb::ApplyEventsResponse {
+    pb::ApplyEventsResponse {
+        tick: applied.tick,
+        event_results: applied.results.iter().map(|result| event_result(result, &applied.storage)).collect(),
+        pending_closures: closures(&session.layout, &session.pending_closures()),
+        store_error: applied.storage.error.as_deref().unwrap_or_default().to_owned(),
+    }
+}
+
+pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse {
+    let (layout, storage) = (&*session.layout, session.storage(outcome.revision));
     let moves = outcome.moves.iter().map(|step| pb::Move {
         agent_id: str::to_owned(&step.agent),
         source: write_vertex(layout, step.source),
@@ -136,7 +170,8 @@ pub(crate) fn step(layout: &Layout, outcome: &TickOutcome) -> pb::StepResponse {
         report: Some(report(outcome)),
         reached_goals: reached.collect(),
         statuses: outcome.troubles.iter().map(|(agent, trouble)| status(agent, trouble)).collect(),
-        event_results: outcome.event_results.iter().map(Into::into).collect(),
+        event_results: outcome.event_results.iter().map(|result| event_result(result, &storage)).collect(),
+        store_error: storage.error.as_deref().unwrap_or_default().to_owned(),
     }
 }
 
@@ -189,18 +224,17 @@ impl From<Wait> for pb::Wait {
     }
 }
 
-impl From<&EventResult> for pb::EventResult {
-    fn from(result: &EventResult) -> Self {
-        let (outcome, refusal) = match &result.outcome {
-            EventOutcome::Applied => (pb::EventOutcome::Applied, None),
-            EventOutcome::AlreadyApplied => (pb::EventOutcome::AlreadyApplied, None),
-            EventOutcome::Refused(refusal) => (pb::EventOutcome::Refused, Some(refusal)),
-        };
-        Self {
-            event_id: result.id.clone(),
-            outcome: outcome.into(),
-            reason: refusal.map(|refusal| pb::RefusalReason::from(refusal.reason)).unwrap_or_default().into(),
-            detail: refusal.map(|refusal| refusal.detail.clone()).unwrap_or_default(),
-        }
+fn event_result(result: &EventResult, storage: &Storage) -> pb::EventResult {
+    let (outcome, refusal) = match &result.outcome {
+        EventOutcome::Applied => (pb::EventOutcome::Applied, None),
+        EventOutcome::AlreadyApplied => (pb::EventOutcome::AlreadyApplied, None),
+        EventOutcome::Refused(refusal) => (pb::EventOutcome::Refused, Some(refusal)),
+    };
+    pb::EventResult {
+        event_id: result.id.clone(),
+        outcome: outcome.into(),
+        reason: refusal.map(|refusal| pb::RefusalReason::from(refusal.reason)).unwrap_or_default().into(),
+        detail: refusal.map(|refusal| refusal.detail.clone()).unwrap_or_default(),
+        unacknowledged: refusal.is_none() && !storage.is_stored,
     }
 }

@@ -17,7 +17,7 @@ pub(crate) fn read_budget(
 }
 
 /// A time on the floor, such as a dwell.
-pub(super) fn read_span(
+pub(crate) fn read_span(
     field: &str,
     span: Option<prost_types::Duration>,
 ) -> Result<Option<Duration>, RequestError> {
