@@ -1,12 +1,63 @@
 //! `accbs demo`.
 
-use clap::Args;
+use std::time::Duration;
 
-use super::Outcome;
+use clap::Args;
+use tokio::sync::mpsc;
+
+use super::serve::{Addresses, run_beside};
+use super::{Outcome, print};
+use crate::grpc::client::Target;
+use crate::settings::{Sources, parse};
+use crate::sim::demo::{Demo, MAX_AGENTS};
+use crate::viewer::Controls;
+
+/// How many clicks may wait for the next step.
+const CLICKS: usize = 256;
 
 #[derive(Args)]
-pub(super) struct DemoArgs {}
+pub(super) struct DemoArgs {
+    /// The number of robots, up to 10000. The warehouse grows to fit
+    #[arg(long, value_name = "N", default_value = "30", value_parser = agents)]
+    agents: usize,
+    /// The least wall time of a step
+    #[arg(long, value_name = "TIME", default_value = "400ms", value_parser = pace)]
+    pace: Duration,
+    /// The address of the view; auto is 127.0.0.1:8051, or a free port
+    #[arg(long, value_name = "HOST:PORT", default_value = "auto")]
+    view_listen: String,
+}
 
-pub(super) fn run(_args: DemoArgs) -> Outcome {
-    Err("not built".into())
+fn agents(text: &str) -> Result<usize, String> {
+    parse::number(text, 1..=MAX_AGENTS)
+}
+
+fn pace(text: &str) -> Result<Duration, String> {
+    let pace = parse::duration(text)?;
+    if pace <= Duration::from_secs(60) { Ok(pace) } else { Err("expected at most 60s".to_owned()) }
+}
+
+pub(super) fn run(DemoArgs { agents, pace, view_listen }: DemoArgs) -> Outcome {
+    // No variable is read, and the usual gRPC port stays free, so a real client never meets the demo.
+    let flags = [
+        ("listen", "127.0.0.1:0"),
+        ("view_listen", &view_listen),
+        ("metrics_listen", "off"),
+        ("in_memory", "true"),
+        ("log_level", "warn"),
+    ];
+    let flags = flags.into_iter().map(|(key, value)| (key.to_owned(), value.to_owned())).collect();
+    let (clicks, actions) = mpsc::channel(CLICKS);
+    let drive = async |Addresses { grpc, view }| {
+        let view = view.ok_or("the demo needs its view: give --view-listen an address")?;
+        let greeting = format!(
+            "A fleet of {agents} is at work, steered over gRPC at {grpc}.\n\n    \
+             Open http://{view}\n\n\
+             Click a cell to close it, or a robot twice to break it. Ctrl-C stops the demo.\n"
+        );
+        let (demo, server) = (Demo { agents, pace, actions }, Target { address: grpc.to_string() });
+        // The robots drive on even if nobody reads the greeting.
+        Ok(demo.run(&server, || drop(print(&greeting))).await?)
+    };
+    run_beside(&Sources { flags, ..Sources::default() }, Some(Controls(clicks)), drive)
 }

@@ -1,8 +1,9 @@
 //! `accbs sim`.
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{BufWriter, Write};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
@@ -15,7 +16,9 @@ use crate::fleet::{DriveMode, Driving, FleetSettings};
 use crate::planner::{MotionRule, Part, PlannerSettings, Policy};
 use crate::runtime::{Budget, PoolSettings, Runtime};
 use crate::settings::parse;
+use crate::sim::recording::Recording;
 use crate::sim::{Controller, Disturbances, Simulation, Source, Timing};
+use crate::viewer::replay;
 
 /// Room for a tick beside those whose planners are still wrapping up, or hang.
 const MAX_TICKS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
@@ -52,6 +55,12 @@ pub(super) struct SimArgs {
     /// Write every agent's position at every step
     #[arg(long, value_name = "FILE", conflicts_with_all = ["arrival_probability", "departure_probability"])]
     paths: Option<PathBuf>,
+    /// Write a replay with a time slider, as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// The least wall time of a step, to watch a run on a server's live view
+    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = parse::duration)]
+    pace: Duration,
 
     /// The chance, for each agent and step, that it fails to move
     #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
@@ -188,6 +197,8 @@ impl PlanningArgs {
 
 pub(super) fn run(args: SimArgs) -> Outcome {
     let began = Instant::now();
+    let input = args.map.as_deref().or(args.instance.as_deref()).and_then(Path::file_name);
+    let title = input.unwrap_or_default().to_string_lossy().into_owned();
     let source = match args.map {
         Some(map) => {
             let import = args.layout.load(&map)?;
@@ -213,13 +224,25 @@ pub(super) fn run(args: SimArgs) -> Outcome {
         },
         steps: args.steps,
         paths: args.paths,
+        pace: args.pace,
         progress: ProgressBar::new(args.steps)
             .with_style(ProgressStyle::with_template("{bar:30} step {pos}/{len}, {msg} [{elapsed}]")?),
     };
     let controller = args.planning.controller()?;
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let summary = executor.block_on(simulation.run(&controller));
+    let about_html = |error| format!("{}: {error}", args.html.clone().unwrap_or_default().display());
+    // A file that cannot be written fails before the run, and an earlier replay lasts until there is a new one.
+    let open = |path| File::options().write(true).create(true).truncate(false).open(path);
+    args.html.as_ref().map(open).transpose().map_err(about_html)?;
+    let mut recording = Recording::default();
+    let summary =
+        executor.block_on(simulation.run(&controller, args.html.is_some().then_some(&mut recording)));
     simulation.progress.finish_and_clear();
+    if let (Some(path), Some(layout)) = (&args.html, &recording.layout) {
+        let budget = args.planning.work_budget.is_none().then_some(args.planning.budget);
+        let write = |file| replay::write(&mut BufWriter::new(file), &title, layout, &recording, budget);
+        File::create(path).and_then(write).map_err(about_html)?;
+    }
     let text = if args.json { serde_json::to_string(&summary?)? } else { summary?.to_string() };
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }

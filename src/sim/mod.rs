@@ -1,10 +1,13 @@
 //! The paper's closed loop of controller, actuator and environment, in process or over gRPC.
 
 mod actuator;
+pub(crate) mod demo;
 pub(crate) mod experiments;
 mod files;
 mod link;
+mod pace;
 mod paths;
+pub(crate) mod recording;
 mod remote;
 mod scenario;
 mod score;
@@ -28,7 +31,9 @@ use crate::grpc::client::Target;
 use crate::planner::MoveSource;
 use crate::runtime::{Budget, Runtime, RuntimeError};
 use link::{Command, Link, LocalLink};
+use pace::Pace;
 use paths::PathWriter;
+use recording::{Recording, STEP};
 use remote::RemoteLink;
 use scenario::Scenario;
 use score::TickRecord;
@@ -92,15 +97,24 @@ pub(crate) struct Simulation {
     /// The length of a lifelong run, and the cap on a one-shot run.
     pub steps: u64,
     pub paths: Option<PathBuf>,
+    /// The least wall time of a step.
+    pub pace: Duration,
     pub progress: ProgressBar,
 }
 
 impl Simulation {
-    pub async fn run(&self, controller: &Controller) -> Result<Summary, SimError> {
-        let began = self.began;
+    /// A `recording` holds what has happened even if the run fails.
+    pub async fn run(
+        &self,
+        controller: &Controller,
+        mut recording: Option<&mut Recording>,
+    ) -> Result<Summary, SimError> {
         let mut rng = fastrand::Rng::with_seed(self.settings.planner.seed);
         let scenario = Scenario::load(&self.source, self.agents, &mut rng)?;
         let world = World::new(scenario, self.disturbances, rng);
+        if let Some(recording) = &mut recording {
+            recording.layout = Some(Arc::clone(&world.layout));
+        }
         let (settings, mut roster) = (self.settings.clone(), world.roster());
         if self.timing.is_some() {
             // The executor gives every goal itself.
@@ -109,7 +123,7 @@ impl Simulation {
         match controller {
             Controller::InProcess { runtime, budget } => {
                 let mut link = LocalLink::open(runtime, &world.layout, settings, &roster, *budget).await?;
-                self.drive(world, &mut link, began).await
+                self.drive(world, &mut link, recording).await
             }
             Controller::Server { target, fleet_id } => {
                 let layout = Arc::clone(&world.layout);
@@ -117,7 +131,7 @@ impl Simulation {
                     RemoteLink::open(target, fleet_id.as_deref(), &layout, &settings, roster).await?;
                 let run = async {
                     link.prepared().await?;
-                    self.drive(world, &mut link, began).await
+                    self.drive(world, &mut link, recording).await
                 };
                 // However the run ends, its fleet is taken off the server.
                 let summary = tokio::select! {
@@ -134,20 +148,24 @@ impl Simulation {
         &self,
         mut world: World,
         link: &mut impl Link,
-        began: Instant,
+        mut recording: Option<&mut Recording>,
     ) -> Result<Summary, SimError> {
         if let Some(timing) = self.timing {
-            return self.drive_asynchronously(world, timing, link, began).await;
+            return self.drive_asynchronously(world, timing, link, recording).await;
         }
         let (one_shot, agents) = (world.is_one_shot(), world.robots.len());
         let trips = world.robots.iter().map(|robot| (robot.position, robot.goal));
         let lower_bound = one_shot.then(|| score::lower_bound(&world.graph, trips)).flatten();
         let mut paths = self.paths.as_deref().map(PathWriter::create).transpose()?;
-        let setup_ms = millis_since(began);
+        let setup_ms = millis_since(self.began);
 
-        let mut ticks = Vec::new();
+        let (mut ticks, mut pace) = (Vec::new(), Pace::new(self.pace));
         loop {
             paths.as_mut().map_or(Ok(()), |paths| paths.record(&world))?;
+            if let Some(recording) = &mut recording {
+                recording.see(world.tally.steps * STEP, world.sightings());
+                recording.sample(ticks.last(), goals_reached(&world));
+            }
             self.show_progress(world.tally.steps, || goals_reached(&world));
             if world.tally.steps == self.steps || world.is_solved() {
                 break;
@@ -161,7 +179,11 @@ impl Simulation {
                     ticks.len()
                 )));
             }
+            if let Some(recording) = &mut recording {
+                recording.hear(&command);
+            }
             world.advance(&command)?;
+            pace.end_turn().await;
         }
 
         let tally = &world.tally;
@@ -188,13 +210,17 @@ impl Simulation {
         world: World,
         timing: Timing,
         link: &mut impl Link,
-        began: Instant,
+        mut recording: Option<&mut Recording>,
     ) -> Result<Summary, SimError> {
         let starts: Vec<_> = world.robots.iter().map(|robot| robot.position).collect();
         let rng = fastrand::Rng::with_seed(!self.settings.planner.seed);
         let mut executor =
             Executor::new(Arc::clone(&world.layout), &starts, self.settings.driving.mode, timing, rng);
-        let (setup_ms, mut ticks) = (millis_since(began), Vec::new());
+        let (setup_ms, mut ticks) = (millis_since(self.began), Vec::new());
+        let mut pace = Pace::new(self.pace / STEP as u32);
+        if let Some(recording) = &mut recording {
+            recording.see(0, executor.sightings());
+        }
         let mut given = vec![0; starts.len()];
         while executor.time() < self.steps {
             for (number, given) in given.iter_mut().enumerate() {
@@ -205,12 +231,20 @@ impl Simulation {
                 }
             }
             let asked = Instant::now();
-            let planned = executor
-                .poll(link)
-                .await?
-                .filter(|command| command.report.source != MoveSource::AllWait || command.fallback.is_some());
-            ticks.extend(planned.map(|command| record(&command, millis_since(asked))));
-            self.show_progress(executor.time(), || executor.goals_reached().sum::<usize>() as u64);
+            let command = executor.poll(link).await?;
+            let planned = command
+                .as_ref()
+                .filter(|command| command.report.source != MoveSource::AllWait || command.fallback.is_some())
+                .map(|command| record(command, millis_since(asked)));
+            let goals = || executor.goals_reached().sum::<usize>() as u64;
+            if let Some(recording) = &mut recording {
+                command.inspect(|command| recording.hear(command));
+                recording.see(recording.end + 1, executor.sightings());
+                recording.sample(planned.as_ref(), goals());
+            }
+            ticks.extend(planned);
+            self.show_progress(executor.time(), goals);
+            pace.end_turn().await;
         }
         Ok(Summary {
             steps: self.steps,

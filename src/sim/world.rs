@@ -8,6 +8,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::actuator::{self, Order};
 use super::link::Command;
+use super::recording::Sighting;
 use super::scenario::{self, Scenario, Tasks};
 use super::score::Tally;
 use super::{Disturbances, SimError};
@@ -83,6 +84,15 @@ impl World {
 
     pub fn roster(&self) -> Vec<NewAgent> {
         self.robots.iter().map(|robot| self.describe(robot)).collect()
+    }
+
+    pub fn sightings(&self) -> impl Iterator<Item = Sighting> {
+        self.robots.iter().map(|&Robot { number, position, goal, .. }| Sighting {
+            number,
+            position,
+            goal: Some(goal),
+            is_moving: None,
+        })
     }
 
     /// Every position, and all that has happened since the last report.

@@ -15,6 +15,7 @@ use fastrand::Rng;
 
 use super::SimError;
 use super::link::{Command, Link, Release, unknown_agent};
+use super::recording::{STEP, Sighting};
 use crate::fleet::{
     Change, Condition, DriveMode, Event, Fallback, GoalSpec, PositionReport, Progress, TickRequest,
 };
@@ -25,7 +26,7 @@ use script::Script;
 /// One unit of simulated time, as the fleet is told it.
 pub(super) const UNIT: Duration = Duration::from_secs(1);
 /// How often the manager gathers reports. It is also their latency.
-const POLL: Duration = Duration::from_millis(100);
+const POLL: Duration = Duration::from_millis(UNIT.as_millis() as u64 / STEP);
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timing {
@@ -95,6 +96,15 @@ impl Executor {
     /// Each robot's count.
     pub fn goals_reached(&self) -> impl Iterator<Item = usize> {
         self.accounts.iter().map(|account| account.goals_reached)
+    }
+
+    pub fn sightings(&self) -> impl Iterator<Item = Sighting> {
+        self.robots.all.iter().zip(&self.accounts).enumerate().map(|(number, (robot, account))| Sighting {
+            number,
+            position: robot.position,
+            goal: account.goals.front().copied(),
+            is_moving: Some(robot.is_moving),
+        })
     }
 
     /// The last goal in a robot's queue, and the length of that queue.

@@ -1,0 +1,153 @@
+//! A run kept in memory for its replay: where each agent was, and what it was after.
+
+use std::sync::Arc;
+
+use super::link::Command;
+use super::score::TickRecord;
+use crate::fleet::Condition;
+use crate::layout::{Layout, VertexId};
+
+/// In tenths of a step, which is how often an asynchronous run is looked at.
+pub(crate) type Time = u64;
+pub(super) const STEP: Time = 10;
+
+/// One agent at one time.
+pub(super) struct Sighting {
+    pub number: usize,
+    pub position: VertexId,
+    pub goal: Option<VertexId>,
+    /// Whether it has left its position. `None` in a run of whole steps.
+    pub is_moving: Option<bool>,
+}
+
+#[derive(Default)]
+pub(crate) struct Track {
+    pub since: Time,
+    pub until: Option<Time>,
+    pub path: Vec<VertexId>,
+    /// When it was on each vertex of its path. Empty if the path has a vertex for every step.
+    pub times: Vec<Time>,
+    /// Each change, with its time.
+    pub goals: Vec<(Time, Option<VertexId>)>,
+    pub troubles: Vec<(Time, Option<Condition>)>,
+    seen_at: Time,
+    was_moving: bool,
+}
+
+/// One tick that planned.
+pub(crate) struct Sample {
+    pub time: Time,
+    /// Those reached so far.
+    pub goals: u64,
+    pub elapsed_ms: f64,
+    pub horizon: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Recording {
+    /// Known once the run has begun.
+    pub layout: Option<Arc<Layout>>,
+    /// By agent number.
+    pub tracks: Vec<Track>,
+    pub samples: Vec<Sample>,
+    pub end: Time,
+}
+
+impl Recording {
+    /// Agents must first appear in the order of their numbers. One that is missing has left.
+    pub(super) fn see(&mut self, time: Time, agents: impl Iterator<Item = Sighting>) {
+        for sighting in agents {
+            if sighting.number == self.tracks.len() {
+                self.tracks.push(Track { since: time, ..Track::default() });
+            }
+            self.tracks[sighting.number].see(time, &sighting);
+        }
+        for track in self.tracks.iter_mut().filter(|track| track.seen_at < time) {
+            track.until.get_or_insert(time);
+        }
+        self.end = time;
+    }
+
+    /// Notes the tick that has led to the latest sightings, if one has.
+    pub(super) fn sample(&mut self, tick: Option<&TickRecord>, goals: u64) {
+        let time = self.end;
+        self.samples.extend(tick.map(|&TickRecord { elapsed_ms, horizon, .. }| Sample {
+            time,
+            goals,
+            elapsed_ms,
+            horizon,
+        }));
+    }
+
+    /// Notes the troubles in the answer to the latest sightings.
+    pub(super) fn hear(&mut self, command: &Command) {
+        let mut troubles = vec![None; self.tracks.len()];
+        for &(number, condition) in &command.troubles {
+            if let Some(trouble) = troubles.get_mut(number) {
+                *trouble = Some(condition);
+            }
+        }
+        for (track, trouble) in self.tracks.iter_mut().zip(troubles) {
+            note_change(&mut track.troubles, self.end, trouble);
+        }
+    }
+}
+
+impl Track {
+    fn see(&mut self, time: Time, &Sighting { position, goal, is_moving, .. }: &Sighting) {
+        note_change(&mut self.goals, time, goal);
+        let (seen_at, last) = (std::mem::replace(&mut self.seen_at, time), self.path.last().copied());
+        let Some(is_moving) = is_moving else { return self.path.push(position) };
+        let has_arrived = last != Some(position);
+        let was_moving = std::mem::replace(&mut self.was_moving, is_moving);
+        // It stood where it was until the last look, and has set off since.
+        if let Some(last) = last.filter(|_| !was_moving && (is_moving || has_arrived))
+            && self.times.last() != Some(&seen_at)
+        {
+            self.path.push(last);
+            self.times.push(seen_at);
+        }
+        if has_arrived {
+            self.path.push(position);
+            self.times.push(time);
+        }
+    }
+}
+
+fn note_change<T: Copy + PartialEq>(changes: &mut Vec<(Time, Option<T>)>, time: Time, value: Option<T>) {
+    if changes.last().and_then(|&(_, last)| last) != value {
+        changes.push((time, value));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sighting(number: usize, vertex: u32, is_moving: Option<bool>) -> Sighting {
+        Sighting { number, position: VertexId::new(vertex), goal: None, is_moving }
+    }
+
+    #[test]
+    fn a_track_lasts_from_an_arrival_to_a_departure() {
+        let mut recording = Recording::default();
+        for (step, numbers) in (0..).zip([&[0][..], &[0, 1], &[1], &[1]]) {
+            recording.see(step * STEP, numbers.iter().map(|&number| sighting(number, 7, None)));
+        }
+        let spans: Vec<_> =
+            recording.tracks.iter().map(|track| (track.since, track.until, track.path.len())).collect();
+        assert_eq!(spans, [(0, Some(20), 2), (10, None, 3)]);
+    }
+
+    #[test]
+    fn an_asynchronous_track_tells_a_wait_from_a_slow_move() {
+        let mut recording = Recording::default();
+        let looks =
+            [(0, false), (0, false), (0, true), (0, true), (1, true), (2, false), (2, false), (3, false)];
+        for (time, (vertex, is_moving)) in (0..).zip(looks) {
+            recording.see(time, [sighting(0, vertex, Some(is_moving))].into_iter());
+        }
+        assert_eq!(recording.tracks[0].path, [0, 0, 1, 2, 2, 3].map(VertexId::new));
+        assert_eq!(recording.tracks[0].times, [0, 1, 4, 5, 6, 7]);
+    }
+}

@@ -1,0 +1,152 @@
+//! A frame as the page reads it: a column for each property of the agents.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::fleet::{AgentId, AgentView, Condition, Passage};
+use crate::layout::VertexId;
+use crate::runtime::Frame;
+
+/// The rows of the page's legend, in its order.
+#[derive(Clone, Copy)]
+pub(super) enum Look {
+    Moving,
+    Waiting,
+    Working,
+    Idle,
+    Held,
+    Trouble,
+}
+
+impl Look {
+    pub fn of(condition: Condition, is_moving: bool) -> Self {
+        use Condition::*;
+        match condition {
+            Held | Silent | Stuck => Self::Held,
+            Overlapping | GoalUnreachable | Stalled | NoPlanExists | Stopping | Unconfirmed => Self::Trouble,
+            Dwelling => Self::Working,
+            EnRoute | Unreported | Preparing | Idle | Parked if is_moving => Self::Moving,
+            EnRoute | Unreported | Preparing => Self::Waiting,
+            Idle | Parked => Self::Idle,
+        }
+    }
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+enum Line<'a> {
+    Ids(&'a [AgentId]),
+    Frame(&'a FrameData<'a>),
+}
+
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct FrameData<'a> {
+    at: Vec<usize>,
+    to: Vec<usize>,
+    goal: Vec<i64>,
+    status: Vec<u8>,
+    tick: u64,
+    goals_reached: u64,
+    closed_vertices: Vec<ClosedVertex>,
+    closed_lanes: Vec<[usize; 2]>,
+    cost: Option<TickCost>,
+    followed: Option<Followed<'a>>,
+}
+
+#[derive(Serialize)]
+struct ClosedVertex {
+    vertex: usize,
+    pending: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct TickCost {
+    pub elapsed_ms: f64,
+    pub budget_ms: Option<f64>,
+    pub horizon: u32,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Followed<'a> {
+    id: &'a str,
+    detail: &'static str,
+    path: Vec<usize>,
+    waits_for: &'a [AgentId],
+    ticks_since_move: u32,
+}
+
+/// Remembers the roster that one page has, so that the ids are sent only when they change.
+pub(super) struct Encoder {
+    ids: Vec<AgentId>,
+    follow: String,
+}
+
+impl Encoder {
+    pub fn new(follow: String) -> Self {
+        Self { ids: Vec::new(), follow }
+    }
+
+    pub fn lines(&mut self, frame: &Frame) -> serde_json::Result<Vec<u8>> {
+        let mut text = Vec::new();
+        let mut write = |line: Line| serde_json::to_writer(&mut text, &line).map(|()| text.push(b'\n'));
+        let ids = frame.fleet.agents.iter().map(|agent| &agent.id);
+        if !ids.clone().eq(&self.ids) {
+            self.ids = ids.map(Arc::clone).collect();
+            write(Line::Ids(&self.ids))?;
+        }
+        write(Line::Frame(&FrameData { followed: followed(frame, &self.follow), ..columns(frame) }))?;
+        Ok(text)
+    }
+}
+
+fn columns(Frame { fleet, latest, .. }: &Frame) -> FrameData<'static> {
+    let cost = latest.as_ref().map(|tick| TickCost {
+        elapsed_ms: millis(tick.timing.queued + tick.timing.planning),
+        budget_ms: Some(millis(tick.timing.budget)),
+        horizon: tick.report.horizon,
+    });
+    let goals_reached = fleet.counters.goals_reached;
+    let mut data = FrameData { tick: fleet.tick, goals_reached, cost, ..FrameData::default() };
+    for agent in &fleet.agents {
+        let next = next_vertex(agent);
+        let goal = agent.jobs.front().and_then(|job| job.goal.vertex());
+        data.at.push(agent.position.index());
+        data.to.push(next.unwrap_or(agent.position).index());
+        data.goal.push(goal.map_or(-1, |goal| goal.index() as i64));
+        data.status.push(Look::of(agent.status.condition, next.is_some()) as u8);
+    }
+    for closure in &fleet.closures {
+        match closure.passage {
+            Passage::Vertex(vertex) => {
+                data.closed_vertices.push(ClosedVertex { vertex: vertex.index(), pending: closure.pending });
+            }
+            Passage::Lane(source, target) => data.closed_lanes.push([source.index(), target.index()]),
+        }
+    }
+    data
+}
+
+fn next_vertex(agent: &AgentView) -> Option<VertexId> {
+    agent.target.or_else(|| agent.release.as_ref()?.vertices.get(1).copied())
+}
+
+fn followed<'a>(frame: &'a Frame, id: &str) -> Option<Followed<'a>> {
+    let route = frame.routes.iter().find(|route| *route.agent == *id)?;
+    let agent = frame.fleet.agents.iter().find(|agent| agent.id == route.agent)?;
+    Some(Followed {
+        id: &agent.id,
+        detail: agent.status.condition.detail(),
+        path: route.path.iter().map(|vertex| vertex.index()).collect(),
+        waits_for: &route.waits_for,
+        ticks_since_move: agent.wait.ticks_since_move,
+    })
+}
+
+pub(super) fn millis(time: Duration) -> f64 {
+    time.as_micros() as f64 / 1000.0
+}

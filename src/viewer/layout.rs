@@ -1,0 +1,86 @@
+//! A layout as the page reads it. Vertices are given by their numbers.
+
+use std::collections::BTreeSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use serde::Serialize;
+
+use crate::layout::{Layout, Region};
+
+#[derive(Serialize)]
+pub(super) struct LayoutData<'a> {
+    #[serde(flatten)]
+    shape: Shape<'a>,
+    stations: Vec<RegionData<'a>>,
+    zones: Vec<RegionData<'a>>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
+enum Shape<'a> {
+    Rows(Vec<String>),
+    Graph {
+        names: Vec<String>,
+        positions: Vec<[f64; 2]>,
+        levels: Vec<&'a str>,
+        level_of: Vec<usize>,
+        two_way: Vec<[usize; 2]>,
+        one_way: Vec<[usize; 2]>,
+    },
+}
+
+#[derive(Serialize)]
+struct RegionData<'a> {
+    name: &'a str,
+    vertices: Vec<usize>,
+}
+
+impl<'a> LayoutData<'a> {
+    pub fn new(layout: &'a Layout) -> Self {
+        let region = |Region { name, vertices }: &'a Region| RegionData {
+            name,
+            vertices: vertices.iter().map(|vertex| vertex.index()).collect(),
+        };
+        Self {
+            shape: layout.grid().map_or_else(|| graph(layout), |grid| Shape::Rows(grid.rows().collect())),
+            stations: layout.stations().iter().map(region).collect(),
+            zones: layout.zones().iter().map(region).collect(),
+        }
+    }
+}
+
+fn graph(layout: &Layout) -> Shape<'_> {
+    let (graph, vertices) = (layout.graph(), layout.graph().vertices());
+    let levels = Vec::from_iter(BTreeSet::from_iter(vertices.clone().map(|vertex| layout.level(vertex))));
+    let (mut two_way, mut one_way) = (Vec::new(), Vec::new());
+    for edge in graph.edges() {
+        let ends = [edge.source.index(), edge.target.index()];
+        if graph.edge(edge.target, edge.source).is_none() {
+            one_way.push(ends);
+        } else if edge.source < edge.target {
+            two_way.push(ends);
+        }
+    }
+    let level_of = |vertex| levels.partition_point(|&level| level < layout.level(vertex));
+    Shape::Graph {
+        names: vertices.clone().map(|vertex| layout.label(vertex)).collect(),
+        positions: vertices.clone().map(|vertex| layout.position(vertex)).collect(),
+        level_of: vertices.map(level_of).collect(),
+        levels,
+        two_way,
+        one_way,
+    }
+}
+
+/// A stream's first line, which is empty if the page has the layout already. Its key is a hash of the
+/// content, since a fleet's id may come back with another layout.
+pub(super) fn line_unless_known(layout: &Layout, known_key: &str) -> serde_json::Result<Vec<u8>> {
+    let (text, mut hasher) = (serde_json::to_string(&LayoutData::new(layout))?, DefaultHasher::new());
+    text.hash(&mut hasher);
+    let key = format!("{:x}", hasher.finish());
+    Ok(if key == known_key {
+        "\n".into()
+    } else {
+        format!("{{\"key\":\"{key}\",\"layout\":{text}}}\n").into()
+    })
+}

@@ -1,0 +1,147 @@
+// A layout as it is drawn: a point for each vertex, with y down, in units of about one agent.
+
+/** @import {GraphData, LayoutData} from "./types.js" */
+/** @typedef {{name: string, left: number, top: number, width: number, height: number}} Level */
+
+const LEVEL_MARGIN = 2.5;
+const LEVEL_GAP = 2;
+
+export class Floor {
+  /** @param {LayoutData} data */
+  constructor(data) {
+    this.data = data;
+    const plan = data.graph ? planGraph(data.graph) : planGrid(data.rows ?? []);
+    this.x = plan.x;
+    this.y = plan.y;
+    this.levels = plan.levels;
+    this.width = plan.levels.reduce((most, level) => Math.max(most, level.left + level.width), 1);
+    this.height = plan.levels.reduce((most, level) => Math.max(most, level.top + level.height), 1);
+    /** @type {Map<number, string>} */
+    this.stationOf = new Map();
+    for (const { name, vertices } of data.stations) {
+      for (const vertex of vertices) this.stationOf.set(vertex, name);
+    }
+  }
+
+  /** @param {number} vertex */
+  label(vertex) {
+    return this.data.graph?.names[vertex] ?? `(${Math.floor(this.x[vertex])}, ${Math.floor(this.y[vertex])})`;
+  }
+
+  /**
+   * Its label, with its station and its zone.
+   * @param {number} vertex
+   */
+  describe(vertex) {
+    const zone = this.data.zones.find((zone) => zone.vertices.includes(vertex));
+    const names = new Set([this.label(vertex), this.stationOf.get(vertex), zone && `zone ${zone.name}`]);
+    return [...names].filter(Boolean).join(" · ");
+  }
+
+  /**
+   * The cell under a point or, on a graph, the nearest vertex within `reach`. Otherwise -1.
+   * @param {number} x
+   * @param {number} y
+   * @param {number} reach
+   */
+  vertexAt(x, y, reach) {
+    if (this.data.graph) return nearest(this, x, y, reach);
+    return nearest(this, Math.floor(x) + 0.5, Math.floor(y) + 0.5, 0.1);
+  }
+
+  /**
+   * Whether an agent is seen to drive between two vertices. It jumps to another level, or to a far cell.
+   * @param {number} from
+   * @param {number} to
+   */
+  glides(from, to) {
+    const { graph } = this.data;
+    if (graph) return graph.levelOf[from] === graph.levelOf[to];
+    return Math.abs(this.x[from] - this.x[to]) + Math.abs(this.y[from] - this.y[to]) <= 4;
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   */
+  heading(from, to) {
+    return Math.atan2(this.y[to] - this.y[from], this.x[to] - this.x[from]);
+  }
+}
+
+/**
+ * The index of the nearest point within `reach`, or -1.
+ * @param {{x: Float32Array, y: Float32Array}} points
+ * @param {number} x
+ * @param {number} y
+ * @param {number} reach
+ */
+export function nearest(points, x, y, reach) {
+  let [best, least] = [-1, reach ** 2];
+  for (let index = 0; index < points.x.length; index++) {
+    const distance = (points.x[index] - x) ** 2 + (points.y[index] - y) ** 2;
+    if (distance < least) [best, least] = [index, distance];
+  }
+  return best;
+}
+
+/** @param {string[]} rows */
+function planGrid(rows) {
+  const [x, y] = /** @type {number[][]} */ ([[], []]);
+  rows.forEach((cells, row) => {
+    for (let column = 0; column < cells.length; column++) {
+      if (cells[column] !== ".") continue;
+      x.push(column + 0.5);
+      y.push(row + 0.5);
+    }
+  });
+  const levels = [{ name: "", left: 0, top: 0, width: rows[0].length, height: rows.length }];
+  return { x: new Float32Array(x), y: new Float32Array(y), levels };
+}
+
+/**
+ * Sets the levels side by side, all to one scale.
+ * @param {GraphData} graph
+ */
+function planGraph(graph) {
+  const points = scaledPoints(graph);
+  const boxes = graph.levels.map(() => ({ west: Infinity, east: -Infinity, north: Infinity, south: -Infinity }));
+  points.forEach(([x, y], vertex) => {
+    const box = boxes[graph.levelOf[vertex]];
+    [box.west, box.east] = [Math.min(box.west, x), Math.max(box.east, x)];
+    [box.north, box.south] = [Math.min(box.north, y), Math.max(box.south, y)];
+  });
+  const width = boxes.reduce((most, box) => Math.max(most, box.east - box.west), 0) + 2 * LEVEL_MARGIN;
+  const height = boxes.reduce((most, box) => Math.max(most, box.south - box.north), 0) + 2 * LEVEL_MARGIN;
+  const columns = Math.max(1, Math.round(Math.sqrt((1.5 * boxes.length * height) / width)));
+  const levels = graph.levels.map((name, index) => {
+    const [column, row] = [index % columns, Math.floor(index / columns)];
+    return { name, left: column * (width + LEVEL_GAP), top: row * (height + LEVEL_GAP), width, height };
+  });
+  const [x, y] = [new Float32Array(points.length), new Float32Array(points.length)];
+  points.forEach((point, vertex) => {
+    const [level, box] = [levels[graph.levelOf[vertex]], boxes[graph.levelOf[vertex]]];
+    x[vertex] = level.left + width / 2 + point[0] - (box.west + box.east) / 2;
+    y[vertex] = level.top + height / 2 + point[1] - (box.north + box.south) / 2;
+  });
+  return { x, y, levels };
+}
+
+/**
+ * Makes a short lane two agents long. A graph that gives no positions is drawn as a ring.
+ * @param {GraphData} graph
+ */
+function scaledPoints({ positions, levelOf, twoWay, oneWay }) {
+  const [firstX, firstY] = positions[0];
+  if (positions.every(([x, y]) => x === firstX && y === firstY)) {
+    const [radius, turn] = [positions.length / 2, (2 * Math.PI) / positions.length];
+    return positions.map((_, index) => [radius * Math.cos(turn * index), radius * Math.sin(turn * index)]);
+  }
+  const lengths = [...twoWay, ...oneWay]
+    .filter(([from, to]) => levelOf[from] === levelOf[to])
+    .map(([from, to]) => Math.hypot(positions[from][0] - positions[to][0], positions[from][1] - positions[to][1]))
+    .filter((length) => length > 1e-3)
+    .sort((a, b) => a - b);
+  const scale = 2 / (lengths[Math.floor(lengths.length / 4)] ?? 1);
+  return positions.map(([x, y]) => [x * scale, -y * scale]);
+}

@@ -1,0 +1,100 @@
+// Turns the frames of a live fleet into motion. An agent glides to where it last reported, never ahead of that.
+
+import { HELD, MOVING } from "./palette.js";
+import { blankPoses } from "./view.js";
+
+/** @import {Floor} from "./floor.js" */
+/** @import {Frame} from "./types.js" */
+
+/** The bounds of one glide, in milliseconds. */
+const [QUICKEST, SLOWEST] = [40, 1500];
+const stillness = matchMedia("(prefers-reduced-motion: reduce)");
+
+/**
+ * @typedef {object} Leg
+ * @property {number} fromX
+ * @property {number} fromY
+ * @property {number} vertex Where it ends.
+ * @property {number} began
+ * @property {number} duration
+ * @property {number} heading
+ * @property {number} status What the agent shows once it is there.
+ */
+
+export class Glide {
+  poses = blankPoses(0);
+  /** @type {string[]} */
+  #ids = [];
+  /** @type {Leg[]} */
+  #legs = [];
+  /** How long the fleet's quickest agents take for a move. */
+  #pace = 400;
+
+  /** @param {Floor} floor */
+  constructor(floor) {
+    this.floor = floor;
+  }
+
+  /**
+   * @param {string[]} ids
+   * @param {Frame} frame
+   * @param {number} now
+   */
+  aim(ids, { at, to, status }, now) {
+    const { floor } = this;
+    if (ids !== this.#ids) this.#enrol(ids, at);
+    this.advance(now);
+    const quickest = this.#legs.reduce(
+      (least, leg, agent) => (leg.vertex === at[agent] ? least : Math.min(least, now - leg.began)),
+      Infinity,
+    );
+    if (quickest < Infinity) this.#pace += (Math.min(Math.max(quickest, QUICKEST), SLOWEST) - this.#pace) / 3;
+    this.#legs.forEach((leg, agent) => {
+      const hasMoved = leg.vertex !== at[agent];
+      if (hasMoved) {
+        const glides = floor.glides(leg.vertex, at[agent]) && !stillness.matches;
+        leg.fromX = this.poses.x[agent];
+        leg.fromY = this.poses.y[agent];
+        leg.heading = floor.heading(leg.vertex, at[agent]);
+        leg.vertex = at[agent];
+        leg.began = now;
+        // A little long, so that the next frame comes before the agent stops.
+        leg.duration = glides ? 1.08 * this.#pace : 0;
+      } else if (leg.began === -Infinity && to[agent] !== at[agent]) {
+        leg.heading = floor.heading(at[agent], to[agent]);
+      }
+      // The picture is one report behind, so an agent that has just been told to move is still seen to wait.
+      if (hasMoved || status[agent] !== MOVING || leg.status >= HELD) leg.status = status[agent];
+    });
+    this.advance(now);
+  }
+
+  /**
+   * @param {string[]} ids
+   * @param {ArrayLike<number>} at
+   */
+  #enrol(ids, at) {
+    const known = new Map(this.#ids.map((id, agent) => [id, this.#legs[agent]]));
+    const newcomer = { fromX: 0, fromY: 0, began: -Infinity, duration: 0, heading: 0, status: MOVING };
+    this.#legs = ids.map((id, agent) => known.get(id) ?? { ...newcomer, vertex: at[agent] });
+    [this.#ids, this.poses] = [ids, blankPoses(ids.length)];
+  }
+
+  /**
+   * Says whether any agent is still under way.
+   * @param {number} now
+   */
+  advance(now) {
+    const { floor, poses } = this;
+    let isUnderWay = false;
+    this.#legs.forEach((leg, agent) => {
+      const ahead = leg.duration > 0 ? Math.min(1, Math.max(0, 1 - (now - leg.began) / leg.duration)) : 0;
+      poses.x[agent] = floor.x[leg.vertex] + ahead * (leg.fromX - floor.x[leg.vertex]);
+      poses.y[agent] = floor.y[leg.vertex] + ahead * (leg.fromY - floor.y[leg.vertex]);
+      poses.heading[agent] = leg.heading;
+      poses.status[agent] = ahead > 0 && leg.status < HELD ? MOVING : leg.status;
+      isUnderWay ||= ahead > 0;
+    });
+    return isUnderWay;
+  }
+}

@@ -1,0 +1,120 @@
+// The agents, and the path and the blockers of the selected one. This runs for every animation frame.
+
+import { FONT, HELD, INK, STATUSES, WAITING, paintLabel, paintStatus, shorten } from "./palette.js";
+
+/** @import {Camera} from "./camera.js" */
+/** @import {Scene} from "./types.js" */
+
+/** The radii in pixels from which agents have shapes, and from which they have ids. */
+const [SHAPED, NAMED] = [3.5, 8.5];
+/** An agent that needs attention is never smaller. */
+const ALARM_RADIUS = 5;
+
+/**
+ * @param {Camera} camera
+ * @param {Scene} scene
+ */
+export function agentRadius({ scale }, { floor, ids }) {
+  const least = floor.data.graph && ids.length <= 200 ? 5 : 1;
+  return Math.min(30, Math.max(least, scale * (floor.data.graph ? 0.52 : 0.39)));
+}
+
+/**
+ * @param {CanvasRenderingContext2D} context
+ * @param {Camera} camera
+ * @param {Scene} scene
+ */
+export function paintAgents(context, camera, scene) {
+  const { x, y, heading, status } = scene.poses;
+  const radius = agentRadius(camera, scene);
+  const selected = scene.selected === null ? -1 : scene.ids.indexOf(scene.selected);
+  if (selected >= 0) paintRoute(context, camera, scene, selected);
+  // One status at a time, so that the gravest lie on top.
+  STATUSES.forEach(({ colour }, kind) => {
+    const size = kind >= HELD ? Math.max(radius, ALARM_RADIUS) : radius;
+    context.fillStyle = colour;
+    for (let agent = 0; agent < status.length; agent++) {
+      if (status[agent] !== kind) continue;
+      const left = camera.left(x[agent]);
+      const top = camera.top(y[agent]);
+      if (!camera.sees(left, top)) continue;
+      if (size < SHAPED) context.fillRect(left - size, top - size, 2 * size, 2 * size);
+      else paintStatus(context, kind, left, top, size, heading[agent]);
+    }
+  });
+  if (radius >= NAMED) paintIds(context, camera, scene, radius);
+  const reach = Math.max(9, 1.55 * radius);
+  if (scene.marked >= 0) {
+    paintRing(context, camera, [scene.floor.x[scene.marked], scene.floor.y[scene.marked]], reach, INK.stationMark);
+  }
+  if (selected < 0) return;
+  for (const other of (scene.frame.followed?.waitsFor ?? []).map((id) => scene.ids.indexOf(id))) {
+    if (other >= 0) paintRing(context, camera, [x[other], y[other]], reach, STATUSES[WAITING].colour, [4, 3]);
+  }
+  paintRing(context, camera, [x[selected], y[selected]], reach, INK.path);
+}
+
+/**
+ * A short id goes on the agent, and a long one above it once there is room.
+ * @param {CanvasRenderingContext2D} context
+ * @param {Camera} camera
+ * @param {Scene} scene
+ * @param {number} radius
+ */
+function paintIds(context, camera, { ids, poses, floor }, radius) {
+  const size = Math.round(Math.min(14, Math.max(10, 0.8 * radius)));
+  Object.assign(context, { font: `600 ${size}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+  ids.forEach((id, agent) => {
+    const [left, top] = [camera.left(poses.x[agent]), camera.top(poses.y[agent])];
+    if (!camera.sees(left, top)) return;
+    if (0.68 * size * id.length < 1.8 * radius) {
+      context.fillStyle = INK.back;
+      context.fillText(id, left, top + 0.5);
+    } else if (floor.data.graph || 0.68 * size * shorten(id).length < 1.5 * camera.scale) {
+      paintLabel(context, shorten(id), left, top - radius - size + 2, INK.text);
+    }
+  });
+}
+
+/**
+ * @param {CanvasRenderingContext2D} context
+ * @param {Camera} camera
+ * @param {Scene} scene
+ * @param {number} agent
+ */
+function paintRoute(context, camera, { floor, frame, poses, selected }, agent) {
+  const lineWidth = Math.min(4, Math.max(1.5, camera.scale / 9));
+  Object.assign(context, { strokeStyle: `${INK.path}d0`, lineWidth, lineJoin: "round", lineCap: "round" });
+  context.beginPath();
+  context.moveTo(camera.left(poses.x[agent]), camera.top(poses.y[agent]));
+  let last = frame.at[agent];
+  for (const vertex of frame.followed?.id === selected ? frame.followed.path : []) {
+    const [left, top] = [camera.left(floor.x[vertex]), camera.top(floor.y[vertex])];
+    if (floor.glides(last, vertex)) context.lineTo(left, top);
+    else context.moveTo(left, top);
+    last = vertex;
+  }
+  context.stroke();
+  const goal = frame.goal[agent];
+  if (goal < 0) return;
+  for (const share of [0.15, 0.4]) {
+    paintRing(context, camera, [floor.x[goal], floor.y[goal]], share * Math.max(18, camera.scale), INK.path);
+  }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} context
+ * @param {Camera} camera
+ * @param {number[]} point
+ * @param {number} radius
+ * @param {string} colour
+ * @param {number[]} dashes
+ */
+function paintRing(context, camera, [x, y], radius, colour, dashes = []) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: 2, lineCap: "butt" });
+  context.setLineDash(dashes);
+  context.beginPath();
+  context.arc(camera.left(x), camera.top(y), radius, 0, 2 * Math.PI);
+  context.stroke();
+  context.setLineDash([]);
+}

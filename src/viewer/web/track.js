@@ -1,0 +1,90 @@
+// One agent's recorded run. Times count tenths of a step.
+
+import { IDLE, MOVING, WAITING } from "./palette.js";
+
+/** @import {TrackData} from "./types.js" */
+
+export const STEP = 10;
+
+/**
+ * The last index whose time is at most `time`, or -1.
+ * @param {number} length
+ * @param {(index: number) => number} timeOf
+ * @param {number} time
+ */
+export function lastUpTo(length, timeOf, time) {
+  let [low, high] = [0, length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (timeOf(middle) <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+/** @param {number[]} differences */
+function sums(differences) {
+  const totals = new Int32Array(differences);
+  for (let index = 1; index < totals.length; index++) totals[index] += totals[index - 1];
+  return totals;
+}
+
+/**
+ * @template T
+ * @param {[number, T][]} changes
+ * @param {number} time
+ */
+const latest = (changes, time) => changes[lastUpTo(changes.length, (at) => changes[at][0], time)]?.[1] ?? null;
+
+export class Track {
+  /** @param {TrackData} data */
+  constructor({ number, since, until, path, times, goals, troubles }) {
+    this.id = String(number);
+    this.since = since;
+    this.until = until ?? Infinity;
+    this.path = sums(path);
+    this.times = times.length > 0 ? sums(times) : null;
+    this.goals = goals;
+    this.troubles = troubles;
+  }
+
+  /**
+   * When it is on a vertex of its path.
+   * @param {number} index
+   */
+  timeOf(index) {
+    return this.times ? this.times[index] : this.since + STEP * index;
+  }
+
+  /**
+   * The last vertex of its path that it has reached.
+   * @param {number} time
+   */
+  indexAt(time) {
+    if (!this.times) return Math.min(Math.floor((time - this.since) / STEP), this.path.length - 1);
+    return lastUpTo(this.path.length, (index) => this.timeOf(index), time);
+  }
+
+  /** @param {number} time */
+  stateAt(time) {
+    const index = this.indexAt(time);
+    const [at, to] = [this.path[index], this.path[index + 1] ?? this.path[index]];
+    const [goal, trouble] = [latest(this.goals, time) ?? -1, latest(this.troubles, time)];
+    const status = at !== to ? MOVING : goal < 0 || goal === at ? IDLE : WAITING;
+    return { at, to, goal, status: trouble?.[0] ?? status, trouble: trouble?.[1] };
+  }
+
+  /**
+   * What it went on to drive as far as its goal, and the whole steps for which it has stood.
+   * @param {number} time
+   */
+  outlookAt(time) {
+    const [index, { at, goal }] = [this.indexAt(time), this.stateAt(time)];
+    const arrival = this.path.indexOf(goal, index + 1);
+    const end = arrival >= 0 ? arrival + 1 : at === goal ? index : undefined;
+    let first = index;
+    while (this.path[first - 1] === at) first--;
+    const ticksSinceMove = Math.floor((time - this.timeOf(first)) / STEP);
+    return { path: [...this.path.subarray(index + 1, end)], ticksSinceMove };
+  }
+}
