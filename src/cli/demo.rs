@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use clap::Args;
+use clap::builder::RangedU64ValueParser;
 use tokio::sync::mpsc;
 
 use super::serve::{Addresses, run_beside};
@@ -18,7 +19,7 @@ const CLICKS: usize = 256;
 #[derive(Args)]
 pub(super) struct DemoArgs {
     /// The number of robots, up to 10000. The warehouse grows to fit
-    #[arg(long, value_name = "N", default_value = "30", value_parser = agents)]
+    #[arg(long, value_name = "N", default_value = "30", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_AGENTS as u64))]
     agents: usize,
     /// The least wall time of a step
     #[arg(long, value_name = "TIME", default_value = "400ms", value_parser = pace)]
@@ -26,10 +27,6 @@ pub(super) struct DemoArgs {
     /// The address of the view; auto is 127.0.0.1:8051, or a free port
     #[arg(long, value_name = "HOST:PORT", default_value = "auto")]
     view_listen: String,
-}
-
-fn agents(text: &str) -> Result<usize, String> {
-    parse::number(text, 1..=MAX_AGENTS)
 }
 
 fn pace(text: &str) -> Result<Duration, String> {

@@ -102,7 +102,7 @@ chooser.onchange = () => {
   choose(chooser.value);
   location.hash = String(new URLSearchParams({ fleet: chooser.value }));
 };
-signIn.onsubmit = (event) => {
+signIn.onsubmit = (/** @type {Event} */ event) => {
   event.preventDefault();
   setToken(byId("token", HTMLInputElement).value.trim());
   signIn.reset();
