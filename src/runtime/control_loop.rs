@@ -51,6 +51,7 @@ impl ControlLoop {
         // However the loop ends, the fleet's callers and streams learn of it.
         let _closed = session.closed.drop_guard_ref();
         loop {
+            self.metrics.set_agents(session.fleet.lock().agent_count());
             tokio::select! {
                 biased;
                 () = session.closed.cancelled() => return,
@@ -121,7 +122,7 @@ impl ControlLoop {
         let timing = Timing { queued: began - arrival, planning: began.elapsed(), budget: time };
         let outcome = self.session.fleet.lock().finish_tick(open, decision, fallback, timing);
         Span::current().record("agents", agents).record("tick", outcome.tick);
-        self.metrics.record_tick(&outcome, self.session.fleet.lock().agent_count());
+        self.metrics.record_tick(&outcome, arrival.elapsed());
         let report = &outcome.report;
         tracing::debug!(source = ?report.source, report.horizon, ?outcome.fallback, ?timing.queued, ?timing.planning, "tick");
         Ok(outcome)

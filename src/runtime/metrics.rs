@@ -57,8 +57,10 @@ impl FleetMetrics {
     /// A tick that `max_concurrent_ticks` turned away.
     pub fn record_pool_full(&self) {}
 
-    pub fn record_tick(&self, outcome: &TickOutcome, _agents: usize) {
-        self.tick_duration.record((outcome.timing.queued + outcome.timing.planning).as_secs_f64(), &[]);
+    pub fn set_agents(&self, _agents: usize) {}
+
+    pub fn record_tick(&self, outcome: &TickOutcome, elapsed: Duration) {
+        self.tick_duration.record(elapsed.as_secs_f64(), &[]);
         self.goals_reached.add(outcome.reached.len() as u64, &[]);
         self.all_wait_ticks.add(outcome.all_wait.into(), &[]);
         self.failed_safety_checks.add((outcome.fallback == Some(Fallback::UnsafeCommand)).into(), &[]);

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
+use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 use super::control_loop::Command;
 use super::watch::Audience;
@@ -245,7 +247,11 @@ pub(crate) struct Controller {
 impl Controller {
     pub async fn step(&self, step: Step) -> Result<Arc<TickOutcome>, RuntimeError> {
         let entitled = |_: &mut Control| if self.ended.is_cancelled() { Err(self.ending()) } else { Ok(()) };
-        self.session.submit(step, self.session.next_turn().await?, entitled).await
+        // A stream may last for months, so each of its ticks starts a trace, which links to the stream's.
+        let span = tracing::info_span!("stream_step");
+        let _ = span.set_parent(opentelemetry::Context::new());
+        span.follows_from(tracing::Span::current());
+        self.session.submit(step, self.session.next_turn().await?, entitled).instrument(span).await
     }
 
     /// Waits until a free-running fleet needs a tick that nobody has asked for. Safe to cancel.
