@@ -10,6 +10,8 @@ mod scheduler;
 use std::io;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use tokio::sync::{AcquireError, OwnedSemaphorePermit, Semaphore};
 
@@ -37,6 +39,17 @@ pub(crate) struct Ticket {
     _permit: OwnedSemaphorePermit,
 }
 
+/// How much is asked of the pool. The counts and times run from its start.
+pub(crate) struct Load {
+    pub threads: usize,
+    pub ticks: usize,
+    pub max_ticks: usize,
+    pub refusals: u64,
+    /// Summed over the threads, as is `waited`.
+    pub busy: Duration,
+    pub waited: Duration,
+}
+
 struct Cores {
     scheduler: Scheduler,
     helpers: rayon::ThreadPool,
@@ -45,6 +58,8 @@ struct Cores {
 pub(crate) struct Pool {
     cores: Arc<Cores>,
     ticks: Arc<Semaphore>,
+    max_ticks: usize,
+    refusals: AtomicU64,
     preparations: Arc<Semaphore>,
     /// Only its blocking threads are used. `None` once dropped.
     threads: Option<tokio::runtime::Runtime>,
@@ -74,6 +89,8 @@ impl Pool {
         Ok(Self {
             cores: Arc::new(Cores { scheduler: Scheduler::new(cores), helpers }),
             ticks: Arc::new(Semaphore::new(settings.max_ticks.get())),
+            max_ticks: settings.max_ticks.get(),
+            refusals: AtomicU64::new(0),
             preparations: Arc::new(Semaphore::new(preparations)),
             threads: Some(threads),
         })
@@ -81,7 +98,23 @@ impl Pool {
 
     /// A thread for a tick, unless all are taken.
     pub fn admit_tick(&self) -> Option<Ticket> {
-        Arc::clone(&self.ticks).try_acquire_owned().ok().map(|_permit| Ticket { _permit })
+        let permit = Arc::clone(&self.ticks).try_acquire_owned();
+        if permit.is_err() {
+            self.refusals.fetch_add(1, Relaxed);
+        }
+        permit.ok().map(|_permit| Ticket { _permit })
+    }
+
+    pub fn load(&self) -> Load {
+        let usage = self.cores.scheduler.usage();
+        Load {
+            threads: self.cores.scheduler.cores,
+            ticks: self.max_ticks - self.ticks.available_permits(),
+            max_ticks: self.max_ticks,
+            refusals: self.refusals.load(Relaxed),
+            busy: usage.busy,
+            waited: usage.waited,
+        }
     }
 
     pub async fn admit_preparation(&self) -> Result<Ticket, AcquireError> {

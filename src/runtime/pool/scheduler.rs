@@ -36,17 +36,36 @@ struct Running {
     heard: Instant,
 }
 
+/// The time that threads have run and waited, summed over them.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Usage {
+    pub busy: Duration,
+    pub waited: Duration,
+    /// When the sums were last brought up to date, and how many have run and waited since.
+    since: Option<(Instant, u32, u32)>,
+}
+
 #[derive(Default)]
 struct State {
     running: Vec<Running>,
     /// Oldest first.
     waiting: Vec<Arc<Seat>>,
     lent: usize,
+    usage: Usage,
 }
 
 impl State {
     fn best_waiter(&self, now: Instant) -> Option<(Rank, usize)> {
         self.waiting.iter().map(|seat| seat.rank(now)).zip(0..).min()
+    }
+
+    /// Call it after each change to who runs or waits.
+    fn account(&mut self, now: Instant) {
+        let counts = (now, self.running.len() as u32, self.waiting.len() as u32);
+        if let Some((then, running, waiting)) = self.usage.since.replace(counts) {
+            self.usage.busy += (now - then) * running;
+            self.usage.waited += (now - then) * waiting;
+        }
     }
 
     fn vacate(&mut self, seat: &Arc<Seat>) {
@@ -69,6 +88,12 @@ impl Scheduler {
     #[inline]
     pub fn is_contended(&self) -> bool {
         self.contended.load(Relaxed)
+    }
+
+    pub fn usage(&self) -> Usage {
+        let mut state = self.state.lock();
+        state.account(Instant::now());
+        state.usage
     }
 
     /// Asks for a core. The seat's thread need not run yet: a busy one makes room for it.
@@ -104,6 +129,7 @@ impl Scheduler {
             since: now,
             heard: now,
         }));
+        state.account(now);
         seats
     }
 
@@ -146,6 +172,7 @@ impl Scheduler {
             seat.wake.notify_one();
             state.running.push(Running { seat, since: now, heard: now });
         }
+        state.account(now);
         self.contended.store(!state.waiting.is_empty(), Relaxed);
     }
 }
@@ -179,6 +206,18 @@ mod tests {
             assert_eq!(state.running.len(), 1);
             assert!(Arc::ptr_eq(&state.running.remove(0).seat, &seats[expected]), "seat {expected} is next");
         }
+    }
+
+    #[test]
+    fn usage_sums_the_time_of_running_and_of_waiting_threads() {
+        let (scheduler, start) = (Scheduler::new(2), Instant::now());
+        let mut state = State { waiting: (0..5).map(|_| seat(None, false)).collect(), ..State::default() };
+        scheduler.dispatch(&mut state, start);
+        state.running.clear();
+        state.waiting.truncate(1);
+        scheduler.dispatch(&mut state, start + Duration::from_secs(10));
+        state.account(start + Duration::from_secs(11));
+        assert_eq!((state.usage.busy.as_secs(), state.usage.waited.as_secs()), (21, 30));
     }
 
     #[test]
