@@ -1,0 +1,94 @@
+"""Runs the pods' configuration as processes: two servers with the StatefulSet's variables, behind nginx.
+
+    check_kubernetes.py BINARY
+
+It needs nginx and openssl on the PATH. It starts no cluster.
+"""
+
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import yaml
+from processes import DEPLOY, PATIENCE_S, TOKEN, eventually, replaced, running, server
+
+KUSTOMIZATION = yaml.safe_load((DEPLOY / "kustomization.yaml").read_text())
+RESOURCES = {
+    (resource["kind"], resource["metadata"]["name"]): resource
+    for file in KUSTOMIZATION["resources"]
+    for resource in yaml.safe_load_all((DEPLOY / file).read_text())
+}
+FLEETS = [f"hall-{number}" for number in range(8)]
+
+
+def container(kind: str, name: str) -> Any:
+    pod = RESOURCES[kind, name]["spec"]["template"]["spec"]
+    assert pod["enableServiceLinks"] is False
+    return pod["containers"][0]
+
+
+def start_servers(stack: ExitStack, binary: str, scratch: Path) -> dict[str, str]:
+    """Returns the address that stands in for each replica's Service."""
+    tokens = scratch / "tokens.toml"
+    tokens.write_text(f'[[token]]\nname = "manager"\nsecret = "{TOKEN}"\naccess = "read-write"\n')
+    variables = {each["name"]: each.get("value", "1") for each in container("StatefulSet", "accbs")["env"]}
+    variables["ACCBS_TOKENS_FILE"] = replaced(variables["ACCBS_TOKENS_FILE"], "/etc/accbs", scratch)
+    addresses = {}
+    for number in range(RESOURCES["StatefulSet", "accbs"]["spec"]["replicas"]):
+        pod = f"accbs-{number}"
+        service = RESOURCES["Service", pod]["spec"]
+        assert service["selector"] == {"statefulset.kubernetes.io/pod-name": pod}
+        listening = stack.enter_context(server(binary, scratch / pod, variables))
+        addresses[f"{pod}:{service['ports'][0]['port']}"] = listening["address"]
+    return addresses
+
+
+def start_proxy(stack: ExitStack, services: dict[str, str], scratch: Path) -> str:
+    """Returns its address."""
+    certificate = "-x509 -nodes -newkey rsa:2048 -keyout tls.key -out tls.crt -subj /CN=accbs"
+    extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    command = f"openssl req {certificate} {extensions}".split()
+    subprocess.run(command, cwd=scratch, check=True, capture_output=True)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    port = RESOURCES["Service", "accbs"]["spec"]["ports"][0]["port"]
+    changes = {
+        "nginx.conf": {"/tmp/": f"{scratch}/", f"listen {port}": f"listen {address}"},
+        "replicas.conf": services,
+    }
+    for file in (DEPLOY / name for name in KUSTOMIZATION["configMapGenerator"][0]["files"]):
+        text = file.read_text()
+        for old, new in changes.get(file.name, {}).items():
+            text = replaced(text, old, new)
+        (scratch / file.name).write_text(text)
+    words = container("Deployment", "accbs-proxy")["command"]
+    command = [word.replace("/etc/accbs-proxy", str(scratch)) for word in words]
+    stack.enter_context(running(command, scratch / "nginx"))
+    eventually("nginx", (scratch / "nginx.pid").exists)
+    return address
+
+
+def main(binary: str) -> None:
+    def fleet(*words: str) -> str:
+        command = [binary, "fleet", *words]
+        return subprocess.check_output(command, env={"ACCBS_TOKEN": TOKEN}, text=True, timeout=PATIENCE_S)
+
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        services = start_servers(stack, binary, Path(scratch))
+        proxy = start_proxy(stack, services, Path(scratch))
+        through_proxy = [f"--server=https://{proxy}", f"--tls-ca={scratch}/tls.crt"]
+        for name in FLEETS:
+            fleet("create", name, f"--layout={DEPLOY}/compose/floor.map", *through_proxy)
+            assert name in fleet("show", name, *through_proxy)
+        lists = [fleet("list", f"--server={address}") for address in services.values()]
+    shares = [[name for name in FLEETS if name in listed] for listed in lists]
+    assert all(shares) and sorted(name for share in shares for name in share) == FLEETS, shares
+    print(f"The pods' configuration routes {[len(share) for share in shares]} fleets: ok")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
