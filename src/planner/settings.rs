@@ -17,7 +17,7 @@ pub enum Policy {
     Pibt,
 }
 
-/// A part of `auto` that an ablation can leave out. The list follows the planner, and may change.
+/// A part of the planner that an ablation can leave out. The list follows the planner, and may change.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -37,6 +37,8 @@ pub enum Part {
     Seniority,
     Queues,
     Rescue,
+    /// Of ACCBS under any policy. The others are parts of `auto`.
+    TreeReuse,
 }
 
 /// How a planner works.
@@ -58,7 +60,7 @@ pub struct PlannerSettings {
     pub tree_memory_bytes: usize,
     /// Seeds every random choice.
     pub seed: u64,
-    /// Parts of `auto` to leave out, to measure what each earns. Not for production.
+    /// Parts to leave out, to measure what each earns. Not for production.
     #[doc(hidden)]
     pub without: Vec<Part>,
 }

@@ -38,6 +38,7 @@ impl Forest<'_, '_> {
     pub(super) fn plant_roots(&mut self) -> Result<(), Interruption> {
         let (memory, count) = (&mut *self.memory, self.scene.movers.len() as u32);
         memory.groups.clear();
+        self.tally.tree_bytes.store(0, Ordering::Relaxed);
         memory.leader_of.clear();
         memory.paths.reset(self.options.max_horizon);
         memory.traffic.reset(self.scene.graph.vertex_count(), self.options.max_horizon);

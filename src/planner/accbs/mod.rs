@@ -25,7 +25,7 @@ use self::prefix::Workspace;
 use super::meter::Meter;
 use super::occupancy::Occupancy;
 use super::scene::Scene;
-use super::{PlannerSettings, Policy};
+use super::{Part, PlannerSettings, Policy};
 
 /// How far past the active prefix the low level looks for a path that meets nobody.
 const LOOKAHEAD: usize = 2;
@@ -40,6 +40,8 @@ pub(super) struct Options {
     pub(super) prioritize_conflicts: bool,
     /// One tree for the whole fleet, and no speed-up.
     pub(super) plain: bool,
+    /// Otherwise each horizon starts from new roots, which only an ablation wants.
+    pub(super) reuses_trees: bool,
     pub(super) memory_bytes: usize,
 }
 
@@ -51,6 +53,7 @@ impl Options {
             max_horizon,
             prioritize_conflicts: settings.prioritizes_conflicts(),
             plain: settings.plain_search,
+            reuses_trees: !settings.without.contains(&Part::TreeReuse),
             memory_bytes: settings.tree_memory_bytes,
         }
     }
@@ -107,7 +110,12 @@ impl Accbs {
         let mut solved = 0;
         let outcome = forest.plant_roots().and_then(|()| {
             for horizon in options.first_horizon..=options.max_horizon {
-                forest.solve_prefix(solved, horizon)?;
+                if options.reuses_trees || solved == 0 {
+                    forest.solve_prefix(solved, horizon)?;
+                } else {
+                    forest.plant_roots()?;
+                    forest.solve_prefix(0, horizon)?;
+                }
                 solved = horizon;
                 if !incumbent(&forest.memory.paths, tally.progress(solved, forest.memory.paths.total_cost()))
                 {

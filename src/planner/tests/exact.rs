@@ -67,6 +67,29 @@ fn a_reused_tree_gives_the_cost_of_a_fresh_search_at_each_horizon() {
     }
 }
 
+#[test]
+fn a_restart_does_the_work_of_a_fresh_search_at_every_horizon() {
+    let (mut by_reuse, mut by_restart) = (0, 0);
+    for seed in 1000..1100 {
+        let (problem, motion) = random_case(seed);
+        let run = |policy, max_horizon, without| {
+            let base = PlannerSettings { plain_search: true, ..settings(policy, motion) };
+            first_tick(&problem, PlannerSettings { max_horizon, without, ..base })
+        };
+        let reused = run(Policy::Paper, HORIZONS, Vec::new());
+        let restarted = run(Policy::Paper, HORIZONS, vec![Part::TreeReuse]);
+        let fresh: u64 = (1..=HORIZONS).map(|h| run(Policy::Fixed, h, Vec::new()).nodes_expanded).sum();
+        assert_eq!(
+            (restarted.prefix_cost, restarted.nodes_expanded),
+            (reused.prefix_cost, fresh),
+            "seed {seed}"
+        );
+        by_reuse += reused.nodes_expanded;
+        by_restart += restarted.nodes_expanded;
+    }
+    assert!(by_reuse < by_restart, "{by_reuse} nodes against {by_restart}");
+}
+
 /// Two agents that must pass in a corridor: the tree grows without end.
 fn hopeless_corridor() -> Problem {
     let graph = graph(6, (0..5).flat_map(|vertex| [(vertex, vertex + 1), (vertex + 1, vertex)]));

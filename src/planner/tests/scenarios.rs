@@ -167,3 +167,30 @@ fn a_detour_is_dropped_when_the_pin_that_caused_it_is_lifted() {
     problem.agents[1].pinned_ticks = 0;
     assert_eq!(tick(&mut planner, &mut problem).report.prefix_cost, 5);
 }
+
+#[test]
+fn agents_keep_their_distance_only_while_moves_run_late() {
+    // The moves that enter a vertex as another agent leaves it.
+    let followings = |delay_percent: u8, without: Vec<Part>| {
+        let (floor, mut rng) = (Floor::open(10), Rng::with_seed(0));
+        let mut problem = floor.crowd(&mut rng, 20);
+        problem.agents.iter_mut().for_each(|agent| agent.goal = Goal::Idle);
+        let mut planner =
+            planner(PlannerSettings { without, ..settings(Policy::Auto, MotionRule::Following) });
+        let mut count = 0;
+        for _ in 0..80 {
+            for agent in problem.agents.iter_mut().filter(|agent| agent.goal == Goal::Idle) {
+                agent.goal = Goal::Visit(vertex(rng.u32(..100)));
+            }
+            let from = positions(&problem);
+            let is_late = |_| rng.u8(..100) < delay_percent;
+            let to = step(&mut planner, &mut problem, &WorkLimit::new(WORK), is_late).targets;
+            count +=
+                from.iter().zip(&to).filter(|(here, there)| here != there && from.contains(there)).count();
+        }
+        count
+    };
+    assert_eq!(followings(0, Vec::new()), followings(0, vec![Part::Spacing]));
+    let (priced, free) = (followings(30, Vec::new()), followings(30, vec![Part::Spacing]));
+    assert!(3 * priced < 2 * free, "{priced} with the price, {free} without");
+}
