@@ -157,17 +157,16 @@ impl PrefixSearch<'_, '_> {
     fn plan_member(&mut self, member: usize) -> Option<u32> {
         let (context, space) = (self.context, &mut *self.space);
         let cell = |place, time| context.traffic.cell(place, time).plus(space.overlay.cell(place, time));
+        let mover = &context.scene.movers[self.group.members[member] as usize];
         let query = Query {
-            mover: &context.scene.movers[self.group.members[member] as usize],
+            mover,
             rules: &space.rules,
             depth: context.depth(),
             cost_limit: u32::MAX,
-            traffic: |from, to, time| {
-                if context.options.plain {
-                    0
-                } else {
-                    collisions_of_step(cell, context.scene.motion, (from, to), time)
-                }
+            traffic: |from, to, time| match (context.options.plain, time) {
+                (true, 1) => context.options.ties.rank(mover, to),
+                (true, _) => 0,
+                (false, _) => collisions_of_step(cell, context.scene.motion, (from, to), time),
             },
         };
         let cost = space.low_level.plan(context.scene, &query, &mut space.path);

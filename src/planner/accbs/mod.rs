@@ -12,6 +12,7 @@ mod group;
 mod low_level;
 mod paths;
 mod prefix;
+mod ties;
 mod tree;
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -22,6 +23,7 @@ use self::forest::Forest;
 use self::group::Group;
 pub(super) use self::paths::Paths;
 use self::prefix::Workspace;
+use self::ties::Ties;
 use super::meter::Meter;
 use super::occupancy::Occupancy;
 use super::scene::Scene;
@@ -42,6 +44,7 @@ pub(super) struct Options {
     pub(super) plain: bool,
     /// Otherwise each horizon starts from new roots, which only an ablation wants.
     pub(super) reuses_trees: bool,
+    pub(super) ties: Ties,
     pub(super) memory_bytes: usize,
 }
 
@@ -54,6 +57,7 @@ impl Options {
             prioritize_conflicts: settings.prioritizes_conflicts(),
             plain: settings.plain_search,
             reuses_trees: !settings.without.contains(&Part::TreeReuse),
+            ties: Ties::seeded(settings.seed),
             memory_bytes: settings.tree_memory_bytes,
         }
     }
@@ -93,6 +97,7 @@ pub(super) struct Accbs {
     groups: Vec<Option<Group>>,
     leader_of: Vec<u32>,
     workspaces: Vec<Mutex<Workspace>>,
+    searches: u64,
 }
 
 impl Accbs {
@@ -105,6 +110,8 @@ impl Accbs {
         meter: &mut Meter<'a>,
         mut incumbent: impl FnMut(&Paths, Progress) -> bool,
     ) -> Progress {
+        let options = Options { ties: options.ties.after(self.searches), ..options };
+        self.searches += 1;
         let tally = Tally::default();
         let mut forest = Forest { memory: self, scene, options, tally: &tally, meter };
         let mut solved = 0;

@@ -161,8 +161,11 @@ impl PrefixSearch<'_, '_> {
 
     /// Opens one child for each claim, which forbids it. With disjoint splitting a child also
     /// requires the claims before its own, so that no two children share a solution.
-    fn split(&mut self, parent: NodeId, clash: Clash) {
+    fn split(&mut self, parent: NodeId, mut clash: Clash) {
         let plain = self.context.options.plain;
+        if plain && self.context.options.ties.reverses_children() {
+            clash.reverse();
+        }
         let mut children = SmallVec::<[NodeId; 2]>::new();
         for (index, &claim) in clash.iter().enumerate() {
             let required = clash[..if plain { 0 } else { index }]

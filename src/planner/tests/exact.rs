@@ -90,6 +90,50 @@ fn a_restart_does_the_work_of_a_fresh_search_at_every_horizon() {
     assert!(by_reuse < by_restart, "{by_reuse} nodes against {by_restart}");
 }
 
+fn plain(max_horizon: u32, motion: MotionRule) -> Planner {
+    planner(PlannerSettings { max_horizon, plain_search: true, ..settings(Policy::Paper, motion) })
+}
+
+#[test]
+fn the_plain_search_varies_its_ties_and_keeps_its_cost() {
+    let mut varied = 0;
+    for seed in 0..100 {
+        let (problem, motion) = random_case(seed);
+        let optimum = Oracle::new(&problem, motion).prefix_costs(HORIZONS).pop();
+        let mut planner = plain(HORIZONS, motion);
+        let decisions: Vec<_> = (0..4)
+            .map(|_| step(&mut planner, &mut problem.clone(), &WorkLimit::new(AMPLE_WORK), |_| false))
+            .collect();
+        assert!(decisions.iter().all(|one| Some(one.report.prefix_cost) == optimum), "seed {seed}");
+        varied += usize::from(decisions.iter().any(|one| one.targets != decisions[0].targets));
+    }
+    assert!(varied > 10, "only {varied} cases had a second answer");
+}
+
+#[test]
+fn the_plain_search_gets_past_where_waiting_costs_the_same() {
+    let floor = Floor::open(8);
+    for seed in 0..20 {
+        let mut problem = floor.crowd(&mut Rng::with_seed(seed), 10);
+        let mut planner = plain(3, MotionRule::Rotation);
+        for _ in 0..60 {
+            step(&mut planner, &mut problem, &WorkLimit::new(AMPLE_WORK), |_| false);
+        }
+        assert!(has_arrived(&problem), "seed {seed}");
+    }
+}
+
+#[test]
+fn the_plain_search_leaves_an_idle_agent_where_it_is() {
+    let floor = Floor::new(&["...", ".a.", "..."]);
+    let mut problem = floor.problem(&[('a', Goal::Idle)]);
+    let mut planner = plain(HORIZONS, MotionRule::Rotation);
+    for _ in 0..10 {
+        let decision = step(&mut planner, &mut problem, &WorkLimit::new(AMPLE_WORK), |_| false);
+        assert_eq!(decision.targets, [floor.at('a')]);
+    }
+}
+
 /// Two agents that must pass in a corridor: the tree grows without end.
 fn hopeless_corridor() -> Problem {
     let graph = graph(6, (0..5).flat_map(|vertex| [(vertex, vertex + 1), (vertex + 1, vertex)]));
