@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::axis::Scale;
 use super::outcome::{Outcome, Status};
 use super::trial::{Method, Task, Trial};
 use super::{Experiment, Row, distinct};
@@ -35,8 +36,7 @@ pub(super) enum Reading {
 
 impl Reading {
     fn of(runs: &[(Status, Option<f64>)]) -> Self {
-        let lacking: Vec<_> =
-            runs.iter().filter(|(status, value)| *status != Status::Finished || value.is_none()).collect();
+        let lacking: Vec<_> = runs.iter().filter(|(_, value)| value.is_none()).collect();
         match lacking.first() {
             Some(&&(first, _)) => Self::Unfinished { first, count: lacking.len(), of: runs.len() },
             None => Self::Mean(runs.iter().filter_map(|run| run.1).sum::<f64>() / runs.len() as f64),
@@ -70,8 +70,12 @@ impl Measure {
         }
     }
 
-    pub fn is_logarithmic(self) -> bool {
-        matches!(self, Self::ResponseTime | Self::Nodes)
+    pub fn scale(self) -> Scale {
+        match self {
+            Self::ResponseTime | Self::Nodes => Scale::Logarithmic,
+            Self::Excess | Self::MeanHorizon => Scale::FromZero,
+            Self::Throughput | Self::GoalsPerStep | Self::GoalsPerSecond(_) => Scale::Zoomed,
+        }
     }
 
     fn read(self, trial: &Trial, outcome: &Outcome) -> Option<f64> {
@@ -81,7 +85,9 @@ impl Measure {
             Self::Throughput => Some(outcome.goals_per_step()? * 1000.0 / trial.instance.agents as f64),
             Self::GoalsPerStep => outcome.goals_per_step(),
             Self::GoalsPerSecond(step) => outcome.goals_per_second(step),
-            Self::MeanHorizon => Some(outcome.ticks?.mean_horizon),
+            Self::MeanHorizon => {
+                Some(outcome.ticks?.mean_horizon).filter(|_| outcome.status == Status::Finished)
+            }
             Self::Nodes => Some(outcome.nodes_expanded? as f64),
         }
     }
@@ -158,13 +164,6 @@ fn panel_title(Trial { instance, task, .. }: &Trial) -> String {
     if task.disturbance() > 0.0 { format!("{fleet}, p = {}", task.disturbance()) } else { fleet }
 }
 
-/// Three significant digits, or all of those before the point.
-pub(super) fn number(value: f64) -> String {
-    let decimals =
-        if value.fract() == 0.0 { 0.0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 3.0) };
-    format!("{value:.*}", decimals as usize)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -174,7 +173,7 @@ mod tests {
         let finished = [(Status::Finished, Some(1.0)), (Status::Finished, Some(4.0))];
         assert_eq!(Reading::of(&finished), Reading::Mean(2.5));
         assert_eq!(
-            Reading::of(&[finished[0], (Status::Stalled, Some(9.0)), finished[1]]),
+            Reading::of(&[finished[0], (Status::Stalled, None), finished[1]]),
             Reading::Unfinished { first: Status::Stalled, count: 1, of: 3 }
         );
     }

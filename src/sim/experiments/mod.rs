@@ -1,5 +1,6 @@
 //! The paper's experiments. Each is a list of trials, whose results are kept as they come in.
 
+mod axis;
 mod catalog;
 mod chart;
 mod inputs;

@@ -1,14 +1,11 @@
 //! Draws an experiment's charts as one SVG picture.
 
-use std::ops::Range;
-
 use plotters::coord::Shift;
-use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
-use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::chart::{Chart, Panel, Reading, number};
+use super::axis::Axis;
+use super::chart::{Chart, Panel, Reading};
 use super::distinct;
 use super::trial::Method;
 
@@ -64,7 +61,7 @@ fn colour(method: Method) -> RGBColor {
         Method::Pibt => RGBColor(110, 110, 110),
         Method::Accbs => RGBColor(0, 114, 178),
         Method::AccbsPrioritized | Method::AccbsRestart => RGBColor(213, 94, 0),
-        Method::Fixed => RGBColor(230, 159, 0),
+        Method::Fixed => RGBColor(86, 180, 233),
         Method::Cbs => RGBColor(204, 121, 167),
         Method::Auto => RGBColor(0, 158, 115),
     }
@@ -72,8 +69,12 @@ fn colour(method: Method) -> RGBColor {
 
 fn draw_legend(root: &Area, charts: &[Chart]) -> Drawn {
     let (mut x, y) = (12, 48);
-    for method in distinct(charts.iter().flat_map(|chart| &chart.columns).map(|&(method, _)| method)) {
-        root.draw(&PathElement::new([(x, y), (x + 22, y)], colour(method).stroke_width(3)))?;
+    let columns = charts.iter().flat_map(|chart| &chart.columns);
+    for (method, is_level) in distinct(columns.map(|&(method, x)| (method, x.is_none()))) {
+        let dashes: &[_] = if is_level { &[(0, 9), (13, 22)] } else { &[(0, 22)] };
+        for (start, end) in dashes {
+            root.draw(&PathElement::new([(x + start, y), (x + end, y)], colour(method).stroke_width(3)))?;
+        }
         root.draw_text(method.name(), &font(16), (x + 28, y))?;
         x += 52 + 7 * method.name().len() as i32;
     }
@@ -88,16 +89,14 @@ fn draw_legend(root: &Area, charts: &[Chart]) -> Drawn {
 fn draw_panel(area: &Area, chart: &Chart, panel: &Panel) -> Drawn {
     let mean = |reading: &Reading| if let Reading::Mean(value) = *reading { Some(value) } else { None };
     let values: Vec<_> = panel.readings.iter().filter_map(mean).collect();
-    let scale = Scale::new(&values, chart.measure.is_logarithmic());
-    let mut y_axis = scale.axis();
+    let mut y_axis = Axis::around(&values, chart.measure.scale());
     let (top, strip) = (y_axis.range.end, STRIP * (y_axis.range.end - y_axis.range.start));
     if values.len() < panel.readings.len() {
         y_axis.range.end += strip;
         y_axis.ticks.push((top + strip / 2.0, "none".into()));
     }
-    let (left, right) = (-0.4, chart.x_labels.len() as f64 - 0.6);
-    let x_axis =
-        Axis { range: left..right, ticks: (0..).map(f64::from).zip(chart.x_labels.clone()).collect() };
+    let x_axis = Axis::of_labels(&chart.x_labels);
+    let (left, right) = (x_axis.range.start, x_axis.range.end);
 
     let mut plot = ChartBuilder::on(area)
         .caption(&panel.title, ("sans-serif", 15))
@@ -125,7 +124,7 @@ fn draw_panel(area: &Area, chart: &Chart, panel: &Panel) -> Drawn {
         let mut previous = None;
         for (&(_, x), reading) in chart.columns.iter().zip(&panel.readings).filter(|(own, _)| own.0 == method)
         {
-            let (x, y) = (x.map(|x| x as f64), mean(reading).map(|value| scale.place(value)));
+            let (x, y) = (x.map(|x| x as f64), mean(reading).map(|value| y_axis.place(value)));
             match (x, y) {
                 (Some(x), Some(y)) => {
                     plot.draw_series(previous.map(|from| PathElement::new([from, (x, y)], line)))?;
@@ -144,77 +143,4 @@ fn draw_panel(area: &Area, chart: &Chart, panel: &Panel) -> Drawn {
         }
     }
     Ok(())
-}
-
-/// Where a panel's values go on its vertical axis.
-struct Scale {
-    is_logarithmic: bool,
-    has_zero: bool,
-    least: f64,
-    most: f64,
-}
-
-impl Scale {
-    fn new(values: &[f64], is_logarithmic: bool) -> Self {
-        let has_zero = values.contains(&0.0);
-        let usable = || values.iter().copied().filter(|&value| value > 0.0 || !is_logarithmic);
-        let least = usable().reduce(f64::min).unwrap_or(1.0);
-        let most = usable().fold(least, f64::max);
-        if !is_logarithmic {
-            let room = if least == most { 1.0 } else { 0.0 };
-            return Self { is_logarithmic, has_zero, least: (least - room).max(0.0), most: most + room };
-        }
-        // Zero gets a line of its own, a decade below the rest.
-        let least = least.log10().floor();
-        let most = most.log10().ceil().max(least + 1.0);
-        Self { is_logarithmic, has_zero, least: if has_zero { least - 1.0 } else { least }, most }
-    }
-
-    fn place(&self, value: f64) -> f64 {
-        if self.is_logarithmic { value.log10().max(self.least) } else { value }
-    }
-
-    fn axis(&self) -> Axis {
-        let margin = 0.08 * (self.most - self.least);
-        let range = self.least - margin..self.most + margin;
-        let ticks = if self.is_logarithmic {
-            let is_zero = |power| self.has_zero && f64::from(power) == self.least;
-            let label = |power| if is_zero(power) { 0.0 } else { 10f64.powi(power) }.to_string();
-            (self.least as i32..=self.most as i32).map(|power| (power.into(), label(power))).collect()
-        } else {
-            let points = RangedCoordf64::from(range.start.max(0.0)..range.end).key_points(6);
-            points.into_iter().map(|point| (point, number(point))).collect()
-        };
-        Axis { range, ticks }
-    }
-}
-
-/// A linear axis with ticks and labels of our choice.
-#[derive(Clone)]
-struct Axis {
-    range: Range<f64>,
-    ticks: Vec<(f64, String)>,
-}
-
-impl Axis {
-    fn label(&self, place: f64) -> String {
-        self.ticks.iter().find(|tick| tick.0 == place).map(|tick| tick.1.clone()).unwrap_or_default()
-    }
-}
-
-impl Ranged for Axis {
-    type FormatOption = DefaultFormatting;
-    type ValueType = f64;
-
-    fn map(&self, value: &f64, limit: (i32, i32)) -> i32 {
-        RangedCoordf64::from(self.range()).map(value, limit)
-    }
-
-    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        self.ticks.iter().map(|tick| tick.0).filter(|_| !hint.weight().allow_light_points()).collect()
-    }
-
-    fn range(&self) -> Range<f64> {
-        self.range.clone()
-    }
 }

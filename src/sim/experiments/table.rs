@@ -1,7 +1,7 @@
 //! An experiment's results as Markdown tables.
 
 use super::Row;
-use super::chart::{Against, Chart, Reading, number};
+use super::chart::{Against, Chart, Reading};
 use super::outcome::Status;
 
 /// The paper's Table I, with a row for each run.
@@ -45,6 +45,13 @@ fn cell(reading: &Reading) -> String {
         Reading::Unfinished { first: Status::Stalled, count, of } => format!("{count} of {of} stalled"),
         Reading::Unfinished { count, of, .. } => format!("{count} of {of} capped"),
     }
+}
+
+/// Three significant digits, or all of those before the point.
+fn number(value: f64) -> String {
+    let decimals =
+        if value.fract() == 0.0 { 0.0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 3.0) };
+    format!("{value:.*}", decimals as usize)
 }
 
 fn markdown(titles: Vec<String>, lines: impl Iterator<Item = Vec<String>>) -> String {
