@@ -52,7 +52,7 @@ pub(super) fn run(DemoArgs { agents, pace, view_listen }: DemoArgs) -> Outcome {
              Open http://{view}\n\n\
              Click a cell to close it, or a robot twice to break it. Ctrl-C stops the demo.\n"
         );
-        let (demo, server) = (Demo { agents, pace, actions }, Target { address: grpc.to_string() });
+        let (demo, server) = (Demo { agents, pace, actions }, Target::new(grpc.to_string()));
         // The robots drive on even if nobody reads the greeting.
         Ok(demo.run(&server, || drop(print(&greeting))).await?)
     };

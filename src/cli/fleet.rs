@@ -18,8 +18,8 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub(super) struct FleetArgs {
     #[command(subcommand)]
     command: Command,
-    /// The server's address
-    #[arg(long, global = true, value_name = "HOST:PORT", default_value = "127.0.0.1:50051")]
+    /// The server's address: HOST:PORT, or https://HOST:PORT
+    #[arg(long, global = true, value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
     server: String,
     #[command(flatten)]
     connection: ConnectionArgs,
@@ -53,7 +53,14 @@ enum Command {
 
 pub(super) fn run(args: FleetArgs) -> Outcome {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        let mut client = client::connect(&args.connection.target(&args.server)?, PATIENCE).await?;
+        let target = args.connection.target(&args.server)?;
+        let target = match &args.command {
+            Command::Create { id, .. } | Command::Show { id } | Command::Delete { id } => {
+                target.for_fleet(id)
+            }
+            Command::List => target,
+        };
+        let mut client = client::connect(&target, PATIENCE).await?;
         let text = match args.command {
             Command::Create { id, layout, options } => {
                 create(&mut client, id, options.gather(&layout)?.into())

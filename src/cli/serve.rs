@@ -10,7 +10,7 @@ use tokio::net::TcpListener;
 use tracing::field::display;
 
 use super::Outcome;
-use crate::access::Gate;
+use crate::access::{Access, Protocol};
 use crate::runtime::Runtime;
 use crate::settings::{KEYS, Settings, SidePort, Sources};
 use crate::telemetry::Telemetry;
@@ -29,6 +29,8 @@ impl Args for ServeArgs {
         let flags = KEYS.iter().map(|key| {
             let flag = Arg::new(key.flag).long(key.flag).value_name("VALUE");
             let flag = flag.help(format!("{} [default: {}]", key.help, key.default));
+            // Otherwise clap would quote such a token in its error.
+            let flag = flag.allow_hyphen_values(key.flag == "token");
             if key.default == "false" { flag.num_args(0..=1).default_missing_value("true") } else { flag }
         });
         command.arg(file.help("A TOML file of settings")).args(flags).after_help(
@@ -63,10 +65,8 @@ pub(super) struct Addresses {
     pub view: Option<SocketAddr>,
 }
 
-pub(super) fn run(ServeArgs(mut sources): ServeArgs) -> Outcome {
-    let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
-    sources.variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
-    run_beside(&sources, None, async |_| std::future::pending().await)
+pub(super) fn run(ServeArgs(sources): ServeArgs) -> Outcome {
+    run_beside(&sources.with_environment(), None, async |_| std::future::pending().await)
 }
 
 /// Serves until a signal comes or `companion` ends.
@@ -93,6 +93,8 @@ async fn serve(
     controls: Option<viewer::Controls>,
     companion: impl AsyncFnOnce(Addresses) -> Outcome,
 ) -> Outcome {
+    let access = Arc::new(Access::open(&settings.access)?);
+    prepare_process(&access)?;
     let listener = TcpListener::bind(settings.listen).await;
     let listener = listener.map_err(|error| format!("cannot listen on {}: {error}", settings.listen))?;
     let mut runtime =
@@ -100,16 +102,18 @@ async fn serve(
     if let Some(directory) = &settings.data_dir {
         runtime = runtime.with_store(directory).await?;
     }
-    let (runtime, gate) = (Arc::new(runtime), Arc::new(Gate::default()));
+    let (runtime, gate) = (Arc::new(runtime), Arc::clone(&access.gate));
     let hosts = settings.view_hosts;
     let view = viewer::router(viewer::Context { runtime: Arc::clone(&runtime), gate, hosts, controls });
-    let view = serve_http(settings.view_listen, view).await?;
-    let metrics = serve_http(settings.metrics_listen, telemetry.router()).await?;
+    let view = serve_http(settings.view_listen, view, &access).await?;
+    let metrics =
+        serve_http(settings.metrics_listen, access.gate.reserve(telemetry.router()), &access).await?;
     let (signal, shutdown) = (stop_signal()?, runtime.shutdown().clone());
     let (address, version) = (listener.local_addr()?, env!("CARGO_PKG_VERSION"));
     let (view_address, metrics_address) = (view.map(display), metrics.map(display));
     let threads = settings.pool.threads;
     tracing::info!(%address, view_address, metrics_address, version, threads, "listening");
+    [Some(address), view, metrics].into_iter().flatten().for_each(|address| access.note_exposure(address));
     let stop = async {
         let outcome = tokio::select! {
             () = signal => Ok(()),
@@ -122,14 +126,24 @@ async fn serve(
     };
     let serving = async {
         let _stopped = shutdown.drop_guard_ref();
-        grpc::serve(listener, Arc::clone(&runtime), settings.api).await
+        grpc::serve(
+            access.listen(listener, Protocol::Grpc),
+            Arc::clone(&access.gate),
+            Arc::clone(&runtime),
+            settings.api,
+        )
+        .await
     };
     let (stopped, served) = tokio::join!(stop, serving);
     runtime.close().await;
     served.map_err(|error| error as _).and(stopped)
 }
 
-async fn serve_http(port: Option<SidePort>, router: axum::Router) -> Result<Option<SocketAddr>, String> {
+async fn serve_http(
+    port: Option<SidePort>,
+    router: axum::Router,
+    access: &Access,
+) -> Result<Option<SocketAddr>, String> {
     let Some(SidePort { mut address, is_default }) = port else { return Ok(None) };
     let mut listener = TcpListener::bind(address).await;
     // A second server on one machine must start without being told more than its gRPC port.
@@ -139,8 +153,30 @@ async fn serve_http(port: Option<SidePort>, router: axum::Router) -> Result<Opti
     }
     let listener = listener.map_err(|error| format!("cannot listen on {address}: {error}"))?;
     let address = listener.local_addr().ok();
-    tokio::spawn(axum::serve(listener, router).into_future());
+    tokio::spawn(axum::serve(access.listen(listener, Protocol::Http), router).into_future());
     Ok(address)
+}
+
+/// Reloads the credentials on SIGHUP, and makes room for `max_connections`.
+#[cfg(unix)]
+fn prepare_process(access: &Arc<Access>) -> io::Result<()> {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    use tokio::signal::unix::{SignalKind, signal};
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    // The usual soft limit is 1,024 files. Where this fails, connections past it wait.
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    let (mut hangups, access) = (signal(SignalKind::hangup())?, Arc::clone(access));
+    tokio::spawn(async move {
+        while hangups.recv().await.is_some() {
+            access.reload();
+        }
+    });
+    Ok(())
+}
+
+#[cfg(windows)]
+fn prepare_process(_: &Arc<Access>) -> io::Result<()> {
+    Ok(())
 }
 
 /// Installs the handlers at once, so that a signal right after the "listening" line is not missed.

@@ -10,10 +10,11 @@ use tonic::{Status, Streaming};
 use tracing::Instrument;
 
 use super::convert::replies;
-use super::layers::Arrival;
+use super::layers::{Arrival, Caller};
 use super::pb;
 use super::pb::control_request::Kind as Ask;
 use super::pb::control_response::Kind as Answer;
+use super::refusal::Refusal;
 use super::service::{self, Api};
 use crate::fleet::{RequestError, TickOutcome};
 use crate::runtime::{Controller, RuntimeError};
@@ -27,6 +28,7 @@ const PUSH_RETRY: Duration = Duration::from_millis(20);
 
 struct Stream {
     api: Api,
+    caller: Caller,
     call: Arrival,
     requests: Streaming<pb::ControlRequest>,
     /// What was read and is not yet answered.
@@ -35,13 +37,22 @@ struct Stream {
 }
 
 /// Returns before it reads anything, since a client may wait for the headers before it sends.
-pub(super) fn start(api: Api, call: Arrival, requests: Streaming<pb::ControlRequest>) -> Responses {
+pub(super) fn start(
+    api: Api,
+    caller: Caller,
+    call: Arrival,
+    requests: Streaming<pb::ControlRequest>,
+) -> Responses {
     let (outbox, responses) = mpsc::channel(OUTBOX_LENGTH);
-    let mut stream = Stream { api, call, requests, read: None, outbox: outbox.clone() };
+    let grant = caller.grant.clone();
+    let mut stream = Stream { api, caller, call, requests, read: None, outbox: outbox.clone() };
     let task = async move {
         let Ok(last_word) = outbox.reserve().await else { return };
         tokio::select! {
+            biased;
             () = outbox.closed() => {}
+            // A client that has stopped reading must lose its fleet too.
+            () = grant.revoked() => last_word.send(Err(Refusal::Revoked.into())),
             ended = stream.run() => ended.unwrap_or_else(|status| last_word.send(Err(status))),
         }
     };
@@ -59,7 +70,7 @@ impl Stream {
                 return Err(RequestError::invalid("attach", "must be the first request of a stream").into());
             }
         };
-        let controller = self.api.runtime.session(&attach.fleet_id)?.attach(attach.take_over).await?;
+        let controller = self.api.session(&self.caller, &attach.fleet_id)?.attach(attach.take_over).await?;
         tracing::info!(fleet = attach.fleet_id.as_str(), attach.take_over, "controller attached");
         tokio::select! {
             biased;

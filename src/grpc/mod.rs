@@ -3,7 +3,9 @@
 pub(crate) mod client;
 mod control;
 pub(crate) mod convert;
+mod fleet_header;
 mod layers;
+mod refusal;
 mod server;
 mod service;
 mod status;
@@ -28,7 +30,18 @@ pub(crate) struct ApiSettings {
     /// What a fleet gets for each setting that it leaves out. The tree memory is also the limit.
     pub fleet_defaults: FleetSettings,
     pub max_budget: Duration,
-    pub max_message_bytes: usize,
+    pub edge: EdgeSettings,
     /// How long open calls may take to finish once the server is told to stop.
     pub shutdown_grace: Duration,
+}
+
+/// What is checked before a call reaches a fleet.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct EdgeSettings {
+    pub max_message_bytes: usize,
+    /// `Control` and `Watch` together. `Watch` may take half.
+    pub max_streams: usize,
+    pub max_connections: usize,
+    pub max_calls_per_connection: usize,
+    pub require_fleet_header: bool,
 }

@@ -7,7 +7,7 @@ use tokio::sync::Mutex;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::convert::{layout, replies, requests, settings};
-use super::layers::Arrival;
+use super::layers::{Arrival, Caller};
 use super::pb::fleet_service_server::FleetService;
 use super::{ApiSettings, control, pb, watch};
 use crate::fleet::{Fleet, RequestError};
@@ -30,6 +30,12 @@ pub(super) struct Api {
 impl Api {
     pub fn new(runtime: Arc<Runtime>, settings: ApiSettings) -> Self {
         Self { runtime, settings: Arc::new(settings), file_turn: Arc::default() }
+    }
+
+    /// The fleet that a call names, if its caller may reach it.
+    pub fn session(&self, caller: &Caller, fleet_id: &str) -> Result<Arc<Session>, Status> {
+        caller.check_fleet(fleet_id)?;
+        Ok(self.runtime.session(fleet_id)?)
     }
 
     pub fn read_budget(
@@ -82,6 +88,7 @@ impl FleetService for Api {
         &self,
         request: Request<pb::CreateFleetRequest>,
     ) -> Answer<pb::CreateFleetResponse> {
+        Caller::of(&request)?.check_fleet(&request.get_ref().fleet_id)?;
         let (request, settings) = (request.into_inner(), Arc::clone(&self.settings));
         let id = request.fleet_id.clone();
         let form = request.layout.as_ref().and_then(|layout| layout.form.as_ref());
@@ -106,17 +113,18 @@ impl FleetService for Api {
     }
 
     async fn get_fleet(&self, request: Request<pb::GetFleetRequest>) -> Answer<pb::GetFleetResponse> {
-        let session = self.runtime.session(&request.get_ref().fleet_id)?;
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
         Ok(Response::new(pb::GetFleetResponse { fleet: Some(replies::fleet(&session, true)) }))
     }
 
     async fn list_fleets(&self, request: Request<pb::ListFleetsRequest>) -> Answer<pb::ListFleetsResponse> {
-        let request = request.into_inner();
+        let (caller, request) = (Caller::of(&request)?, request.get_ref());
         let size = match request.page_size as usize {
             0 => MAX_PAGE_SIZE,
             size => size.min(MAX_PAGE_SIZE),
         };
-        let sessions = self.runtime.sessions_after(&request.page_token);
+        let mut sessions = self.runtime.sessions_after(&request.page_token);
+        sessions.retain(|session| caller.grant.may_read(&session.id));
         Ok(Response::new(pb::ListFleetsResponse {
             fleets: sessions.iter().take(size).map(|session| replies::fleet(session, false)).collect(),
             next_page_token: if sessions.len() > size {
@@ -131,13 +139,15 @@ impl FleetService for Api {
         &self,
         request: Request<pb::DeleteFleetRequest>,
     ) -> Answer<pb::DeleteFleetResponse> {
+        Caller::of(&request)?.check_fleet(&request.get_ref().fleet_id)?;
         self.runtime.delete(&request.get_ref().fleet_id).await?;
         Ok(Response::new(pb::DeleteFleetResponse {}))
     }
 
     async fn step(&self, request: Request<pb::StepRequest>) -> Answer<pb::StepResponse> {
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
         let (arrival, request) = (Arrival::of(&request), request.into_inner());
-        let (session, take_over) = (self.runtime.session(&request.fleet_id)?, request.take_over);
+        let take_over = request.take_over;
         let outcome = session.step(self.read_step(&session, request, arrival)?, take_over).await?;
         Ok(Response::new(replies::step(&session, &outcome)))
     }
@@ -146,8 +156,8 @@ impl FleetService for Api {
         &self,
         request: Request<pb::ApplyEventsRequest>,
     ) -> Answer<pb::ApplyEventsResponse> {
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
         let (patience, request) = (Arrival::of(&request).limit(STORE_PATIENCE), request.into_inner());
-        let session = self.runtime.session(&request.fleet_id)?;
         Ok(Response::new(apply_events(&session, request.events, patience).await?))
     }
 
@@ -155,18 +165,20 @@ impl FleetService for Api {
         &self,
         request: Request<pb::ListReachedGoalsRequest>,
     ) -> Answer<pb::ListReachedGoalsResponse> {
-        let session = self.runtime.session(&request.get_ref().fleet_id)?;
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
         let reached = session.reached_after(request.get_ref().after_number);
         let reached_goals = reached.iter().map(|goal| replies::reached_goal(&session.layout, goal)).collect();
         Ok(Response::new(pb::ListReachedGoalsResponse { reached_goals }))
     }
 
     async fn control(&self, request: Request<Streaming<pb::ControlRequest>>) -> Answer<Self::ControlStream> {
-        Ok(Response::new(control::start(self.clone(), Arrival::of(&request), request.into_inner())))
+        let (caller, arrival) = (Caller::of(&request)?.clone(), Arrival::of(&request));
+        Ok(Response::new(control::start(self.clone(), caller, arrival, request.into_inner())))
     }
 
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Answer<Self::WatchStream> {
-        Ok(Response::new(watch::start(&self.runtime, request.get_ref())?))
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
+        Ok(Response::new(watch::start(&session, request.get_ref())?))
     }
 }
 
@@ -183,7 +195,14 @@ mod tests {
         let create = |id: &str, layout| {
             let request =
                 pb::CreateFleetRequest { fleet_id: id.into(), layout: Some(layout), ..Default::default() };
-            api.create_fleet(Request::new(request))
+            let mut request = Request::new(request);
+            let grant = crate::access::Gate::default().admit(None).unwrap();
+            request.extensions_mut().insert(Caller {
+                grant,
+                fleet_headers: Vec::new(),
+                needs_fleet_header: false,
+            });
+            api.create_fleet(request)
         };
         let map = "type octile\nheight 1\nwidth 2\nmap\n..\n";
         let parsing = api.file_turn.lock().await;

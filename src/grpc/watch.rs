@@ -11,7 +11,7 @@ use tonic::Status;
 use super::convert::{replies, settings};
 use super::pb;
 use crate::layout::LayoutFile;
-use crate::runtime::{Runtime, RuntimeError, Watcher};
+use crate::runtime::{RuntimeError, Session, Watcher};
 
 pub(super) type Responses = BoxStream<'static, Result<pb::WatchResponse, Status>>;
 
@@ -22,9 +22,9 @@ struct Feed {
     not_before: Instant,
 }
 
-pub(super) fn start(runtime: &Runtime, request: &pb::WatchRequest) -> Result<Responses, RuntimeError> {
+pub(super) fn start(session: &Arc<Session>, request: &pb::WatchRequest) -> Result<Responses, RuntimeError> {
     let interval = settings::read_span("min_interval", request.min_interval)?.unwrap_or_default();
-    let watcher = runtime.session(&request.fleet_id)?.watch(&request.route_agent_ids)?;
+    let watcher = session.watch(&request.route_agent_ids)?;
     let feed = Feed { watcher, owes_layout: request.include_layout, interval, not_before: Instant::now() };
     Ok(stream::try_unfold(feed, |feed| async { feed.next().await.map(Some) }).boxed())
 }

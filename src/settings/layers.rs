@@ -5,9 +5,12 @@ use std::path::PathBuf;
 use config::{Config, ConfigError, Environment, File, FileFormat, Map, Source, Value};
 
 use super::KEYS;
+use crate::access::checked_toml;
 use crate::layout::decode_text;
 
 const PREFIX: &str = "ACCBS";
+/// No error shows their values. The files are among them, since their content is easily given by mistake.
+const SECRET_KEYS: [&str; 5] = ["token", "tokens_file", "tls_cert", "tls_key", "tls_client_ca"];
 
 #[derive(Default)]
 pub(crate) struct Sources {
@@ -18,6 +21,15 @@ pub(crate) struct Sources {
     pub flags: Map<String, String>,
 }
 
+impl Sources {
+    /// Adds this process's variables.
+    pub fn with_environment(mut self) -> Self {
+        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        self.variables.extend(std::env::vars_os().map(|(name, value)| (text(name), text(value))));
+        self
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SettingsError {
     #[error("{}: {cause}", path.display())]
@@ -26,6 +38,8 @@ pub(crate) enum SettingsError {
     UnknownKey { key: String, origin: String },
     #[error("setting `{key}` from {origin} is {value:?}: {cause}")]
     BadValue { key: &'static str, origin: String, value: String, cause: String },
+    #[error("setting `{key}` from {origin}: {cause}")]
+    BadSecret { key: &'static str, origin: String, cause: String },
     #[error(transparent)]
     Merge(#[from] ConfigError),
 }
@@ -43,8 +57,7 @@ impl<'a> Merged<'a> {
             let refuse = |cause: String| SettingsError::File { path: path.clone(), cause };
             let bytes = std::fs::read(path).map_err(|error| refuse(error.to_string()))?;
             let text = decode_text(&bytes).map_err(|error| refuse(error.to_string()))?;
-            // Text that was copied from a web page has no-break spaces.
-            let text = text.replace("=\u{A0}", "= ").replace("\u{A0}=", " =");
+            let text = checked_toml(&text).map_err(refuse)?;
             let file = File::from_str(&text, FileFormat::Toml);
             let values = file.collect().map_err(|error| refuse(error.to_string()))?;
             Ok::<_, SettingsError>((vec![file], values))
@@ -75,11 +88,9 @@ impl<'a> Merged<'a> {
         let value: Value = self.config.get(key)?;
         let text = value.clone().into_string().map_err(|_| "expected a single value".to_owned());
         let parsed = text.and_then(|text| parse(text.trim()));
-        parsed.map_err(|cause| SettingsError::BadValue {
-            key,
-            origin: self.origin(key),
-            value: value.to_string(),
-            cause,
+        parsed.map_err(|cause| match self.origin(key) {
+            origin if SECRET_KEYS.contains(&key) => SettingsError::BadSecret { key, origin, cause },
+            origin => SettingsError::BadValue { key, origin, value: value.to_string(), cause },
         })
     }
 

@@ -1,5 +1,6 @@
 //! The server's settings, checked in full before anything starts.
 
+mod edge;
 mod keys;
 mod layers;
 pub(crate) mod machine;
@@ -16,6 +17,7 @@ use tracing::Level;
 pub(crate) use keys::KEYS;
 pub(crate) use layers::{SettingsError, Sources};
 
+use crate::access::AccessSettings;
 use crate::fleet::{Driving, FleetSettings, LONGEST_ID};
 use crate::grpc::ApiSettings;
 use crate::planner::PlannerSettings;
@@ -41,6 +43,7 @@ pub(crate) struct Settings {
     pub metrics_listen: Option<SidePort>,
     /// `None` keeps the fleets in memory.
     pub data_dir: Option<PathBuf>,
+    pub access: AccessSettings,
     pub limits: Limits,
     pub pool: PoolSettings,
     pub distance_cache_bytes: usize,
@@ -74,12 +77,21 @@ impl Settings {
             max_memory_bytes: merged.get("max_memory_mib", machine::max_memory)?,
         };
         let in_memory = merged.get("in_memory", parse::switch)?;
+        let edge = edge::limits(&merged)?;
+        let access = edge::access(&merged, edge.max_connections)?;
+        let guarded = |address| access.check_exposure(address).map(|()| address);
+        let side_port = |key, default| {
+            merged.get(key, |text| {
+                side_port(text, default)?.map(|port| guarded(port.address).map(|_| port)).transpose()
+            })
+        };
         Ok(Self {
-            listen: merged.get("listen", address)?,
-            view_listen: merged.get("view_listen", |text| side_port(text, 8051))?,
+            listen: merged.get("listen", |text| guarded(address(text)?))?,
+            view_listen: side_port("view_listen", 8051)?,
             view_hosts: merged.get("view_hosts", hosts)?,
-            metrics_listen: merged.get("metrics_listen", |text| side_port(text, 9464))?,
+            metrics_listen: side_port("metrics_listen", 9464)?,
             data_dir: (!in_memory).then(|| merged.get("data_dir", machine::data_dir)).transpose()?,
+            access,
             limits,
             pool: PoolSettings {
                 threads: merged.get("threads", parse::threads)?,
@@ -94,7 +106,7 @@ impl Settings {
             api: ApiSettings {
                 fleet_defaults: FleetSettings { planner, default_budget, driving: Driving::default() },
                 max_budget,
-                max_message_bytes: merged.get("max_message_mib", parse::mebibytes)?,
+                edge,
                 shutdown_grace: merged.get("shutdown_grace", parse::duration)?,
             },
             log: LogSettings {
@@ -105,6 +117,12 @@ impl Settings {
             },
         })
     }
+}
+
+/// Where a server with these settings serves gRPC, and whether it uses TLS.
+pub(crate) fn endpoint(sources: &Sources) -> Result<(SocketAddr, bool), SettingsError> {
+    let merged = Merged::new(sources)?;
+    Ok((merged.get("listen", address)?, edge::tls(&merged)?.is_some()))
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {

@@ -61,9 +61,45 @@ fn an_error_names_the_key_and_where_it_came_from() {
 fn every_key_is_read_and_documented() {
     let manual = include_str!("../../docs/settings.md");
     for key in KEYS {
-        let message =
-            load(b"", &[], &[(&key.name(), if key.flag == "data-dir" { "" } else { "?" })]).unwrap_err();
+        let bad = if key.flag == "data-dir" { "" } else { "?\n?" };
+        let message = load(b"", &[], &[(&key.name(), bad)]).unwrap_err();
         assert!(message.contains(&format!("`{}` from --{}", key.name(), key.flag)), "{message}");
         assert!(manual.contains(&format!("| `{}` | `{}` |", key.name(), key.default)), "{}", key.name());
     }
+}
+
+#[test]
+fn a_token_is_never_shown() {
+    let shown = [
+        format!("{:?}", load(b"", &[("ACCBS_TOKEN", "s3cret-s3cret-s3cret")], &[]).unwrap()),
+        load(b"", &[("ACCBS_TOKEN", "s3cret")], &[]).unwrap_err(),
+        load(b"token = s3cret-s3cret-s3cret", &[], &[]).unwrap_err(),
+        load(b"token = 's3cret-s3cret-s3cret", &[], &[]).unwrap_err(),
+        load(b"token = ['s3cret-s3cret-s3cret']", &[], &[]).unwrap_err(),
+        load(b"token = 's3cret-s3cret-s3cret'\ntoken = 's3cret'", &[], &[]).unwrap_err(),
+        load(b"", &[("ACCBS_TLS_KEY", "-----BEGIN PRIVATE KEY-----\ns3cret")], &[]).unwrap_err(),
+    ];
+    for text in shown {
+        assert!(!text.contains("s3cret"), "{text}");
+    }
+}
+
+#[test]
+fn no_listener_goes_beyond_loopback_without_authentication() {
+    let tls = [("tls_cert", "c"), ("tls_key", "k")];
+    for key in ["listen", "view_listen", "metrics_listen"] {
+        let on = |address, more: &[_]| load(b"", &[], &[&[(key, address)], more].concat());
+        for address in ["127.0.0.2:1", "[::1]:1", "[::ffff:127.0.0.1]:1"] {
+            on(address, &[]).unwrap();
+        }
+        for (address, more) in [("0.0.0.0:1", &[][..]), ("[::]:1", &tls), ("192.0.2.1:1", &[("token", "")])] {
+            let message = on(address, more).unwrap_err();
+            assert!(message.contains(&format!("`{key}`")) && message.contains("--allow-unauthenticated"));
+        }
+        on("0.0.0.0:1", &[("token", "0123456789abcdef")]).unwrap();
+        on("0.0.0.0:1", &[("tokens_file", "t")]).unwrap();
+        on("0.0.0.0:1", &[tls[0], tls[1], ("tls_client_ca", "a")]).unwrap();
+        on("0.0.0.0:1", &[("allow_unauthenticated", "true")]).unwrap();
+    }
+    assert!(load(b"tls_client_ca = 'a'", &[], &[]).unwrap_err().contains("needs both tls_cert and tls_key"));
 }

@@ -9,6 +9,7 @@ mod pace;
 mod paths;
 pub(crate) mod recording;
 mod remote;
+mod retry;
 mod scenario;
 mod score;
 mod timed;

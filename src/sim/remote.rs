@@ -1,18 +1,21 @@
-//! A fleet on a running server.
+//! A fleet on a running server, which may restart during the run.
 
 use std::time::Duration;
+
+use tonic::Code;
 
 use super::SimError;
 use super::actuator::Order;
 use super::link::{Command, Link, Release, agent_number, by_agent, refused_event};
-use crate::fleet::{Condition, FleetSettings, NewAgent, TickRequest};
+use super::retry::{Backoff, PATIENCE};
+use crate::fleet::{Condition, DriveMode, FleetSettings, NewAgent, TickRequest};
 use crate::grpc::client::{self, Client, Target};
 use crate::grpc::convert::layout;
 use crate::grpc::pb;
 use crate::layout::{Layout, LayoutFile};
 
-/// How long the server may be silent, past the budget, before the run fails.
-const PATIENCE: Duration = Duration::from_secs(60);
+/// How long a run that has ended waits for a server that is away.
+const FAREWELL: Duration = Duration::from_secs(5);
 const PREPARATION_POLL: Duration = Duration::from_millis(10);
 
 impl From<tonic::Status> for SimError {
@@ -25,6 +28,9 @@ pub(super) struct RemoteLink<'a> {
     client: Client,
     fleet_id: String,
     layout: &'a Layout,
+    is_lockstep: bool,
+    last_tick: u64,
+    events_sent: u64,
 }
 
 impl<'a> RemoteLink<'a> {
@@ -37,29 +43,31 @@ impl<'a> RemoteLink<'a> {
         roster: Vec<NewAgent>,
     ) -> Result<Self, SimError> {
         let patience = PATIENCE + 2 * settings.default_budget;
-        let mut client = client::connect(target, patience).await.map_err(SimError::Server)?;
         let fleet_id = fleet_id.map_or_else(|| format!("sim-{:016x}", fastrand::u64(..)), str::to_owned);
+        let client = client::connect(&target.clone().for_fleet(&fleet_id), patience).await;
+        let client = client.map_err(SimError::Server)?;
         let request = pb::CreateFleetRequest {
             fleet_id: fleet_id.clone(),
             layout: Some(LayoutFile::new(layout.to_json()).into()),
             agents: roster.into_iter().map(Into::into).collect(),
             settings: Some(settings.into()),
         };
-        client.create_fleet(request).await?;
-        Ok(Self { client, fleet_id, layout })
+        let is_lockstep = settings.driving.mode == DriveMode::Lockstep;
+        let mut link = Self { client, fleet_id, layout, is_lockstep, last_tick: 0, events_sent: 0 };
+        let mut backoff = Backoff::new();
+        if let Err(status) = backoff.retry(async || link.client.create_fleet(request.clone()).await).await {
+            // An attempt whose reply was lost may have made it. A fleet that has ticked is another's.
+            let may_be_ours = status.code() == Code::AlreadyExists && backoff.has_paused();
+            if !may_be_ours || link.describe().await?.tick > 0 {
+                return Err(status.into());
+            }
+        }
+        Ok(link)
     }
 
     pub async fn prepared(&mut self) -> Result<(), SimError> {
-        let request = pb::GetFleetRequest { fleet_id: self.fleet_id.clone() };
         for polls in 1.. {
-            if self
-                .client
-                .get_fleet(request.clone())
-                .await?
-                .into_inner()
-                .fleet
-                .is_some_and(|fleet| fleet.prepared)
-            {
+            if self.describe().await?.prepared {
                 break;
             }
             tokio::time::sleep(PREPARATION_POLL * polls.min(20)).await;
@@ -68,20 +76,107 @@ impl<'a> RemoteLink<'a> {
     }
 
     pub async fn close(mut self) -> Result<(), SimError> {
-        self.client.delete_fleet(pb::DeleteFleetRequest { fleet_id: self.fleet_id }).await?;
+        let (request, mut backoff) =
+            (pb::DeleteFleetRequest { fleet_id: self.fleet_id.clone() }, Backoff::new());
+        let delete = backoff.retry(async || self.client.delete_fleet(request.clone()).await);
+        match tokio::time::timeout(FAREWELL, delete).await {
+            Ok(Ok(_)) => Ok(()),
+            Ok(Err(status)) if status.code() == Code::NotFound && backoff.has_paused() => Ok(()),
+            Ok(Err(status)) => Err(status.into()),
+            Err(_) => {
+                Err(SimError::Server(format!("the server is away, and keeps fleet {:?}", self.fleet_id)))
+            }
+        }
+    }
+
+    async fn describe(&mut self) -> tonic::Result<pb::Fleet> {
+        let request = pb::GetFleetRequest { fleet_id: self.fleet_id.clone() };
+        let reply = Backoff::new().retry(async || self.client.get_fleet(request.clone()).await).await?;
+        Ok(reply.fleet.unwrap_or_default())
+    }
+
+    /// One tick, however often it has to be sent. Its events are stored when it returns.
+    async fn tick(&mut self, request: TickRequest) -> Result<pb::StepResponse, SimError> {
+        let (fleet_id, last_tick) = (self.fleet_id.clone(), Some(self.last_tick));
+        let mut request = pb::StepRequest { fleet_id, last_tick, ..request.into() };
+        for event in &mut request.events {
+            self.events_sent += 1;
+            event.event_id = self.events_sent.to_string();
+        }
+        let mut reply = self.send(&request).await?;
+        self.settle(request.events.clone(), &reply.event_results).await?;
+        // A retry across a restart gets no moves. Nobody has driven, so the same positions confirm everyone.
+        let is_unconfirmed = |status: &pb::AgentStatus| status.condition() == pb::AgentCondition::Unconfirmed;
+        while self.is_lockstep && reply.statuses.iter().any(is_unconfirmed) {
+            let reached_goals = reply.reached_goals;
+            reply = self.send(&confirmation(&request, self.last_tick)).await?;
+            reply.reached_goals.splice(..0, reached_goals);
+        }
+        Ok(reply)
+    }
+
+    async fn send(&mut self, request: &pb::StepRequest) -> tonic::Result<pb::StepResponse> {
+        let reply = Backoff::new().retry(async || self.client.step(request.clone()).await).await?;
+        self.last_tick = reply.tick;
+        Ok(reply)
+    }
+
+    /// Sends events again until they are acknowledged, since the next report may rest on them.
+    async fn settle(&mut self, events: Vec<pb::Event>, results: &[pb::EventResult]) -> Result<(), SimError> {
+        let events = unacknowledged(events, results)?;
+        let mut request = pb::ApplyEventsRequest { fleet_id: self.fleet_id.clone(), events };
+        let mut backoff = Backoff::new();
+        while !request.events.is_empty() {
+            let reply = backoff.retry(async || self.client.apply_events(request.clone()).await).await?;
+            request.events = unacknowledged(request.events, &reply.event_results)?;
+            if !request.events.is_empty() && !backoff.pause().await {
+                return Err(SimError::Server(format!(
+                    "the server does not store events. {}",
+                    reply.store_error
+                )));
+            }
+        }
         Ok(())
     }
 }
 
+/// Reports the roster as it is after the events of `request`.
+fn confirmation(request: &pb::StepRequest, last_tick: u64) -> pb::StepRequest {
+    let mut states = request.states.clone();
+    for event in &request.events {
+        match &event.kind {
+            Some(pb::event::Kind::AddAgent(agent)) => {
+                states.push(pb::AgentState { agent_id: agent.id.clone(), position: agent.position.clone() });
+            }
+            Some(pb::event::Kind::RemoveAgent(gone)) => {
+                states.retain(|state| state.agent_id != gone.agent_id)
+            }
+            _ => {}
+        }
+    }
+    pb::StepRequest {
+        fleet_id: request.fleet_id.clone(),
+        states,
+        last_tick: Some(last_tick),
+        ..Default::default()
+    }
+}
+
+fn unacknowledged(events: Vec<pb::Event>, results: &[pb::EventResult]) -> Result<Vec<pb::Event>, SimError> {
+    if let Some(result) = results.iter().find(|result| result.outcome() == pb::EventOutcome::Refused) {
+        return Err(refused_event(&result.detail));
+    }
+    Ok(events
+        .into_iter()
+        .zip(results)
+        .filter(|(_, result)| result.unacknowledged)
+        .map(|(event, _)| event)
+        .collect())
+}
+
 impl Link for RemoteLink<'_> {
     async fn step(&mut self, request: TickRequest) -> Result<Command, SimError> {
-        let request = pb::StepRequest { fleet_id: self.fleet_id.clone(), ..request.into() };
-        let reply = self.client.step(request).await?.into_inner();
-        if let Some(result) =
-            reply.event_results.iter().find(|result| result.outcome() == pb::EventOutcome::Refused)
-        {
-            return Err(refused_event(&result.detail));
-        }
+        let reply = self.tick(request).await?;
         let vertex = |field, location: Option<&pb::Location>| {
             layout::read_vertex(self.layout, field, location.cloned())
                 .map_err(|error| SimError::Foul(format!("a reply's {error}")))

@@ -1,7 +1,11 @@
 //! The real binary, as a user runs it.
 
 #[cfg(unix)]
+mod certificates;
+#[cfg(unix)]
 mod layouts;
+#[cfg(unix)]
+mod security;
 #[cfg(unix)]
 mod serve;
 mod sim;
@@ -39,10 +43,15 @@ impl Site {
         command
     }
 
+    /// The output of a command that must succeed.
+    fn success(&self, args: &str) -> String {
+        let Output { status, stdout, stderr } = self.command(args).output().unwrap();
+        assert!(status.success(), "{args}: {}", String::from_utf8_lossy(&stderr));
+        String::from_utf8(stdout).unwrap()
+    }
+
     fn sim(&self, args: &str) -> Value {
-        let Output { status, stdout, stderr } = self.command(&format!("sim --json {args}")).output().unwrap();
-        assert!(status.success(), "{}", String::from_utf8_lossy(&stderr));
-        serde_json::from_slice(&stdout).unwrap()
+        serde_json::from_str(&self.success(&format!("sim --json {args}"))).unwrap()
     }
 
     /// The error message of a command that must fail.

@@ -1,33 +1,65 @@
-use std::io::{BufRead, BufReader, Lines};
-use std::process::{Child, ChildStderr, Stdio};
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
 use crate::Site;
 
+/// No test waits this long unless it fails.
+const FOREVER: Duration = Duration::from_secs(120);
+pub(crate) const ALONE: &str = "serve --in-memory --view-listen off --metrics-listen off";
+
 pub(crate) struct Server {
     process: Child,
-    log: Lines<BufReader<ChildStderr>>,
+    log: Receiver<String>,
+    /// That line of the log.
+    pub listening: Value,
     pub address: String,
 }
 
 impl Server {
+    /// In memory, on a free port and with no other listener, unless `flags` say otherwise.
     pub fn start(site: &Site, flags: &str) -> Self {
-        let mut command = site.command(&format!(
-            "serve --listen 127.0.0.1:0 --in-memory --view-listen off --metrics-listen off {flags}"
-        ));
-        let mut process = command.env("ACCBS_LOG_FORMAT", "json").stderr(Stdio::piped()).spawn().unwrap();
-        let log = BufReader::new(process.stderr.take().unwrap()).lines();
-        let mut server = Self { process, log, address: String::new() };
-        server.address = server.await_log("listening")["address"].as_str().unwrap().to_owned();
+        let mut command = site.command(&format!("serve {flags}"));
+        command.envs([
+            ("ACCBS_LISTEN", "127.0.0.1:0"),
+            ("ACCBS_IN_MEMORY", if flags.contains("--data-dir") { "false" } else { "true" }),
+            ("ACCBS_VIEW_LISTEN", "off"),
+            ("ACCBS_METRICS_LISTEN", "off"),
+            ("ACCBS_LOG_FORMAT", "json"),
+        ]);
+        let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
+        let (lines, (sender, log)) =
+            (BufReader::new(process.stderr.take().unwrap()).lines(), mpsc::channel());
+        // A full pipe would stop the server.
+        std::thread::spawn(move || lines.map_while(Result::ok).try_for_each(|line| sender.send(line)));
+        let mut server = Self { process, log, listening: Value::Null, address: String::new() };
+        server.listening = server.await_log("listening");
+        server.address = server.listening["address"].as_str().unwrap().to_owned();
         server
     }
 
-    fn await_log(&mut self, message: &str) -> Value {
-        let mut entries =
-            self.log.by_ref().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
-        entries.find(|entry| entry["message"] == message).unwrap()
+    pub fn await_log(&mut self, message: &str) -> Value {
+        loop {
+            let line = self.log.recv_timeout(FOREVER).unwrap_or_else(|_| panic!("no {message:?} in the log"));
+            let entry: Value = serde_json::from_str(&line).expect(&line);
+            if entry["message"] == message {
+                return entry;
+            }
+        }
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.process), signal).unwrap();
+    }
+
+    /// Kills it, and gives the rest of its log.
+    pub fn stop(self) -> String {
+        self.signal(Signal::KILL);
+        self.log.iter().collect()
     }
 }
 
@@ -48,9 +80,9 @@ fn the_simulator_drives_a_server_which_stops_cleanly_on_sigterm() {
     let churn = "--delay-probability 0.2 --arrival-probability 0.2 --departure-probability 0.2";
     let summary = site.sim(&format!("{remote} --agents 8 --lifelong --steps 100 {churn}"));
     assert!(summary["goals_reached"].as_u64() > Some(20));
-    assert!(site.failure(&format!("serve --listen {}", server.address)).contains("cannot listen on"));
+    assert!(site.failure(&format!("{ALONE} --listen {}", server.address)).contains("cannot listen on"));
 
-    kill_process(Pid::from_child(&server.process), Signal::TERM).unwrap();
+    server.signal(Signal::TERM);
     server.await_log("stopping");
     assert!(server.process.wait().unwrap().success());
 }
@@ -73,9 +105,9 @@ fn each_tick_has_a_span_inside_its_calls_trace() {
 fn a_bad_setting_stops_start_up_and_is_named() {
     let site = Site::new();
     site.write("accbs.toml", "listen = '127.0.0.1:0'\nmax_horizn = 3");
-    assert!(site.failure("serve --config accbs.toml").contains("\"max_horizn\" from accbs.toml"));
+    assert!(site.failure(&format!("{ALONE} --config accbs.toml")).contains("\"max_horizn\" from accbs.toml"));
     assert!(
-        site.failure("serve --listen 127.0.0.1:0 --max-horizon 0")
+        site.failure(&format!("{ALONE} --listen 127.0.0.1:0 --max-horizon 0"))
             .contains("`max_horizon` from --max-horizon")
     );
 }

@@ -1,7 +1,15 @@
 //! The tower layers around every call.
 
+mod admission;
 mod arrival;
+mod caller;
+mod reply;
+mod rules;
+mod size;
+mod slots;
 mod trace;
 
+pub(super) use admission::AdmissionLayer;
 pub(super) use arrival::Arrival;
+pub(super) use caller::Caller;
 pub(super) use trace::TraceLayer;

@@ -34,7 +34,13 @@ impl<S: Service<http::Request<B>>, B> Service<http::Request<B>> for Trace<S> {
     }
 
     fn call(&mut self, request: http::Request<B>) -> Self::Future {
-        let span = tracing::info_span!("rpc", method = request.uri().path(), trace_id = field::Empty);
+        let span = tracing::info_span!(
+            "rpc",
+            otel.kind = "server",
+            method = request.uri().path(),
+            trace_id = field::Empty,
+            token_name = field::Empty
+        );
         // It fails only where no tracer is installed.
         if span.set_parent(TraceContextPropagator::new().extract(&Headers(request.headers()))).is_ok() {
             span.record("trace_id", field::display(span.context().span().span_context().trace_id()));

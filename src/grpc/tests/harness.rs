@@ -12,6 +12,7 @@ use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status, Streaming};
 use tonic_types::StatusExt;
 
+use crate::access::{Access, Protocol};
 pub(super) use crate::grpc::pb;
 use crate::grpc::pb::control_request::Kind as Ask;
 use crate::grpc::pb::control_response::Kind as Answer;
@@ -23,7 +24,7 @@ use crate::settings::{Settings, Sources};
 
 pub(super) const FLEET: &str = "f";
 /// No test waits this long unless it fails.
-const FOREVER: Duration = Duration::from_secs(60);
+pub(super) const FOREVER: Duration = Duration::from_secs(60);
 
 pub(super) type Xy = (i32, i32);
 type Plan = dyn Fn(&Problem, &dyn Host) -> Decision + Send + Sync;
@@ -94,6 +95,9 @@ pub(super) async fn eventually(mut holds: impl AsyncFnMut() -> bool) {
 
 pub(super) struct Server {
     pub channel: Channel,
+    /// For a connection of one's own.
+    pub endpoint: Endpoint,
+    pub access: Access,
     pub runtime: Arc<Runtime>,
     pub task: JoinHandle<()>,
 }
@@ -101,7 +105,11 @@ pub(super) struct Server {
 impl Server {
     /// With the real planner. PIBT answers at once, so the long budget only makes tests immune to load.
     pub async fn real() -> Self {
-        Self::start(&[], |pool| Runtime::new(pool, 1 << 24).unwrap()).await
+        Self::real_with(&[]).await
+    }
+
+    pub async fn real_with(flags: &[(&str, &str)]) -> Self {
+        Self::start(flags, |pool| Runtime::new(pool, 1 << 24).unwrap()).await
     }
 
     pub async fn scripted(plan: impl Fn(&Problem, &dyn Host) -> Decision + Send + Sync + 'static) -> Self {
@@ -137,9 +145,11 @@ impl Server {
         let runtime = Arc::new(runtime(PoolSettings { low_priority: false, ..settings.pool }));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let endpoint = Endpoint::from_shared(format!("http://{}", listener.local_addr().unwrap())).unwrap();
-        let serving = crate::grpc::serve(listener, Arc::clone(&runtime), settings.api);
+        let access = Access::open(&settings.access).unwrap();
+        let (listener, gate) = (access.listen(listener, Protocol::Grpc), Arc::clone(&access.gate));
+        let serving = crate::grpc::serve(listener, gate, Arc::clone(&runtime), settings.api);
         let task = tokio::spawn(async { serving.await.unwrap() });
-        Self { channel: endpoint.connect().await.unwrap(), runtime, task }
+        Self { channel: endpoint.connect().await.unwrap(), endpoint, access, runtime, task }
     }
 
     pub fn client(&self) -> FleetServiceClient<Channel> {
@@ -185,10 +195,7 @@ impl Server {
     }
 
     pub async fn open_stream(&self) -> Stream {
-        let (requests, outbox) = mpsc::unbounded_channel();
-        let responses =
-            self.client().control(UnboundedReceiverStream::new(outbox)).await.unwrap().into_inner();
-        Stream { requests, responses }
+        Stream::open(async |outbox| self.client().control(outbox).await).await
     }
 
     pub async fn attach(&self, take_over: bool) -> Result<(Stream, pb::Fleet), Status> {
@@ -205,6 +212,16 @@ pub(super) struct Stream {
 }
 
 impl Stream {
+    /// `call` makes the Control call.
+    pub async fn open(
+        call: impl AsyncFnOnce(
+            UnboundedReceiverStream<pb::ControlRequest>,
+        ) -> tonic::Result<tonic::Response<Streaming<pb::ControlResponse>>>,
+    ) -> Self {
+        let (requests, outbox) = mpsc::unbounded_channel();
+        Self { requests, responses: call(UnboundedReceiverStream::new(outbox)).await.unwrap().into_inner() }
+    }
+
     pub fn send(&self, kind: Ask) {
         self.requests.send(pb::ControlRequest { kind: Some(kind) }).unwrap();
     }

@@ -2,9 +2,11 @@
 //!
 //! They live in the crate so that they can swap the planner for one that hangs, panics or collides.
 
+mod access;
 mod control;
 mod deadlines;
 mod driving;
+mod edge_limits;
 mod events;
 mod fleets;
 mod harness;

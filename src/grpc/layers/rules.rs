@@ -1,0 +1,31 @@
+//! What each method asks of its caller. A method that is not listed here is never served.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::grpc) enum Rule {
+    /// Anyone, on any connection.
+    Open,
+    /// Any valid token.
+    Read,
+    Write,
+    /// The same two for the streams that count against `max_streams`.
+    Watch,
+    Control,
+}
+
+pub(in crate::grpc) fn rule(path: &str) -> Option<Rule> {
+    Some(match path.strip_prefix('/')?.split_once('/')? {
+        ("grpc.health.v1.Health", "Check" | "Watch") => Rule::Open,
+        (
+            "grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection",
+            "ServerReflectionInfo",
+        ) => Rule::Read,
+        ("accbs.v1.FleetService", method) => match method {
+            "GetFleet" | "ListFleets" | "ListReachedGoals" => Rule::Read,
+            "CreateFleet" | "DeleteFleet" | "Step" | "ApplyEvents" => Rule::Write,
+            "Watch" => Rule::Watch,
+            "Control" => Rule::Control,
+            _ => return None,
+        },
+        _ => return None,
+    })
+}

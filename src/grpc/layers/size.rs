@@ -1,0 +1,79 @@
+//! Refuses a message by the length in its prefix. tonic would too, but without naming the setting.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http_body::Frame;
+use tonic::Status;
+use tonic::body::Body;
+
+use crate::grpc::refusal::Refusal;
+
+/// A flag, and the length in four bytes.
+const PREFIX_BYTES: u8 = 5;
+
+pub(super) struct SizeLimit {
+    body: Body,
+    limit: usize,
+    prefix_read: u8,
+    length: u32,
+    /// What is left of the current message.
+    to_skip: usize,
+}
+
+impl SizeLimit {
+    pub fn new(body: Body, limit: usize) -> Self {
+        Self { body, limit, prefix_read: 0, length: 0, to_skip: 0 }
+    }
+
+    fn scan(&mut self, mut bytes: &[u8]) -> Result<(), Refusal> {
+        loop {
+            let skipped = self.to_skip.min(bytes.len());
+            self.to_skip -= skipped;
+            let Some((&byte, rest)) = bytes[skipped..].split_first() else { return Ok(()) };
+            // The flag is shifted out by the four bytes after it.
+            (bytes, self.length) = (rest, self.length << 8 | u32::from(byte));
+            self.prefix_read = (self.prefix_read + 1) % PREFIX_BYTES;
+            if self.prefix_read == 0 {
+                self.to_skip = self.length as usize;
+                if self.to_skip > self.limit {
+                    return Err(Refusal::TooLarge { bytes: self.to_skip, limit: self.limit });
+                }
+            }
+        }
+    }
+}
+
+impl http_body::Body for SizeLimit {
+    type Data = Bytes;
+    type Error = Status;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).transpose()?;
+        if let Some(bytes) = frame.as_ref().and_then(Frame::data_ref) {
+            self.scan(bytes)?;
+        }
+        Poll::Ready(frame.map(Ok))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_prefixes_are_found_however_the_bytes_are_split() {
+        let message = |length: u8| [vec![1, 0, 0, 0, length], vec![0xFF; length.into()]].concat();
+        for (last, is_refused) in [(9, false), (10, true)] {
+            let stream = [9, 0, 3, last].map(message).concat();
+            for size in 1..=stream.len() {
+                let mut limit = SizeLimit::new(Body::empty(), 9);
+                assert_eq!(stream.chunks(size).try_for_each(|chunk| limit.scan(chunk)).is_err(), is_refused);
+            }
+        }
+    }
+}
