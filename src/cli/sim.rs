@@ -231,9 +231,7 @@ pub(super) fn run(args: SimArgs) -> Outcome {
     let controller = args.planning.controller()?;
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let about_html = |error| format!("{}: {error}", args.html.clone().unwrap_or_default().display());
-    // A file that cannot be written fails before the run, and an earlier replay lasts until there is a new one.
-    let open = |path| File::options().write(true).create(true).truncate(false).open(path);
-    args.html.as_ref().map(open).transpose().map_err(about_html)?;
+    args.html.as_deref().map(check_writable).transpose().map_err(about_html)?;
     let mut recording = Recording::default();
     let summary =
         executor.block_on(simulation.run(&controller, args.html.is_some().then_some(&mut recording)));
@@ -245,4 +243,12 @@ pub(super) fn run(args: SimArgs) -> Outcome {
     }
     let text = if args.json { serde_json::to_string(&summary?)? } else { summary?.to_string() };
     Ok(writeln!(std::io::stdout(), "{text}")?)
+}
+
+/// Fails before a long run and not after it, and leaves an earlier file as it is.
+fn check_writable(path: &Path) -> std::io::Result<()> {
+    match File::create_new(path) {
+        Ok(_) => std::fs::remove_file(path),
+        Err(_) => File::options().append(true).create(true).open(path).map(drop),
+    }
 }

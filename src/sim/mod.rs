@@ -108,14 +108,11 @@ impl Simulation {
     pub async fn run(
         &self,
         controller: &Controller,
-        mut recording: Option<&mut Recording>,
+        recording: Option<&mut Recording>,
     ) -> Result<Summary, SimError> {
         let mut rng = fastrand::Rng::with_seed(self.settings.planner.seed);
         let scenario = Scenario::load(&self.source, self.agents, &mut rng)?;
         let world = World::new(scenario, self.disturbances, rng);
-        if let Some(recording) = &mut recording {
-            recording.layout = Some(Arc::clone(&world.layout));
-        }
         let (settings, mut roster) = (self.settings.clone(), world.roster());
         if self.timing.is_some() {
             // The executor gives every goal itself.
@@ -151,6 +148,9 @@ impl Simulation {
         link: &mut impl Link,
         mut recording: Option<&mut Recording>,
     ) -> Result<Summary, SimError> {
+        if let Some(recording) = &mut recording {
+            recording.layout = Some(Arc::clone(&world.layout));
+        }
         if let Some(timing) = self.timing {
             return self.drive_asynchronously(world, timing, link, recording).await;
         }

@@ -14,6 +14,7 @@ const BLOCK: (u32, u32) = (7, 4);
 const APRON: u32 = 4;
 const AISLE: u32 = BLOCK.1 - RACK.1;
 const AGENTS_FOR_EACH_BLOCK: f64 = 2.5;
+const FEWEST_COLUMNS: u32 = 4;
 const FEWEST_ROWS: u32 = 5;
 /// Each goal costs a distance table, which every closure makes the planner build anew.
 const MOST_SHELVES: usize = 1000;
@@ -30,7 +31,7 @@ impl Plan {
     fn new(agents: usize) -> Self {
         let blocks = agents as f64 / AGENTS_FOR_EACH_BLOCK;
         let rows = ((blocks * 1.25).sqrt().ceil() as u32).max(FEWEST_ROWS);
-        Self { columns: ((blocks / f64::from(rows)).ceil() as u32).max(FEWEST_ROWS - 2), rows }
+        Self { columns: ((blocks / f64::from(rows)).ceil() as u32).max(FEWEST_COLUMNS), rows }
     }
 
     fn width(&self) -> u32 {
@@ -67,7 +68,7 @@ impl Plan {
         let stations = stations.map(|(vertex, number)| Region::new(format!("pack-{number}"), vec![vertex]));
         // One gap between racks is too tight for two.
         let (left, top) =
-            (APRON + RACK.0 + (self.columns - 1) / 2 * BLOCK.0, AISLE + self.rows / 2 * BLOCK.1);
+            (APRON + RACK.0 + (self.columns - 2) / 2 * BLOCK.0, AISLE + self.rows / 2 * BLOCK.1);
         let is_gap =
             |cell: &Cell| (left..left + AISLE).contains(&cell.x) && (top..top + RACK.1).contains(&cell.y);
         let zone = Region::new("gate", vertices(&layout, self.cells().filter(is_gap)).collect());
@@ -108,7 +109,7 @@ mod tests {
 
     #[test]
     fn the_warehouse_grows_to_give_each_agent_a_place_on_one_connected_floor() {
-        for agents in [1, 30, 38, 39, 1000, MAX_AGENTS] {
+        for agents in [1, 30, 50, 51, 1000, MAX_AGENTS] {
             let Scenario { layout, starts, .. } = scenario(agents, &mut Rng::with_seed(1)).unwrap();
             let graph = layout.graph();
             assert_eq!(BTreeSet::from_iter(starts.iter().map(|&start| graph.place(start))).len(), agents);

@@ -3,8 +3,8 @@
 /** @import {GraphData, LayoutData} from "./types.js" */
 /** @typedef {{name: string, left: number, top: number, width: number, height: number}} Level */
 
-const LEVEL_MARGIN = 2.5;
-const LEVEL_GAP = 2;
+const LEVEL_MARGIN = 1.8;
+const LEVEL_GAP = 0.5;
 
 export class Floor {
   /** @param {LayoutData} data */

@@ -26,16 +26,16 @@ export class Heat {
   }
 
   /**
-   * Writes a vertex's red, green, blue and alpha: from clear through plum to amber.
+   * Writes a vertex's red, green, blue and alpha: from clear through plum to red.
    * @param {number} vertex
    * @param {Uint8ClampedArray} pixels
    * @param {number} offset
    */
   colour(vertex, pixels, offset) {
     const level = Math.min(1, Math.sqrt(this.values[vertex] * 4));
-    pixels[offset] = 120 + 170 * level;
-    pixels[offset + 1] = 30 + 130 * level * level;
-    pixels[offset + 2] = 150 - 120 * level;
-    pixels[offset + 3] = 340 * (level - 0.12);
+    pixels[offset] = 110 + 150 * level;
+    pixels[offset + 1] = 35 + 20 * level;
+    pixels[offset + 2] = 160 - 90 * level;
+    pixels[offset + 3] = 280 * (level - 0.12);
   }
 }

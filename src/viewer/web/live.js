@@ -46,6 +46,8 @@ function list(fleets) {
 
 /** @param {unknown} error */
 function fail(error) {
+  // The next poll starts it afresh, and its first frame lifts the notice.
+  feed?.stop();
   if (error instanceof Refusal && error.status === 401) {
     const text = hasToken() ? "The server does not accept that token." : "Enter a token that may read a fleet.";
     setToken(null);
@@ -64,7 +66,9 @@ function fail(error) {
 function stream() {
   const ended = (/** @type {string} */ reason) => {
     if (reason === "lost") fail(reason);
-    else if (reason === "ended") poll();
+    if (reason !== "ended") return;
+    announce("waiting", "Reconnecting");
+    setTimeout(poll, POLL_MS / 8);
   };
   feed?.run(() => announce("live", "Live")).then(ended, fail);
 }
@@ -113,7 +117,7 @@ part("sign-out").onclick = () => {
   setToken(null);
   location.reload();
 };
-view.onSelect = stream;
+view.onSelect = () => feed?.isRunning && stream();
 window.onhashchange = poll;
 // A hidden tab gives its stream back.
 document.onvisibilitychange = () => (document.hidden ? feed?.stop() : poll());

@@ -15,8 +15,9 @@ const ALARM_RADIUS = 5;
  * @param {Scene} scene
  */
 export function agentRadius({ scale }, { floor, ids }) {
-  const least = floor.data.graph && ids.length <= 200 ? 5 : 1;
-  return Math.min(30, Math.max(least, scale * (floor.data.graph ? 0.52 : 0.39)));
+  if (!floor.data.graph) return Math.min(30, Math.max(1, 0.39 * scale));
+  // Most graphs are sparse, and have room for agents that are larger than life.
+  return Math.min(16, Math.max(ids.length <= 200 ? 6 : 1, 0.36 * scale));
 }
 
 /**
@@ -98,7 +99,7 @@ function paintRoute(context, camera, { floor, frame, poses, selected }, agent) {
   const goal = frame.goal[agent];
   if (goal < 0) return;
   for (const share of [0.15, 0.4]) {
-    paintRing(context, camera, [floor.x[goal], floor.y[goal]], share * Math.max(18, camera.scale), INK.path);
+    paintRing(context, camera, [floor.x[goal], floor.y[goal]], share * Math.min(36, Math.max(18, camera.scale)), INK.path);
   }
 }
 

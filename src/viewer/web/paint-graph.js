@@ -7,8 +7,11 @@ import { FONT, INK, paintLabel, shorten } from "./palette.js";
 /** @import {Heat} from "./heat.js" */
 /** @import {GraphData} from "./types.js" */
 
-/** The pixels to a unit from which arrows and vertices are drawn, and from which names are. */
-const [DETAILED, NAMED] = [5, 12];
+/** The pixels to a unit from which arrows and vertices are drawn, stations are named, and all vertices are. */
+const [DETAILED, NAMED, ALL_NAMED] = [5, 12, 56];
+const MOST_NAMES = 300;
+/** Below, above, right and left. */
+const SIDES = [0.25, -0.25, 0, 0.5].map((turn) => [Math.cos(2 * Math.PI * turn), Math.sin(2 * Math.PI * turn)]);
 
 export class GraphPainter {
   /**
@@ -59,7 +62,7 @@ export class GraphPainter {
       if (colour[3] === 0) continue;
       context.fillStyle = `rgb(${colour[0]} ${colour[1]} ${colour[2]} / ${colour[3] / 255})`;
       context.beginPath();
-      context.arc(camera.left(this.floor.x[vertex]), camera.top(this.floor.y[vertex]), 0.9 * camera.scale, 0, 7);
+      context.arc(camera.left(this.floor.x[vertex]), camera.top(this.floor.y[vertex]), Math.min(30, 0.7 * camera.scale), 0, 7);
       context.fill();
     }
   }
@@ -118,27 +121,30 @@ export class GraphPainter {
   }
 
   /**
-   * Stations come first, and a name that would run into another is left out.
+   * Stations come first. Each name takes a side of its vertex where it covers no other, or is left out.
    * @param {CanvasRenderingContext2D} context
    * @param {Camera} camera
    * @param {number[]} seen
    */
   #paintNames(context, camera, seen) {
     const { x, y, stationOf } = this.floor;
-    /** @type {{left: number, top: number, half: number}[]} */
-    const placed = [];
-    Object.assign(context, { font: `11px ${FONT}`, textAlign: "center" });
+    const taken = seen.map((vertex) => ({ left: camera.left(x[vertex]), top: camera.top(y[vertex]), half: 6 }));
+    Object.assign(context, { font: `11px ${FONT}`, textAlign: "center", textBaseline: "middle" });
     const stations = seen.filter((vertex) => stationOf.has(vertex));
-    const others = camera.scale >= 2 * NAMED ? seen.filter((vertex) => !stationOf.has(vertex)) : [];
-    for (const vertex of [...stations, ...others]) {
+    const others = camera.scale >= ALL_NAMED ? seen.filter((vertex) => !stationOf.has(vertex)) : [];
+    for (const vertex of [...stations, ...others].slice(0, MOST_NAMES)) {
       const name = shorten(stationOf.get(vertex) ?? this.floor.label(vertex));
-      const [left, top] = [camera.left(x[vertex]), camera.top(y[vertex]) + Math.min(22, camera.scale / 2) + 12];
-      const half = context.measureText(name).width / 2 + 3;
-      if (placed.some((other) => Math.abs(other.top - top) < 13 && Math.abs(other.left - left) < other.half + half)) {
-        continue;
-      }
-      placed.push({ left, top, half });
-      paintLabel(context, name, left, top, stationOf.has(vertex) ? INK.stationMark : INK.faint);
+      const [half, gap] = [context.measureText(name).width / 2 + 2, stationOf.has(vertex) ? 19 : 14];
+      const side = SIDES.map(([right, down]) => ({
+        left: camera.left(x[vertex]) + right * (half + gap - 6),
+        top: camera.top(y[vertex]) + down * gap,
+        half,
+      })).find(({ left, top }) =>
+        taken.every((other) => Math.abs(other.top - top) > 13 || Math.abs(other.left - left) > other.half + half),
+      );
+      if (!side) continue;
+      taken.push(side);
+      paintLabel(context, name, side.left, side.top, stationOf.has(vertex) ? INK.stationMark : INK.faint);
     }
   }
 }

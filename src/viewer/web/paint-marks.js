@@ -15,7 +15,7 @@ const GOALS_FROM = 8;
  * @param {Floor} floor
  */
 export function paintZones(context, camera, { data, x, y }) {
-  const side = camera.scale * (data.graph ? 1.3 : 1);
+  const side = data.graph ? Math.min(44, camera.scale) : camera.scale;
   const area = new Path2D();
   const zoneOf = new Map(data.zones.flatMap((zone) => zone.vertices.map((vertex) => [vertex, zone])));
   for (const vertex of zoneOf.keys()) {
@@ -41,8 +41,8 @@ export function paintZones(context, camera, { data, x, y }) {
  * @param {Camera} camera
  * @param {Scene} scene
  */
-export function paintClosures(context, camera, { floor: { x, y }, frame }) {
-  const half = Math.max(2.5, 0.44 * camera.scale);
+export function paintClosures(context, camera, { floor: { data, x, y }, frame }) {
+  const half = Math.min(data.graph ? 13 : Infinity, Math.max(3, 0.44 * camera.scale));
   const lineWidth = Math.min(3, Math.max(1, camera.scale / 14));
   Object.assign(context, { strokeStyle: INK.closed, fillStyle: `${INK.closed}40`, lineWidth });
   for (const { vertex, pending } of frame.closedVertices) {
@@ -85,7 +85,7 @@ export function paintGoals(context, camera, { floor: { x, y }, frame }) {
     const [left, top] = [camera.left(x[goal]), camera.top(y[goal])];
     if (goal < 0 || !camera.sees(left, top)) continue;
     context.beginPath();
-    context.arc(left, top, Math.min(10, 0.22 * camera.scale), 0, 7);
+    context.arc(left, top, Math.min(8, 0.22 * camera.scale), 0, 7);
     context.stroke();
   }
 }

@@ -57,6 +57,11 @@ export function paintStatus(context, status, x, y, radius, heading = 0) {
   context.translate(x, y);
   context.scale(radius, radius);
   if (status === MOVING) context.rotate(heading);
+  // A dark rim sets those that stand apart from the heat under them.
+  if (status !== MOVING) {
+    Object.assign(context, { strokeStyle: INK.back, lineWidth: 2.5 / radius, lineJoin: "round" });
+    context.stroke(STATUSES[status].shape);
+  }
   context.fillStyle = STATUSES[status].colour;
   context.fill(STATUSES[status].shape);
   context.restore();
