@@ -34,7 +34,11 @@ export function setToken(token) {
 async function call(path, options = {}) {
   const headers = new Headers(options.headers);
   if (hasToken()) headers.set("Authorization", `Bearer ${sessionStorage.getItem(TOKEN)}`);
-  const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(PATIENCE_MS), ...options, headers });
+  const response = await fetch(`api/${path}`, {
+    signal: AbortSignal.timeout(PATIENCE_MS),
+    ...options,
+    headers,
+  });
   if (!response.ok) throw new Refusal(response.status, await response.text());
   return response;
 }
@@ -62,7 +66,7 @@ export async function* watch(query, signal) {
     const reader = (await call(`watch?${new URLSearchParams(query)}`, options)).body?.getReader();
     const decoder = new TextDecoder();
     let rest = "";
-    for (let chunk; (chunk = (await reader?.read())?.value); ) {
+    for (let chunk; (chunk = (await reader?.read())?.value);) {
       clearTimeout(timer);
       timer = setTimeout(() => silence.abort(), PATIENCE_MS);
       const lines = decoder.decode(chunk, { stream: true }).split("\n");

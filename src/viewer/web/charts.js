@@ -50,7 +50,12 @@ function showChart(name, values, unit, limits = []) {
     });
     context.stroke();
   };
-  Object.assign(context, { strokeStyle: INK.chart, fillStyle: `${INK.chart}26`, lineWidth: 1.5, lineJoin: "round" });
+  Object.assign(context, {
+    strokeStyle: INK.chart,
+    fillStyle: `${INK.chart}26`,
+    lineWidth: 1.5,
+    lineJoin: "round",
+  });
   trace(values);
   context.lineTo(width, height);
   context.lineTo(gutter, height);

@@ -105,7 +105,12 @@ function planGrid(rows) {
  */
 function planGraph(graph) {
   const points = scaledPoints(graph);
-  const boxes = graph.levels.map(() => ({ west: Infinity, east: -Infinity, north: Infinity, south: -Infinity }));
+  const boxes = graph.levels.map(() => ({
+    west: Infinity,
+    east: -Infinity,
+    north: Infinity,
+    south: -Infinity,
+  }));
   points.forEach(([x, y], vertex) => {
     const box = boxes[graph.levelOf[vertex]];
     [box.west, box.east] = [Math.min(box.west, x), Math.max(box.east, x)];
@@ -139,7 +144,9 @@ function scaledPoints({ positions, levelOf, twoWay, oneWay }) {
   }
   const lengths = [...twoWay, ...oneWay]
     .filter(([from, to]) => levelOf[from] === levelOf[to])
-    .map(([from, to]) => Math.hypot(positions[from][0] - positions[to][0], positions[from][1] - positions[to][1]))
+    .map(([from, to]) =>
+      Math.hypot(positions[from][0] - positions[to][0], positions[from][1] - positions[to][1]),
+    )
     .filter((length) => length > 1e-3)
     .sort((a, b) => a - b);
   const scale = 2 / (lengths[Math.floor(lengths.length / 4)] ?? 1);

@@ -86,7 +86,8 @@ export function listenToKeys(stage, { click, hover }) {
     if (arrow) {
       const pixels = event.shiftKey ? camera.width / 4 : Math.max(camera.scale, 12);
       pan(stage, arrow[0] * pixels, arrow[1] * pixels);
-      if (!stage.scene?.floor.data.graph) camera.centre(Math.floor(camera.x) + 0.5, Math.floor(camera.y) + 0.5);
+      if (!stage.scene?.floor.data.graph)
+        camera.centre(Math.floor(camera.x) + 0.5, Math.floor(camera.y) + 0.5);
       hover([camera.width / 2, camera.height / 2]);
     } else if (event.key === "Enter") {
       click(camera.width / 2, camera.height / 2);

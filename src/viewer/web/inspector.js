@@ -31,11 +31,16 @@ export class Inspector {
     if (status !== this.#status) part("agent-icon").replaceChildren(statusIcon((this.#status = status)));
     const detail = followed?.detail ?? "…";
     setText(part("agent-detail"), detail[0].toUpperCase() + detail.slice(1));
-    const still = followed && followed.ticksSinceMove > 1 ? `, still for ${counted(followed.ticksSinceMove, "tick")}` : "";
+    const still =
+      followed && followed.ticksSinceMove > 1
+        ? `, still for ${counted(followed.ticksSinceMove, "tick")}`
+        : "";
     setText(part("agent-status"), STATUSES[status].name + still);
     setText(part("agent-at"), floor.describe(frame.at[agent]));
     setText(part("agent-goal"), goal < 0 ? "none" : floor.describe(goal));
-    const moves = followed?.path.filter((vertex, index, path) => vertex !== (path[index - 1] ?? frame.at[agent]));
+    const moves = followed?.path.filter(
+      (vertex, index, path) => vertex !== (path[index - 1] ?? frame.at[agent]),
+    );
     setText(part("agent-path"), moves ? counted(moves.length, "move") : "…");
     this.#showBlockers(followed?.waitsFor ?? []);
   }
@@ -47,7 +52,9 @@ export class Inspector {
   #showBlockers(ids) {
     if (JSON.stringify(ids) === this.#blockers) return;
     this.#blockers = JSON.stringify(ids);
-    const links = ids.map((id) => Object.assign(make("button", id, "link"), { onclick: () => this.visit(id) }));
+    const links = ids.map((id) =>
+      Object.assign(make("button", id, "link"), { onclick: () => this.visit(id) }),
+    );
     part("agent-waits").replaceChildren(...(links.length > 0 ? links : ["nobody"]));
   }
 }

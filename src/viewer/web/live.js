@@ -49,7 +49,9 @@ function fail(error) {
   // The next poll starts it afresh, and its first frame lifts the notice.
   feed?.stop();
   if (error instanceof Refusal && error.status === 401) {
-    const text = hasToken() ? "The server does not accept that token." : "Enter a token that may read a fleet.";
+    const text = hasToken()
+      ? "The server does not accept that token."
+      : "Enter a token that may read a fleet.";
     setToken(null);
     choose(null);
     list([]);
@@ -78,7 +80,8 @@ async function poll() {
   isPolling = true;
   try {
     const { fleets, demoFleet } = await listFleets();
-    const fleet = new URLSearchParams(location.hash.slice(1)).get("fleet") ?? feed?.fleet ?? fleets[0] ?? null;
+    const fleet =
+      new URLSearchParams(location.hash.slice(1)).get("fleet") ?? feed?.fleet ?? fleets[0] ?? null;
     if (fleet !== (feed?.fleet ?? null)) choose(fleet);
     list(fleets);
     offerControls(fleet !== null && fleet === demoFleet, fail);

@@ -46,7 +46,13 @@ export function paintAgents(context, camera, scene) {
   if (radius >= NAMED) paintIds(context, camera, scene, radius);
   const reach = Math.max(9, 1.55 * radius);
   if (scene.marked >= 0) {
-    paintRing(context, camera, [scene.floor.x[scene.marked], scene.floor.y[scene.marked]], reach, INK.stationMark);
+    paintRing(
+      context,
+      camera,
+      [scene.floor.x[scene.marked], scene.floor.y[scene.marked]],
+      reach,
+      INK.stationMark,
+    );
   }
   if (selected < 0) return;
   for (const other of (scene.frame.followed?.waitsFor ?? []).map((id) => scene.ids.indexOf(id))) {
@@ -99,7 +105,13 @@ function paintRoute(context, camera, { floor, frame, poses, selected }, agent) {
   const goal = frame.goal[agent];
   if (goal < 0) return;
   for (const share of [0.15, 0.4]) {
-    paintRing(context, camera, [floor.x[goal], floor.y[goal]], share * Math.min(36, Math.max(18, camera.scale)), INK.path);
+    paintRing(
+      context,
+      camera,
+      [floor.x[goal], floor.y[goal]],
+      share * Math.min(36, Math.max(18, camera.scale)),
+      INK.path,
+    );
   }
 }
 

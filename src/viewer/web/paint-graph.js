@@ -11,7 +11,10 @@ import { FONT, INK, paintLabel, shorten } from "./palette.js";
 const [DETAILED, NAMED, ALL_NAMED] = [5, 12, 56];
 const MOST_NAMES = 300;
 /** Below, above, right and left. */
-const SIDES = [0.25, -0.25, 0, 0.5].map((turn) => [Math.cos(2 * Math.PI * turn), Math.sin(2 * Math.PI * turn)]);
+const SIDES = [0.25, -0.25, 0, 0.5].map((turn) => [
+  Math.cos(2 * Math.PI * turn),
+  Math.sin(2 * Math.PI * turn),
+]);
 
 export class GraphPainter {
   /**
@@ -62,7 +65,13 @@ export class GraphPainter {
       if (colour[3] === 0) continue;
       context.fillStyle = `rgb(${colour[0]} ${colour[1]} ${colour[2]} / ${colour[3] / 255})`;
       context.beginPath();
-      context.arc(camera.left(this.floor.x[vertex]), camera.top(this.floor.y[vertex]), Math.min(30, 0.7 * camera.scale), 0, 7);
+      context.arc(
+        camera.left(this.floor.x[vertex]),
+        camera.top(this.floor.y[vertex]),
+        Math.min(30, 0.7 * camera.scale),
+        0,
+        7,
+      );
       context.fill();
     }
   }
@@ -78,7 +87,12 @@ export class GraphPainter {
     const arrow = Math.min(7, 0.3 * camera.scale);
     Object.assign(context, { strokeStyle: INK.lane, lineWidth: camera.scale >= NAMED ? 1.5 : 1 });
     for (const [from, to] of lanes) {
-      const [x0, y0, x1, y1] = [camera.left(x[from]), camera.top(y[from]), camera.left(x[to]), camera.top(y[to])];
+      const [x0, y0, x1, y1] = [
+        camera.left(x[from]),
+        camera.top(y[from]),
+        camera.left(x[to]),
+        camera.top(y[to]),
+      ];
       if (Math.max(x0, x1) < 0 || Math.max(y0, y1) < 0) continue;
       if (Math.min(x0, x1) > camera.width || Math.min(y0, y1) > camera.height) continue;
       const isLift = !this.floor.glides(from, to);
@@ -87,7 +101,11 @@ export class GraphPainter {
       context.moveTo(x0, y0);
       context.lineTo(x1, y1);
       if (withArrows) {
-        const [tipX, tipY, heading] = [0.4 * x0 + 0.6 * x1, 0.4 * y0 + 0.6 * y1, this.floor.heading(from, to)];
+        const [tipX, tipY, heading] = [
+          0.4 * x0 + 0.6 * x1,
+          0.4 * y0 + 0.6 * y1,
+          this.floor.heading(from, to),
+        ];
         context.moveTo(tipX - arrow * Math.cos(heading - 0.5), tipY - arrow * Math.sin(heading - 0.5));
         context.lineTo(tipX, tipY);
         context.lineTo(tipX - arrow * Math.cos(heading + 0.5), tipY - arrow * Math.sin(heading + 0.5));
@@ -128,7 +146,11 @@ export class GraphPainter {
    */
   #paintNames(context, camera, seen) {
     const { x, y, stationOf } = this.floor;
-    const taken = seen.map((vertex) => ({ left: camera.left(x[vertex]), top: camera.top(y[vertex]), half: 6 }));
+    const taken = seen.map((vertex) => ({
+      left: camera.left(x[vertex]),
+      top: camera.top(y[vertex]),
+      half: 6,
+    }));
     Object.assign(context, { font: `11px ${FONT}`, textAlign: "center", textBaseline: "middle" });
     const stations = seen.filter((vertex) => stationOf.has(vertex));
     const others = camera.scale >= ALL_NAMED ? seen.filter((vertex) => !stationOf.has(vertex)) : [];
@@ -140,7 +162,9 @@ export class GraphPainter {
         top: camera.top(y[vertex]) + down * gap,
         half,
       })).find(({ left, top }) =>
-        taken.every((other) => Math.abs(other.top - top) > 13 || Math.abs(other.left - left) > other.half + half),
+        taken.every(
+          (other) => Math.abs(other.top - top) > 13 || Math.abs(other.left - left) > other.half + half,
+        ),
       );
       if (!side) continue;
       taken.push(side);

@@ -17,7 +17,9 @@ export class GridPainter {
   constructor(floor) {
     this.floor = floor;
     const [open, station] = [INK.floor, INK.station].map(channels);
-    this.ground = this.#image((vertex, pixels, at) => pixels.set(floor.stationOf.has(vertex) ? station : open, at));
+    this.ground = this.#image((vertex, pixels, at) =>
+      pixels.set(floor.stationOf.has(vertex) ? station : open, at),
+    );
   }
 
   /** @param {(vertex: number, pixels: Uint8ClampedArray, offset: number) => void} colour */

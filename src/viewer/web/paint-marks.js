@@ -20,7 +20,8 @@ export function paintZones(context, camera, { data, x, y }) {
   const zoneOf = new Map(data.zones.flatMap((zone) => zone.vertices.map((vertex) => [vertex, zone])));
   for (const vertex of zoneOf.keys()) {
     const [left, top] = [camera.left(x[vertex]), camera.top(y[vertex])];
-    if (camera.sees(left, top)) area.roundRect(left - side / 2, top - side / 2, side, side, data.graph ? side : 0);
+    if (camera.sees(left, top))
+      area.roundRect(left - side / 2, top - side / 2, side, side, data.graph ? side : 0);
   }
   for (const [from, to] of data.graph ? [...data.graph.twoWay, ...data.graph.oneWay] : []) {
     if (!zoneOf.has(from) || zoneOf.get(from) !== zoneOf.get(to)) continue;

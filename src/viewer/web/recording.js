@@ -80,7 +80,8 @@ export function place(poses, present, floor, time) {
     const from = track.path[index];
     const to = track.path[index + 1] ?? from;
     const began = track.timeOf(index);
-    const share = from !== to && floor.glides(from, to) ? (time - began) / (track.timeOf(index + 1) - began) : 0;
+    const share =
+      from !== to && floor.glides(from, to) ? (time - began) / (track.timeOf(index + 1) - began) : 0;
     poses.x[agent] = floor.x[from] + share * (floor.x[to] - floor.x[from]);
     poses.y[agent] = floor.y[from] + share * (floor.y[to] - floor.y[from]);
     poses.heading[agent] = floor.heading(from, to);

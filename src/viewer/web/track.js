@@ -34,7 +34,8 @@ function sums(differences) {
  * @param {[number, T][]} changes
  * @param {number} time
  */
-const latest = (changes, time) => changes[lastUpTo(changes.length, (at) => changes[at][0], time)]?.[1] ?? null;
+const latest = (changes, time) =>
+  changes[lastUpTo(changes.length, (at) => changes[at][0], time)]?.[1] ?? null;
 
 export class Track {
   /** @param {TrackData} data */

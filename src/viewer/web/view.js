@@ -70,7 +70,10 @@ class View {
    */
   show(ids, frame, poses) {
     if (this.scene) Object.assign(this.scene, { ids, frame, poses });
-    setText(part("totals"), `${counted(ids.length, "agent")} · ${counted(frame.goalsReached, "goal")} reached`);
+    setText(
+      part("totals"),
+      `${counted(ids.length, "agent")} · ${counted(frame.goalsReached, "goal")} reached`,
+    );
     this.#legend.show(frame.status);
     this.#inspector.show(this.scene);
     this.stage.refresh();
