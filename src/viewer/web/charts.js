@@ -8,6 +8,8 @@ import { FONT, INK, STATUSES, WAITING } from "./palette.js";
 
 /** How many samples a chart shows, and over how many throughput is averaged. */
 const [SHOWN, AVERAGED] = [120, 30];
+/** The first rates rest on so few samples that they would dwarf the others. */
+const SETTLING = 4;
 export const SAMPLES_NEEDED = SHOWN + AVERAGED;
 
 /**
@@ -25,7 +27,7 @@ export function showCharts(samples, period) {
   const [times, horizons] = [shown.map(({ elapsedMs }) => elapsedMs), shown.map(({ horizon }) => horizon)];
   showChart("time", times, `${budget} ms`, budgets);
   showChart("horizon", horizons, horizons.at(-1) === 1 ? " step" : " steps");
-  showChart("throughput", rates.slice(-SHOWN), ` goals/${period.name}`);
+  showChart("throughput", rates.slice(SETTLING).slice(-SHOWN), ` goals/${period.name}`);
 }
 
 /**

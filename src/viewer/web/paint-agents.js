@@ -95,7 +95,12 @@ function paintRoute(context, camera, { floor, frame, poses, selected }, agent) {
   context.beginPath();
   context.moveTo(camera.left(poses.x[agent]), camera.top(poses.y[agent]));
   let last = frame.at[agent];
-  for (const vertex of frame.followed?.id === selected ? frame.followed.path : []) {
+  const path = frame.followed?.id === selected ? frame.followed.path : [];
+  // A live agent is still gliding up to its vertex, and a replayed one has left it.
+  const distance = (/** @type {number} */ x, /** @type {number} */ y) =>
+    Math.hypot(floor.x[path[0]] - x, floor.y[path[0]] - y);
+  const hasLeft = distance(poses.x[agent], poses.y[agent]) < distance(floor.x[last], floor.y[last]);
+  for (const vertex of hasLeft ? path : [last, ...path]) {
     const [left, top] = [camera.left(floor.x[vertex]), camera.top(floor.y[vertex])];
     if (floor.glides(last, vertex)) context.lineTo(left, top);
     else context.moveTo(left, top);

@@ -59,20 +59,18 @@ export class GraphPainter {
    * @param {number[]} seen
    */
   #paintHeat(context, camera, heat, seen) {
-    const colour = new Uint8ClampedArray(4);
+    const [colour, radius] = [new Uint8ClampedArray(4), Math.min(44, camera.scale)];
     for (const vertex of seen) {
       heat.colour(vertex, colour, 0);
       if (colour[3] === 0) continue;
-      context.fillStyle = `rgb(${colour[0]} ${colour[1]} ${colour[2]} / ${colour[3] / 255})`;
-      context.beginPath();
-      context.arc(
-        camera.left(this.floor.x[vertex]),
-        camera.top(this.floor.y[vertex]),
-        Math.min(30, 0.7 * camera.scale),
-        0,
-        7,
-      );
-      context.fill();
+      const [left, top] = [camera.left(this.floor.x[vertex]), camera.top(this.floor.y[vertex])];
+      const shade = (/** @type {number} */ alpha) => `rgb(${colour.slice(0, 3).join(" ")} / ${alpha / 255})`;
+      // A soft edge tells it from a zone.
+      const glow = context.createRadialGradient(left, top, radius / 3, left, top, radius);
+      glow.addColorStop(0, shade(colour[3]));
+      glow.addColorStop(1, shade(0));
+      context.fillStyle = glow;
+      context.fillRect(left - radius, top - radius, 2 * radius, 2 * radius);
     }
   }
 

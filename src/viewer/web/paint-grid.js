@@ -49,6 +49,12 @@ export class GridPainter {
     context.drawImage(this.ground, ...box);
     if (heat) context.drawImage(this.#image(heat.colour.bind(heat)), ...box);
     if (scale < RULED) return;
+    // The heat map hides their colour.
+    context.strokeStyle = `${INK.stationMark}a0`;
+    for (const vertex of this.floor.stationOf.keys()) {
+      const [x, y] = [camera.left(this.floor.x[vertex]), camera.top(this.floor.y[vertex])];
+      if (camera.sees(x, y)) context.strokeRect(x - scale / 2 + 2, y - scale / 2 + 2, scale - 3, scale - 3);
+    }
     context.fillStyle = `${INK.back}70`;
     for (let at = left < 0 ? left % scale : left; at < Math.min(camera.width, left + box[2]); at += scale) {
       context.fillRect(Math.round(at), top, 1, box[3]);
