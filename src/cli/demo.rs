@@ -1,5 +1,6 @@
 //! `accbs demo`.
 
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 
 use clap::Args;
@@ -24,14 +25,25 @@ pub(super) struct DemoArgs {
     /// The least wall time of a step
     #[arg(long, value_name = "TIME", default_value = "400ms", value_parser = pace)]
     pace: Duration,
-    /// The address of the view; auto is 127.0.0.1:8051, or a free port
-    #[arg(long, value_name = "HOST:PORT", default_value = "auto")]
+    /// The view's address on loopback; auto is 127.0.0.1:8051, or a free port
+    #[arg(long, value_name = "HOST:PORT", default_value = "auto", value_parser = on_loopback)]
     view_listen: String,
 }
 
 fn pace(text: &str) -> Result<Duration, String> {
     let pace = parse::duration(text)?;
     if pace <= Duration::from_secs(60) { Ok(pace) } else { Err("expected at most 60s".to_owned()) }
+}
+
+/// The demo has no tokens, and its view takes clicks.
+fn on_loopback(text: &str) -> Result<String, &'static str> {
+    let is_loopback =
+        |mut addresses: std::vec::IntoIter<SocketAddr>| addresses.all(|at| at.ip().is_loopback());
+    if text == "auto" || text.to_socket_addrs().is_ok_and(is_loopback) {
+        Ok(text.to_owned())
+    } else {
+        Err("expected auto or an address on loopback, such as 127.0.0.1:8051")
+    }
 }
 
 pub(super) fn run(DemoArgs { agents, pace, view_listen }: DemoArgs) -> Outcome {
@@ -46,7 +58,7 @@ pub(super) fn run(DemoArgs { agents, pace, view_listen }: DemoArgs) -> Outcome {
     let flags = flags.into_iter().map(|(key, value)| (key.to_owned(), value.to_owned())).collect();
     let (clicks, actions) = mpsc::channel(CLICKS);
     let drive = async |Addresses { grpc, view }| {
-        let view = view.ok_or("the demo needs its view: give --view-listen an address")?;
+        let view = view.ok_or("the view has no address")?;
         let greeting = format!(
             "A fleet of {agents} is at work, steered over gRPC at {grpc}.\n\n    \
              Open http://{view}\n\n\
