@@ -1,3 +1,5 @@
+use std::time::{Duration, Instant};
+
 use serde_json::{Value, json};
 
 use crate::{SCENARIO, Site};
@@ -135,4 +137,31 @@ fn asynchronous_runs_repeat_and_free_running_beats_lockstep() {
             .contains("cannot rotate")
     );
     assert!(site.failure("sim --map floor.map --agents 4 --asynchronous lockstep").contains("--lifelong"));
+}
+
+#[test]
+fn a_replay_is_written_only_for_a_run_that_began() {
+    let site = Site::new();
+    site.sim(&format!("{ONE_SHOT} --html run.html"));
+    let page = site.read("run.html");
+    let (_, data) = page.split_once("id=\"recording\">").unwrap();
+    let data: Value = serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap();
+    assert_eq!(pick(&data, ["title", "end"]), json!(["floor.map", 50]));
+    assert_eq!(data["tracks"][0]["path"], json!([0, 1, 1, 1, 1, 1]));
+
+    assert!(site.failure("sim --map floor.map --agents 24 --html run.html").contains("room for 23"));
+    assert_eq!(site.read("run.html"), page);
+    assert!(site.failure("sim --map floor.map --agents 24 --html no/run.html").contains("no/run.html"));
+}
+
+#[test]
+fn a_pace_slows_a_run_and_changes_nothing_else() {
+    let site = Site::new();
+    for mode in ["", "--asynchronous free-running"] {
+        let run = format!("--map floor.map --agents 3 --lifelong --steps 10 --work-budget 500 {mode}");
+        let began = Instant::now();
+        let paced = site.sim(&format!("{run} --pace 40ms"));
+        assert!(began.elapsed() >= Duration::from_millis(400));
+        assert_eq!(paced["goals_reached"], site.sim(&run)["goals_reached"]);
+    }
 }

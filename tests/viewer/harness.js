@@ -2,7 +2,8 @@
 
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
 import { chromium } from "playwright-core";
@@ -13,6 +14,12 @@ import { chromium } from "playwright-core";
 const ACCBS = process.env.ACCBS ?? join(import.meta.dirname, "../../target/debug/accbs");
 /** Generous, since the machine may be busy. */
 const PATIENCE_MS = 60_000;
+
+export const scratch = mkdtempSync(join(tmpdir(), "accbs-viewer-"));
+process.on("exit", () => rmSync(scratch, { recursive: true }));
+
+/** It would load an image and run a script, if it were ever read as HTML. */
+export const MARKUP = `</script><!--<img src=x onerror="document.title='ran'">`;
 
 export function launch() {
   const onPath = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, "chromium"));
@@ -31,7 +38,7 @@ export const accbs = async (...args) => (await promisify(execFile)(ACCBS, args))
  * @param {string[]} args
  */
 export async function start(...args) {
-  const child = spawn(ACCBS, args);
+  const child = spawn(ACCBS, args, { env: { HOME: scratch } });
   const exited = once(child, "exit");
   let output = "";
   /** @type {string[]} */
@@ -50,7 +57,7 @@ export async function start(...args) {
     child.kill(signal);
     return (await exited)[0];
   };
-  return { grpc, address, url: `http://${address}/`, stop };
+  return { grpc, address, url: `http://${address}/`, stop, signal: child.kill.bind(child) };
 }
 
 /** @param {string[]} flags */
@@ -69,13 +76,16 @@ export async function open(browser, url, options = {}) {
   const page = await browser.newPage({ viewport: { width: 1280, height: 720 }, ...options });
   const [errors, requests] = /** @type {string[][]} */ ([[], []]);
   page.setDefaultTimeout(PATIENCE_MS);
-  page.on("console", (message) => ["error", "warning"].includes(message.type()) && errors.push(message.text()));
+  page.on(
+    "console",
+    (message) => ["error", "warning"].includes(message.type()) && errors.push(message.text()),
+  );
   page.on("pageerror", (error) => errors.push(String(error)));
   page.on("request", (request) => requests.push(request.url()));
   await page.goto(url);
   const module = url.startsWith("file:") ? "accbs/view.js" : "/view.js";
-  /** @type {import("playwright-core").JSHandle<View>} */
-  const view = await page.evaluateHandle(async (module) => (await import(module)).view, module);
+  const load = async (/** @type {string} */ module) => /** @type {View} */ ((await import(module)).view);
+  const view = await page.evaluateHandle(load, module);
   return { page, view, errors, requests };
 }
 
@@ -86,12 +96,30 @@ export async function open(browser, url, options = {}) {
  * @param {() => Promise<T>} look
  */
 export async function until(what, look) {
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; ) {
+  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline;) {
     const found = await look();
     if (found) return found;
     await new Promise((resolve) => setTimeout(resolve, 40));
   }
   throw new Error(`gave up waiting until ${what}`);
+}
+
+/**
+ * @param {Page} page
+ * @param {string} selector
+ * @param {string} text
+ */
+export const shows = (page, selector, text) => page.locator(selector, { hasText: text }).waitFor();
+
+/**
+ * Types into the search box, and takes the first match.
+ * @param {Page} page
+ * @param {string} query
+ */
+export async function search(page, query) {
+  await page.keyboard.press("/");
+  await page.keyboard.insertText(query);
+  await page.keyboard.press("Enter");
 }
 
 /**

@@ -1,0 +1,106 @@
+import assert from "node:assert/strict";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { pathToFileURL } from "node:url";
+import { MARKUP, accbs, launch, open, scratch, search, shows } from "./harness.js";
+
+/** @import {Scene} from "../../src/viewer/web/types.js" */
+
+const browser = await launch();
+after(() => browser.close());
+
+const GRID = { grid: { rows: ["........", ".@@..@@.", "........", ".@@..@@.", "........"] } };
+
+/**
+ * Runs 30 steps on a layout, and opens their replay.
+ * @param {object} layout
+ * @param {string[]} flags
+ */
+async function replay(layout, ...flags) {
+  const [map, html] = ["floor.json", "run.html"].map((name) => join(scratch, name));
+  writeFileSync(map, JSON.stringify(layout));
+  const run = ["--lifelong", "--steps", "30", "--work-budget", "2000", "--json", "--html", html];
+  const summary = JSON.parse(await accbs("sim", "--map", map, ...run, ...flags));
+  const tab = await open(browser, pathToFileURL(html).href);
+  /**
+   * Moves the slider, and gives what is drawn then.
+   * @param {number} step
+   */
+  const seek = async (step) => {
+    await tab.page.fill("#time", String(Math.round(10 * step)));
+    await tab.page.evaluate(() => new Promise(requestAnimationFrame));
+    return tab.view.evaluate(({ scene }) => {
+      const { ids, poses, frame } = /** @type {Scene} */ (scene);
+      return {
+        ids,
+        goals: frame.goalsReached,
+        points: ids.map((_, at) => [poses.x[at] - 0.5, poses.y[at] - 0.5]),
+      };
+    });
+  };
+  const finish = async () => {
+    assert.deepEqual(tab.errors, []);
+    assert.deepEqual(
+      tab.requests.filter((url) => !url.startsWith("data:")),
+      [pathToFileURL(html).href],
+    );
+    await tab.page.close();
+  };
+  return { page: tab.page, summary, seek, finish };
+}
+
+test("a replay plays, and its slider shows the positions of --paths", async () => {
+  const paths = join(scratch, "paths.txt");
+  const { page, summary, seek, finish } = await replay(GRID, "--agents", "8", "--paths", paths);
+  const lines = readFileSync(paths, "utf8").split("\n");
+  for (const step of [30, 0, 17]) {
+    const { points } = await seek(step);
+    assert.equal(`${step}:${points.map((point) => `(${point})`)}`, lines[step]);
+  }
+  await page.selectOption("#speed", "60");
+  await page.click("#play");
+  await shows(page, "#step", "step 30 of 30");
+  await shows(page, "#totals", `${summary.goals_reached} goals reached`);
+  await finish();
+});
+
+test("agents come and go", async () => {
+  const churn = ["--arrival-probability", "0.4", "--departure-probability", "0.2"];
+  const { summary, seek, finish } = await replay(GRID, "--agents", "4", ...churn);
+  assert.ok(summary.arrivals > 0 && summary.departures > 0);
+  assert.equal((await seek(30)).ids.length, 4 + summary.arrivals - summary.departures);
+  assert.deepEqual((await seek(0)).ids, ["0", "1", "2", "3"]);
+  await finish();
+});
+
+test("asynchronous agents drive at their own speeds, and never touch", async () => {
+  const { seek, finish } = await replay(GRID, "--agents", "6", "--asynchronous", "free-running");
+  const fractions = new Set();
+  for (let step = 0.3; step < 30; step += 1.9) {
+    const { points } = await seek(step);
+    points.forEach(([x, y], agent) => {
+      fractions.add((x + y) % 1);
+      assert.ok(points.slice(0, agent).every((other) => Math.hypot(other[0] - x, other[1] - y) > 0.99));
+    });
+  }
+  assert.ok(fractions.size > 20);
+  await finish();
+});
+
+test("names made of HTML stay text", async () => {
+  const [dock, bay] = [`d${MARKUP}`, `b${MARKUP}`];
+  const vertices = [
+    { name: dock, level: MARKUP },
+    { name: bay, x: 3, level: MARKUP },
+  ];
+  const layout = { graph: { vertices, edges: [{ source: dock, target: bay, two_way: true }] } };
+  const { page, seek, finish } = await replay(layout, "--agents", "1");
+  await seek(4);
+  await search(page, "0");
+  const places = await Promise.all(["#agent-at", "#agent-goal"].map((part) => page.textContent(part)));
+  assert.deepEqual(places.sort(), [bay, dock]);
+  assert.equal(await page.locator("img").count(), 0);
+  assert.equal(await page.title(), "floor.json · accbs replay");
+  await finish();
+});

@@ -1,0 +1,68 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { after, test } from "node:test";
+import { MARKUP, accbs, launch, open, search, serve, shows } from "./harness.js";
+
+const browser = await launch();
+after(() => browser.close());
+
+/**
+ * @param {string} server
+ * @param {string} method
+ * @param {object} request
+ * @param {string[]} flags
+ */
+function call(server, method, request, ...flags) {
+  const target = [server, `accbs.v1.FleetService/${method}`];
+  execFileSync("grpcurl", ["-plaintext", ...flags, "-d", JSON.stringify(request), ...target]);
+}
+
+test("ids made of HTML stay text, from an empty server to a deleted fleet", async (context) => {
+  const server = await serve();
+  context.after(() => server.stop());
+  const { page, errors, requests } = await open(browser, server.url);
+  await shows(page, "#notice", "No fleets yet");
+
+  const [fleetId, first, second, dock, bay] = ["f", "1", "2", "d", "b"].map((tag) => tag + MARKUP);
+  const graph = {
+    vertices: [{ name: dock }, { name: bay, x: 2 }, { name: "exit", x: 4 }],
+    edges: [
+      { source: dock, target: bay },
+      { source: bay, target: "exit" },
+    ],
+  };
+  const agents = [
+    { id: first, position: { name: dock }, goal: { name: "exit" } },
+    { id: second, position: { name: bay }, goal: { name: "exit" } },
+  ];
+  call(server.grpc, "CreateFleet", {
+    fleetId,
+    layout: { graph },
+    agents,
+    settings: { defaultBudget: "10s" },
+  });
+  await shows(page, "#connection", "Live");
+  await search(page, first);
+  await shows(page, "#agent-detail", "On its way");
+  call(server.grpc, "Step", { fleetId });
+  await shows(page, "#agent-waits", second);
+  const texts = ["#fleets", "#agent-id", "#agent-at", "#agent-waits"].map((part) => page.textContent(part));
+  assert.deepEqual(await Promise.all(texts), [fleetId, first, dock, second]);
+  await page.click("#agent-waits button");
+  await shows(page, "#agent-id", second);
+  await page.fill("#search", "img");
+  assert.deepEqual(await page.locator("#matches span").allTextContents(), [first, second, dock, bay]);
+
+  // This is no demo: a click on the selected agent changes nothing.
+  await page.click("#agents");
+  await shows(page, "#tip", second);
+  assert.ok(await page.isHidden("#break"));
+  assert.ok(!requests.some((url) => url.includes("api/demo")));
+
+  await accbs("fleet", "delete", fleetId, "--server", server.grpc);
+  await shows(page, "#notice", `Fleet “${fleetId}” is gone`);
+  assert.equal(await page.locator("img").count(), 0);
+  assert.equal(await page.title(), `${fleetId} · accbs`);
+  assert.deepEqual(errors, []);
+  await page.close();
+});
