@@ -9,5 +9,6 @@ pub mod planner;
 mod runtime;
 mod settings;
 mod sim;
+mod store;
 mod telemetry;
 mod viewer;

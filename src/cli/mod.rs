@@ -1,5 +1,6 @@
 //! The `accbs` command line.
 
+mod backup;
 mod bench;
 mod connection;
 mod demo;
@@ -42,6 +43,10 @@ enum Command {
     Health(health::HealthArgs),
     /// Create, list, show and delete the fleets of a running server
     Fleet(fleet::FleetArgs),
+    /// Copy a data directory's fleets to a new file, even while its server runs
+    Backup(backup::BackupArgs),
+    /// Add a backup's fleets to a data directory whose server is stopped
+    Restore(backup::BackupArgs),
     /// Check and convert layout files
     #[command(subcommand)]
     Layout(layout::LayoutCommand),
@@ -57,6 +62,8 @@ pub fn run() -> ExitCode {
         Command::Sim(args) => sim::run(*args),
         Command::Drill(args) => drill::run(&args),
         Command::Fleet(args) => fleet::run(args),
+        Command::Backup(args) => backup::back_up(&args),
+        Command::Restore(args) => backup::restore(&args),
         Command::Layout(command) => command.run(),
     };
     outcome.map_or_else(

@@ -63,5 +63,5 @@ impl fmt::Display for RequestError {
 
 /// An error travels in a header, whose size clients limit.
 fn shorten(text: &str) -> String {
-    text[..text.floor_char_boundary(super::validate::MAX_ID_BYTES)].to_owned()
+    text[..text.floor_char_boundary(256)].to_owned()
 }

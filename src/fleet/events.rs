@@ -10,7 +10,8 @@ use super::outcome::Refusal;
 use super::roster::GoalRival;
 use super::validate::{Action, CheckedEvent, Effect, duplicate};
 use super::{
-    AgentId, Condition, EventOutcome, EventResult, Fleet, Job, NewAgent, RefusalReason, RequestError,
+    AgentId, Condition, EventOutcome, EventResult, Fleet, Job, NewAgent, REMEMBERED, RefusalReason,
+    RequestError,
 };
 use crate::layout::VertexId;
 
@@ -22,18 +23,27 @@ const MAX_JOBS: usize = 1024;
 pub(super) struct EventWindow {
     ids: HashSet<Arc<str>>,
     oldest_first: VecDeque<Arc<str>>,
+    count: u64,
 }
 
 impl EventWindow {
-    /// The API states this number.
-    const CAPACITY: usize = 65_536;
-
     pub fn contains(&self, id: &str) -> bool {
         self.ids.contains(id)
     }
 
-    fn remember(&mut self, id: &str) {
-        if self.oldest_first.len() == Self::CAPACITY
+    /// How many ids it has been given.
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// Those that it still has of the ids after the first `count`.
+    pub fn after(&self, count: u64) -> impl Iterator<Item = &Arc<str>> {
+        self.oldest_first.range(self.oldest_first.len().saturating_sub((self.count - count) as usize)..)
+    }
+
+    pub fn remember(&mut self, id: &str) {
+        self.count += 1;
+        if self.oldest_first.len() == REMEMBERED
             && let Some(oldest) = self.oldest_first.pop_front()
         {
             self.ids.remove(&oldest);
@@ -97,6 +107,7 @@ impl Fleet {
         let tick = self.next_tick();
         match (action, self.roster.index_of(agent)) {
             (Action::Add { position, job }, _) => {
+                self.quota.admit_agent(self.agent_count())?;
                 let holders = holders.get_or_insert_with(|| self.holders());
                 let here = holders.entry(self.graph.place(position)).or_default();
                 if let Some(holder) = here.first() {
@@ -112,6 +123,9 @@ impl Fleet {
             }
             (Action::Remove, Some(index)) => {
                 let member = self.roster.remove(index);
+                if member.doubt.is_some() {
+                    (*holders, self.rounds.is_overtaken) = (None, true);
+                }
                 for place in member.vertices().map(|vertex| self.graph.place(vertex)) {
                     if let Some(here) = holders.as_mut().and_then(|holders| holders.get_mut(&place)) {
                         here.retain(|holder| *holder != member.id);
@@ -161,20 +175,24 @@ impl Fleet {
                 holders.entry(self.graph.place(vertex)).or_default().push(Arc::clone(&member.id));
             }
         }
+        for (vertex, index) in self.doubted_vertices() {
+            let agent = Arc::clone(&self.roster.members()[index].id);
+            holders.entry(self.graph.place(vertex)).or_default().push(agent);
+        }
         holders
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::EventWindow;
+    use super::{EventWindow, REMEMBERED};
 
     #[test]
     fn the_window_forgets_only_its_oldest_id() {
         let mut window = EventWindow::default();
-        (0..=EventWindow::CAPACITY).for_each(|number| window.remember(&number.to_string()));
+        (0..=REMEMBERED).for_each(|number| window.remember(&number.to_string()));
         assert!(!window.contains("0"));
         assert!(window.contains("1"));
-        assert_eq!(window.ids.len(), EventWindow::CAPACITY);
+        assert_eq!(window.ids.len(), REMEMBERED);
     }
 }

@@ -10,7 +10,8 @@ use super::{Closure, Fleet, Passage, Status};
 use crate::layout::{Graph, Layout, VertexId};
 
 pub(super) struct Floor {
-    closed: BTreeSet<Passage>,
+    /// Records share it until it changes.
+    pub closed: Arc<BTreeSet<Passage>>,
     /// The places of held agents when the graph was last built.
     held: BTreeSet<VertexId>,
     is_stale: bool,
@@ -19,13 +20,19 @@ pub(super) struct Floor {
 impl Floor {
     pub fn new(layout: &Layout) -> Self {
         let closed = layout.locked_lanes().iter().map(|&(source, target)| Passage::Lane(source, target));
-        Self { closed: closed.collect(), held: BTreeSet::new(), is_stale: false }
+        Self { closed: Arc::new(closed.collect()), held: BTreeSet::new(), is_stale: false }
     }
 
     pub fn set_closed(&mut self, passages: Vec<Passage>, closed: bool) {
+        let all = Arc::make_mut(&mut self.closed);
         for passage in passages {
-            self.is_stale |= if closed { self.closed.insert(passage) } else { self.closed.remove(&passage) };
+            self.is_stale |= if closed { all.insert(passage) } else { all.remove(&passage) };
         }
+    }
+
+    pub fn restore(&mut self, closed: Arc<BTreeSet<Passage>>) {
+        self.is_stale |= closed != self.closed;
+        self.closed = closed;
     }
 
     fn open_graph(&self, whole: &Arc<Graph>) -> Arc<Graph> {
@@ -98,17 +105,27 @@ impl Fleet {
         if self.floor.closed.is_empty() {
             return in_use;
         }
-        for member in self.roster.members() {
-            let lanes =
-                member.vertices().zip(member.vertices().skip(1)).map(|(from, to)| Passage::Lane(from, to));
-            let passages = member.vertices().map(Passage::Vertex).chain(lanes);
-            for passage in passages.filter(|passage| self.floor.closed.contains(passage)) {
+        let mut note = |passage, member: &Member| {
+            if self.floor.closed.contains(&passage) {
                 let closure = in_use.entry(passage).or_insert(unused(passage));
-                closure.pending |= member.released > 0;
-                if closure.agents.len() < Status::MAX_OTHERS && closure.agents.last() != Some(&member.id) {
+                closure.pending |= member.released > 0 || member.doubt.is_some();
+                if closure.agents.len() < Status::MAX_OTHERS && !closure.agents.contains(&member.id) {
                     closure.agents.push(Arc::clone(&member.id));
                 }
             }
+        };
+        for member in self.roster.members() {
+            let lanes =
+                member.vertices().zip(member.vertices().skip(1)).map(|(from, to)| Passage::Lane(from, to));
+            member.vertices().map(Passage::Vertex).chain(lanes).for_each(|passage| note(passage, member));
+        }
+        // Nobody may take a closure as clear while an unconfirmed agent could be driving there.
+        for (vertex, index) in self.doubted_vertices() {
+            let lanes =
+                self.layout.graph().successors(vertex).iter().map(|&next| Passage::Lane(vertex, next));
+            lanes
+                .chain([Passage::Vertex(vertex)])
+                .for_each(|passage| note(passage, &self.roster.members()[index]));
         }
         in_use
     }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::record::Whereabouts;
 use super::{AgentId, Condition, Jobs, Status, Wait};
 use crate::layout::VertexId;
 use crate::planner::{AgentKey, Goal};
@@ -32,6 +33,10 @@ pub(super) struct Member {
     pub hold: Option<Condition>,
     /// The agent that was reported on its release, until it confirms that it has stopped.
     pub stops_for: Option<AgentId>,
+    /// Where it may be, from a restart until it reports that it is at rest.
+    pub doubt: Option<Box<Whereabouts>>,
+    /// Whether the latest record lets it move from where it is.
+    pub is_admitted: bool,
     /// For how long it has had somewhere to drive since it last moved.
     pub driving_for: Duration,
     /// Whether it has reported in that time that it is still where it was.
@@ -63,6 +68,8 @@ impl Member {
             dwell_until: Duration::ZERO,
             hold: None,
             stops_for: None,
+            doubt: None,
+            is_admitted: false,
             driving_for: Duration::ZERO,
             has_balked: false,
             follows: false,
@@ -100,12 +107,22 @@ impl Member {
     }
 
     pub fn is_immobile(&self) -> bool {
-        self.hold.is_some() || self.stops_for.is_some()
+        !self.may_be_sent() || self.stops_for.is_some()
+    }
+
+    /// Whether a record must allow for further moves.
+    pub fn may_be_sent(&self) -> bool {
+        self.hold.is_none() && self.doubt.is_none()
+    }
+
+    /// Whether it must stop, and confirm where it is at rest.
+    pub fn must_stop(&self) -> bool {
+        self.stops_for.is_some() || self.doubt.is_some()
     }
 
     /// Whether it stands on the goal that it is to visit, with nothing more to drive.
     pub fn has_arrived(&self) -> bool {
-        self.released == 0 && self.goal() == Goal::Visit(self.position)
+        self.released == 0 && self.doubt.is_none() && self.goal() == Goal::Visit(self.position)
     }
 
     pub fn start_goal(&mut self, tick: u64) {

@@ -3,11 +3,15 @@
 mod error;
 mod events;
 mod floor;
+mod journal;
 mod member;
 mod outcome;
 mod pose;
 mod preview;
+mod quota;
 mod reached;
+mod record;
+mod recovery;
 mod releases;
 mod reports;
 mod request;
@@ -20,6 +24,7 @@ mod tests;
 mod tick;
 mod validate;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -28,23 +33,28 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
     AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Jobs, Move, Passage,
-    Preview, RefusalReason, Release, Route, Status, TickOutcome, Timing, Wait,
+    Preview, Refusal, RefusalReason, Release, Route, Status, TickOutcome, Timing, Wait,
 };
+pub(crate) use quota::Quota;
 pub(crate) use reached::Reached;
+pub(crate) use record::{Answer, Duties, FleetState, Mark, Record, Whereabouts};
 pub(crate) use request::{
     AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
 };
-pub(crate) use tick::TickStart;
 pub(crate) use validate::{LONGEST_ID, check_id, locate};
 
 use crate::layout::{Graph, Layout, VertexId};
 use crate::planner::{AgentKey, MotionRule, PlannerSettings, Problem};
 use events::EventWindow;
 use floor::Floor;
+use journal::Journal;
 use preview::Pace;
 use reached::ReachedLog;
 use releases::Rounds;
 use roster::Roster;
+
+/// How many event ids, and how many goals reached, a fleet remembers. The API states this number.
+pub(crate) const REMEMBERED: usize = 65_536;
 
 /// The choices that hold for a fleet's whole life.
 #[derive(Clone, Debug)]
@@ -101,6 +111,14 @@ pub(crate) struct Fleet {
     roster: Roster,
     applied_events: EventWindow,
     reached: ReachedLog,
+    /// The latest goals reached, which no reply has listed since they are not stored yet.
+    unlisted: VecDeque<(AgentId, VertexId)>,
+    journal: Journal,
+    quota: Quota,
+    /// Whether it was restored and has had no tick since, so that its client may be ahead of it.
+    is_resuming: bool,
+    /// Whether the latest tick kept something back for the store.
+    awaits_store: bool,
     /// The number of the latest tick that was answered.
     tick: u64,
     /// That tick's answer, under the fingerprint of its request.
@@ -116,8 +134,14 @@ impl Fleet {
         settings: FleetSettings,
         agents: &[NewAgent],
     ) -> Result<Self, RequestError> {
+        let mut fleet = Self::empty(layout, settings);
+        fleet.enrol(agents)?;
+        Ok(fleet)
+    }
+
+    fn empty(layout: Arc<Layout>, settings: FleetSettings) -> Self {
         let graph = layout.open_graph();
-        let mut fleet = Self {
+        Self {
             roster: Roster::new(Arc::clone(&graph)),
             floor: Floor::new(&layout),
             now: Duration::ZERO,
@@ -130,13 +154,16 @@ impl Fleet {
             settings,
             applied_events: EventWindow::default(),
             reached: ReachedLog::default(),
+            unlisted: VecDeque::new(),
+            journal: Journal::default(),
+            quota: Quota::default(),
+            is_resuming: false,
+            awaits_store: false,
             tick: 0,
             latest: None,
             counters: Counters::default(),
             routes: FxHashMap::default(),
-        };
-        fleet.enrol(agents)?;
-        Ok(fleet)
+        }
     }
 
     /// Applies events between two ticks. A malformed one fails them all; a refused one fails alone.

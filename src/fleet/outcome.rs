@@ -9,7 +9,7 @@ use crate::layout::VertexId;
 use crate::planner::{Goal, Report};
 
 /// One tick's checked command, and all that explains it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct TickOutcome {
     pub tick: u64,
     /// Its events are acknowledged once this revision of the fleet is stored.

@@ -25,7 +25,7 @@ pub(super) struct Posed {
 
 impl Fleet {
     /// The agents that can be planned. The vertices of the others, which are held, stopping,
-    /// overlapping or unreported, are blocked.
+    /// overlapping, unreported or unconfirmed, are blocked.
     pub(super) fn pose(&self) -> Posed {
         let (graph, members) = (&self.graph, self.roster.members());
         let overlaps = self.overlaps();
@@ -33,7 +33,8 @@ impl Fleet {
             members.iter().map(|member| !member.is_immobile() && !self.is_unreported(member)).collect();
         overlaps.iter().flatten().for_each(|&index| plannable[index as usize] = false);
         let (planned, left_out): (Vec<_>, Vec<_>) = (0..members.len()).partition(|&index| plannable[index]);
-        let blocked: Vec<_> = left_out.iter().flat_map(|&index| members[index].vertices()).collect();
+        let mut blocked: Vec<_> = left_out.iter().flat_map(|&index| members[index].vertices()).collect();
+        blocked.extend(self.doubted_vertices().map(|(vertex, _)| vertex));
 
         let taken: FxHashSet<_> = blocked.iter().copied().collect();
         // The planner may move an agent within its own zone, even when that zone is blocked.
@@ -80,7 +81,9 @@ impl Fleet {
     fn overlaps(&self) -> Vec<Sharers> {
         let mut sharers = FxHashMap::<VertexId, Sharers>::default();
         sharers.reserve(self.agent_count());
-        let counts = |member: &Member| !self.is_unreported(member) || member.stops_for.is_some();
+        let counts = |member: &Member| {
+            member.doubt.is_none() && (!self.is_unreported(member) || member.stops_for.is_some())
+        };
         for (index, member) in (0..).zip(self.roster.members()).filter(|(_, member)| counts(member)) {
             for vertex in member.vertices() {
                 let here = sharers.entry(self.graph.place(vertex)).or_default();

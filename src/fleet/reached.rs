@@ -2,14 +2,13 @@
 
 use std::collections::VecDeque;
 
-use super::{AgentId, Fleet};
+use super::{AgentId, Fleet, Mark, REMEMBERED};
 use crate::layout::VertexId;
 
-/// The API states these numbers.
-const REMEMBERED: usize = 65_536;
+/// The API states this number.
 const PAGE_SIZE: usize = 1000;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Reached {
     /// Counts the fleet's goals reached, from 1.
     pub number: u64,
@@ -28,16 +27,30 @@ impl ReachedLog {
         self.0.push_back(reached);
     }
 
-    fn after(&self, number: u64) -> Vec<Reached> {
-        let first = self.0.partition_point(|reached| reached.number <= number);
-        self.0.range(first..).take(PAGE_SIZE).cloned().collect()
+    pub fn after(&self, number: u64) -> impl Iterator<Item = &Reached> {
+        self.0.range(self.0.partition_point(|reached| reached.number <= number)..)
+    }
+
+    fn page(&self, after: u64, last: u64) -> Vec<Reached> {
+        self.after(after).take_while(|reached| reached.number <= last).take(PAGE_SIZE).cloned().collect()
     }
 }
 
 impl Fleet {
-    /// One page, oldest first.
-    pub fn reached_after(&self, number: u64) -> Vec<Reached> {
-        self.reached.after(number)
+    /// One page of those that are `stored`, oldest first.
+    pub fn reached_after(&self, number: u64, stored: &Mark) -> Vec<Reached> {
+        self.reached.page(number, stored.goals_reached)
+    }
+
+    /// The number of the first goal reached that no reply has listed.
+    pub(super) fn first_unlisted(&self) -> u64 {
+        self.counters.goals_reached + 1 - self.unlisted.len() as u64
+    }
+
+    /// A goal that a crash could undo is kept back, or it would be reached and listed twice.
+    pub(super) fn list_reached(&mut self) -> Vec<(AgentId, VertexId)> {
+        let unstored = self.counters.goals_reached.saturating_sub(self.journal.stored.goals_reached);
+        self.unlisted.drain(..self.unlisted.len().saturating_sub(unstored as usize)).collect()
     }
 }
 
@@ -50,7 +63,8 @@ mod tests {
         let (mut log, last) = (ReachedLog::default(), REMEMBERED as u64 + 1);
         (1..=last)
             .for_each(|number| log.record(Reached { number, agent: "a".into(), goal: VertexId::new(0) }));
-        let numbers = |after| log.after(after).iter().map(|reached| reached.number).collect::<Vec<_>>();
+        let numbers =
+            |after| log.page(after, u64::MAX).iter().map(|reached| reached.number).collect::<Vec<_>>();
         assert_eq!(numbers(0), Vec::from_iter(2..=1001));
         assert_eq!(numbers(last - 1), [last]);
         assert!(numbers(u64::MAX).is_empty());

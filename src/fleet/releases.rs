@@ -18,6 +18,8 @@ use crate::planner::Goal;
 /// A round is planned once one in this many travelling agents runs short of legs. Planning for each
 /// agent alone would find the others pinned, and cost the planner its plan.
 const SHORT_SHARE: usize = 4;
+/// How soon a fleet that has kept something back for the store wants another tick.
+const STORE_POLL: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub(super) struct Rounds {
@@ -33,7 +35,7 @@ impl Member {
             agent: Arc::clone(&self.id),
             vertices: self.vertices().collect(),
             sequence: self.sequence,
-            stop: self.stops_for.is_some(),
+            stop: self.must_stop(),
         }
     }
 
@@ -92,7 +94,8 @@ impl Fleet {
             let may_be_held = member.released > 0 && member.hold.is_none() && !hold_after.is_zero();
             may_be_held.then(|| hold_after.saturating_sub(member.driving_for))
         });
-        timers.chain(self.next_round().map(|at| at - self.now)).min()
+        let store = self.awaits_store.then_some(STORE_POLL);
+        timers.chain(store).chain(self.next_round().map(|at| at - self.now)).min()
     }
 
     /// Adds the planner's checked joint move to the legs of the agents at the roster indices `planned`.
@@ -110,8 +113,8 @@ impl Fleet {
         }
     }
 
-    /// Releases every leg that waits for nobody, and returns whether there was one.
-    pub(super) fn extend_releases(&mut self) -> Result<bool, Violation> {
+    /// Releases every leg that waits for nobody, and returns the most that one agent got.
+    pub(super) fn extend_releases(&mut self) -> Result<usize, Violation> {
         let lengths = self.safe_lengths();
         let members = self.roster.members_mut();
         let run = |(member, &length): (&Member, &usize)| {
@@ -123,7 +126,7 @@ impl Fleet {
             return Err(violation);
         }
         members.iter_mut().zip(lengths).for_each(|(member, length)| member.released = length);
-        Ok(runs.iter().any(|&(_, new)| new > 0))
+        Ok(runs.iter().map(|&(_, new)| new).max().unwrap_or(0))
     }
 
     /// How many legs each agent may be told of.
@@ -162,7 +165,7 @@ impl Fleet {
         let members = if self.is_free_running() { self.roster.members() } else { &[] };
         members
             .iter()
-            .filter(|member| member.released > 0 || member.stops_for.is_some())
+            .filter(|member| member.released > 0 || member.must_stop())
             .map(Member::release)
             .collect()
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::member::Member;
 use super::validate::Sighting;
-use super::{AgentId, Condition, Fleet, Reached};
+use super::{Condition, Fleet, Reached};
 use crate::layout::VertexId;
 
 impl Fleet {
@@ -62,8 +62,10 @@ impl Fleet {
         let driven = self.roster.members()[index].vertices().position(|vertex| vertex == position);
         self.advance(index, driven.unwrap_or(0));
         let member = &mut self.roster.members_mut()[index];
+        let was_doubted = member.doubt.take().is_some();
         match driven {
             None => {
+                member.is_admitted = false;
                 move_to(member, position, tick);
                 member.dwell_until = Duration::ZERO;
             }
@@ -75,6 +77,7 @@ impl Fleet {
                     member.has_balked = true;
                 }
             }
+            Some(_) if was_doubted && member.hold == Some(Condition::Silent) => member.resume(),
             Some(_) => {}
         }
         member.sequence = member.unused_sequence();
@@ -86,7 +89,7 @@ impl Fleet {
         if member.stops_for.take().is_some() {
             self.drop_unreleased();
         }
-        driven.is_some()
+        driven.is_some() && !was_doubted
     }
 
     /// Tells each agent to stop on whose release one of `strays` stands.
@@ -102,8 +105,8 @@ impl Fleet {
     }
 
     /// A goal that is queued twice counts twice, each time with its dwell.
-    pub(super) fn collect_reached(&mut self) -> Vec<(AgentId, VertexId)> {
-        let (mut reached, tick) = (Vec::new(), self.next_tick());
+    pub(super) fn collect_reached(&mut self) {
+        let tick = self.next_tick();
         for index in 0..self.agent_count() {
             while let member = &self.roster.members()[index]
                 && member.has_arrived()
@@ -113,12 +116,11 @@ impl Fleet {
                 let member = &mut self.roster.members_mut()[index];
                 member.dwell_until = self.now.saturating_add(job.dwell);
                 let (agent, goal) = (Arc::clone(&member.id), member.position);
-                reached.push((Arc::clone(&agent), goal));
+                self.unlisted.push_back((Arc::clone(&agent), goal));
                 self.counters.goals_reached += 1;
                 self.reached.record(Reached { number: self.counters.goals_reached, agent, goal });
             }
         }
-        reached
     }
 }
 

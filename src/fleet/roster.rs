@@ -46,6 +46,16 @@ impl Roster {
         self.indices.get(id).copied()
     }
 
+    /// Past every number that any agent has had.
+    pub fn unused_sequence(&self) -> u64 {
+        self.members.iter().map(Member::unused_sequence).fold(self.first_sequence, u64::max)
+    }
+
+    /// The agents that are added from now on count from `sequence`.
+    pub fn skip_sequences_to(&mut self, sequence: u64) {
+        self.first_sequence = self.first_sequence.max(sequence);
+    }
+
     /// Adds an idle agent, and returns its index.
     pub fn add(&mut self, id: &str, position: VertexId, tick: u64) -> usize {
         let (id, index, key) = (AgentId::from(id), self.members.len(), AgentKey(self.next_key));
@@ -60,7 +70,7 @@ impl Roster {
         self.drop_jobs(index);
         let member = self.members.swap_remove(index);
         self.indices.remove(&member.id);
-        self.first_sequence = self.first_sequence.max(member.unused_sequence());
+        self.skip_sequences_to(member.unused_sequence());
         if let Some(moved) = self.members.get(index) {
             self.indices.insert(Arc::clone(&moved.id), index);
         }

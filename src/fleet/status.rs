@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::member::Member;
 use super::pose::Sharers;
-use super::{AgentView, Condition, Fleet, Status};
+use super::{AgentId, AgentView, Condition, Fleet, Status};
 use crate::planner::{AgentKey, Goal, Trouble};
 
 impl Fleet {
@@ -26,6 +26,11 @@ impl Fleet {
             status: member.trouble.clone().unwrap_or(member.hold.unwrap_or(condition).into()),
             wait: member.wait(self.tick),
         }
+    }
+
+    pub(super) fn troubles(&self) -> Vec<(AgentId, Status)> {
+        let trouble = |member: &Member| member.trouble.clone().map(|status| (Arc::clone(&member.id), status));
+        self.roster.members().iter().filter_map(trouble).collect()
     }
 
     /// Keeps what the planner says, if it was asked about any agent.
@@ -71,7 +76,8 @@ impl Fleet {
                 let others = others.map(|&other| Arc::clone(&members[other as usize].id)).collect();
                 Status { condition: Condition::Overlapping, others }
             };
-            let trouble = (member.stops_for.clone().map(stopping))
+            let trouble = (member.doubt.as_ref().map(|_| Condition::Unconfirmed.into()))
+                .or_else(|| member.stops_for.clone().map(stopping))
                 .or_else(|| sharers_of.get(&index).map(overlapping))
                 .or_else(|| member.hold.map(Status::from))
                 .or_else(|| self.is_unreported(member).then(|| Condition::Unreported.into()))

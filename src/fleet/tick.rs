@@ -6,21 +6,16 @@ use std::time::Duration;
 
 use super::member::Leg;
 use super::pose::{Posed, Sharers};
+use super::record::Answer;
 use super::safety::{self, Violation};
-use super::{
-    AgentId, ErrorKind, EventResult, Fallback, Fleet, Move, RequestError, TickOutcome, TickRequest, Timing,
-};
+use super::{ErrorKind, EventResult, Fallback, Fleet, Move, RequestError, TickOutcome, TickRequest, Timing};
 use crate::layout::VertexId;
 use crate::planner::{Agent, Decision, MoveSource, Problem};
 
 /// A preview's long path is about as much work as this many moves.
 const PREVIEW_SIZE: usize = 32;
-
-pub(crate) enum TickStart {
-    /// The request is a retry, and this was its answer.
-    Repeat(Arc<TickOutcome>),
-    Open(OpenTick),
-}
+/// No client has had this many ticks, and counting on from here cannot overflow.
+const IMPLAUSIBLE_TICK: u64 = 1 << 53;
 
 /// A tick that waits for its decision. The fleet must not change until [`Fleet::finish_tick`] takes it.
 pub(crate) struct OpenTick {
@@ -32,7 +27,6 @@ pub(crate) struct OpenTick {
     overlaps: Vec<Sharers>,
     /// `None` for a push.
     fingerprint: Option<u64>,
-    reached: Vec<(AgentId, VertexId)>,
     event_results: Vec<EventResult>,
 }
 
@@ -42,24 +36,29 @@ fn fingerprint(TickRequest { reports, progress, events, preview, .. }: &TickRequ
 }
 
 impl Fleet {
+    /// The answer that the request has had, if it is a retry.
+    pub fn earlier_answer(&self, request: &TickRequest) -> Result<Option<Arc<TickOutcome>>, RequestError> {
+        self.earlier_tick(request).map(|last_tick| self.repeat(last_tick, fingerprint(request))).transpose()
+    }
+
     /// Applies the positions, then counts the goals reached, then applies the events. `measured` is the
-    /// time since the last tick.
+    /// time since the last tick. The request must have no [`Self::earlier_answer`].
     pub fn begin_tick(
         &mut self,
         request: &TickRequest,
         measured: Duration,
-    ) -> Result<TickStart, RequestError> {
+    ) -> Result<OpenTick, RequestError> {
         let TickRequest { events, preview, .. } = request;
-        let fingerprint = fingerprint(request);
-        if let Some(last_tick) = request.last_tick.filter(|&last_tick| last_tick != self.tick) {
-            return self.repeat(last_tick, fingerprint).map(TickStart::Repeat);
-        }
         let sightings = self.check_reports(request)?;
         let events = self.check_events(events)?;
 
+        if !request.is_push {
+            (self.tick, self.is_resuming) = (request.last_tick.unwrap_or(self.tick), false);
+        }
+        self.journal.rounds += 1;
         self.pass_time(request.elapsed.unwrap_or(measured));
         self.apply_sightings(&sightings);
-        let reached = self.collect_reached();
+        self.collect_reached();
         let event_results = self.apply_checked(events);
         self.has_new_events = false;
         self.refresh_floor();
@@ -75,22 +74,25 @@ impl Fleet {
         }
         let released = if self.is_free_running() { self.settings.driving.release_length as usize } else { 0 };
         let reply_size = planned.len() * (1 + released + if *preview { PREVIEW_SIZE } else { 0 });
-        let (problem, fingerprint) = (Arc::new(problem), (!request.is_push).then_some(fingerprint));
-        Ok(TickStart::Open(OpenTick {
-            problem,
-            reply_size,
-            planned,
-            overlaps,
-            fingerprint,
-            reached,
-            event_results,
-        }))
+        let (problem, fingerprint) = (Arc::new(problem), (!request.is_push).then(|| fingerprint(request)));
+        if let Some(fingerprint) = fingerprint {
+            let (tick, first_reached) = (self.next_tick(), self.first_unlisted());
+            let answer = Answer { tick, fingerprint, event_results: event_results.clone(), first_reached };
+            self.journal.answer = Some(Arc::new(answer));
+        }
+        Ok(OpenTick { problem, reply_size, planned, overlaps, fingerprint, event_results })
     }
 
-    /// Whether [`Self::begin_tick`] would accept the request now.
+    /// The request's `last_tick`, unless it asks for a new tick. After a restart the client knows best.
+    fn earlier_tick(&self, request: &TickRequest) -> Option<u64> {
+        let is_ahead = |last_tick| self.is_resuming && (self.tick..IMPLAUSIBLE_TICK).contains(&last_tick);
+        request.last_tick.filter(|&last_tick| last_tick != self.tick && !is_ahead(last_tick))
+    }
+
+    /// Whether the request would be accepted now.
     pub fn check_request(&self, request: &TickRequest) -> Result<(), RequestError> {
-        if let Some(last_tick) = request.last_tick.filter(|&last_tick| last_tick != self.tick) {
-            return self.repeat(last_tick, fingerprint(request)).map(drop);
+        if self.earlier_answer(request)?.is_some() {
+            return Ok(());
         }
         self.check_reports(request)?;
         self.check_events(&request.events).map(drop)
@@ -106,6 +108,10 @@ impl Fleet {
     ) -> Arc<TickOutcome> {
         self.tick += u64::from(open.fingerprint.is_some());
         let problem = &*open.problem;
+        let is_kept_back = !self.may_give_moves() && self.has_moves_to_give(problem, &decision.targets);
+        if is_kept_back {
+            (decision, fallback) = (Decision::all_wait(problem), Some(Fallback::StoreLate));
+        }
         let leaders = safety::check(problem, self.settings.planner.motion, &decision.targets);
         let leaders = leaders.unwrap_or_else(|violation| {
             let agent = violation.agent.map(|agent| open.planned[agent]);
@@ -118,22 +124,28 @@ impl Fleet {
         self.counters.all_wait_ticks += u64::from(all_wait);
         self.note_verdicts(&open.planned, &decision.troubles);
         self.note_routes(problem, &decision.routes);
-        let mut has_news = self.note_troubles(&open.overlaps) || !open.reached.is_empty();
+        let (first_reached, reached) = (self.first_unlisted(), self.list_reached());
+        self.awaits_store = is_kept_back || !self.unlisted.is_empty();
+        let mut has_news = self.note_troubles(&open.overlaps) || !reached.is_empty();
 
         let mut moves = Vec::new();
-        if self.is_free_running() {
+        if !self.is_free_running() {
+            moves = self.issue_moves(&open, &decision.targets, &leaders);
+            self.journal.exposure += u64::from(moves.iter().any(|step| step.target != step.source));
+        } else if !is_kept_back {
             self.queue_round(&open.planned, &decision.targets);
             match self.extend_releases() {
-                Ok(grew) => has_news |= grew,
+                Ok(most) => {
+                    has_news |= most > 0;
+                    self.journal.exposure += most as u64;
+                }
                 Err(violation) => fallback = Some(self.count_violation(&violation)),
             }
-        } else {
-            moves = self.issue_moves(&open, &decision.targets, &leaders);
         }
 
         let outcome = Arc::new(TickOutcome {
             tick: self.tick,
-            revision: 0,
+            revision: self.revision(),
             moves,
             releases: self.releases(),
             step_within: self.step_within(),
@@ -144,11 +156,9 @@ impl Fleet {
             } else {
                 Vec::new()
             },
-            first_reached: self.counters.goals_reached + 1 - open.reached.len() as u64,
-            reached: open.reached,
-            troubles: (self.roster.members().iter())
-                .filter_map(|member| member.trouble.clone().map(|status| (Arc::clone(&member.id), status)))
-                .collect(),
+            first_reached,
+            reached,
+            troubles: self.troubles(),
             event_results: open.event_results,
             report: decision.report,
             fallback,
@@ -159,6 +169,11 @@ impl Fleet {
             self.latest = Some((fingerprint, Arc::clone(&outcome)));
         }
         outcome
+    }
+
+    fn has_moves_to_give(&self, problem: &Problem, targets: &[VertexId]) -> bool {
+        problem.agents.iter().zip(targets).any(|(agent, &target)| agent.position != target)
+            || self.roster.members().iter().any(|member| member.legs.len() > member.released)
     }
 
     /// The violation names its agent by roster index.
@@ -186,7 +201,7 @@ impl Fleet {
         let mut moves = Vec::with_capacity(members.len());
         for index in 0..members.len() {
             let member = &members[index];
-            if member.released > 0 {
+            if member.released > 0 || member.doubt.is_some() {
                 continue;
             }
             let source = member.position;

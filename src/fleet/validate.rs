@@ -11,7 +11,6 @@ use crate::planner::Goal;
 
 /// The most that a server's `max_id_bytes` may be.
 pub(crate) const LONGEST_ID: usize = 1024;
-pub(super) const MAX_ID_BYTES: usize = 256;
 
 /// A well-formed event.
 pub(super) struct CheckedEvent<'a> {
@@ -45,14 +44,18 @@ pub(super) enum Action {
 }
 
 pub(crate) fn check_id(field: &str, id: &str) -> Result<(), RequestError> {
-    match id.len() {
-        0 => Err(RequestError::missing(field)),
-        1..=MAX_ID_BYTES => Ok(()),
-        length => {
-            let cause = format!("is {length} bytes long, and the limit is {MAX_ID_BYTES}");
-            Err(RequestError::invalid(field, cause).with_value(id))
-        }
+    if id.is_empty() {
+        return Err(RequestError::missing(field));
     }
+    check_id_length(field, id, LONGEST_ID, "the most that max_id_bytes can be")
+}
+
+pub(super) fn check_id_length(field: &str, id: &str, limit: usize, name: &str) -> Result<(), RequestError> {
+    if id.len() <= limit {
+        return Ok(());
+    }
+    Err(RequestError::invalid(field, format!("is {} bytes long, and {name} is {limit}", id.len()))
+        .with_value(id))
 }
 
 pub(crate) fn locate(layout: &Layout, field: &str, location: &Location) -> Result<VertexId, RequestError> {
@@ -109,6 +112,9 @@ impl Fleet {
         let last = member.sequence + member.released as u64;
         let cause = if !self.is_free_running() {
             "only a free-running fleet takes progress; report the agent in states".to_owned()
+        } else if member.doubt.is_some() {
+            // Its release was lost with the restart.
+            return Ok(Sighting::Advanced(0));
         } else if sequence > last {
             format!("is {sequence}, but the agent's release ends at {last}")
         } else {
@@ -125,13 +131,13 @@ impl Fleet {
         let mut presence = HashMap::new();
         let mut check = |Event { id, change }: &'a Event| {
             if !id.is_empty() {
-                check_id("event_id", id)?;
                 if !ids.insert(id) {
                     return Err(duplicate("event_id", id));
                 }
                 if self.applied_events.contains(id) {
                     return Ok(CheckedEvent { id, effect: None });
                 }
+                self.quota.check_new_id("event_id", id)?;
             }
             Ok(CheckedEvent { id, effect: Some(self.check_change(change, &mut presence)?) })
         };
@@ -179,7 +185,7 @@ impl Fleet {
     }
 
     pub(super) fn check_agent(&self, agent: &NewAgent) -> Result<Action, RequestError> {
-        check_id("id", &agent.id)?;
+        self.quota.check_new_id("id", &agent.id)?;
         let position = locate(&self.layout, "position", &agent.position)?;
         let job = agent.goal.as_ref().map(|goal| self.check_goal(goal)).transpose()?;
         Ok(Action::Add { position, job })

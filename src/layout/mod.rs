@@ -23,6 +23,7 @@ pub use distance::DistanceCache;
 pub use error::LayoutError;
 pub use formats::{Format, Import, LayoutFile};
 pub use graph::{Edge, Graph, GraphError, VertexId};
+pub(crate) use grid::Frame;
 pub use grid::Grid;
 pub use location::{Cell, Location, LocationError};
 pub use model::Layout;

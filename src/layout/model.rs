@@ -39,7 +39,7 @@ impl Layout {
         Self { graph: Arc::new(graph), shape, stations, zones, locked: Vec::new() }
     }
 
-    pub(super) fn from_grid(grid: Grid) -> Result<Self, LayoutError> {
+    pub(crate) fn from_grid(grid: Grid) -> Result<Self, LayoutError> {
         Ok(Self::new(grid.graph()?, Shape::Grid(grid)))
     }
 
@@ -78,7 +78,7 @@ impl Layout {
         Ok(self)
     }
 
-    pub(super) fn with_locked_lanes(mut self, lanes: impl IntoIterator<Item = (VertexId, VertexId)>) -> Self {
+    pub(crate) fn with_locked_lanes(mut self, lanes: impl IntoIterator<Item = (VertexId, VertexId)>) -> Self {
         self.locked.extend(lanes);
         self.locked.sort_unstable();
         self.locked.dedup();

@@ -13,6 +13,20 @@ pub(crate) enum Budget {
     Work(u64),
 }
 
+impl Budget {
+    /// Zero for work.
+    pub(super) fn time(self) -> Duration {
+        match self {
+            Self::Time(time) => time,
+            Self::Work(_) => Duration::ZERO,
+        }
+    }
+
+    pub(super) fn schedule(self, arrival: Instant, reply_size: usize) -> Option<Schedule> {
+        matches!(self, Self::Time(_)).then(|| Schedule::new(arrival, self.time(), reply_size))
+    }
+}
+
 /// The two points in time of one tick.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Schedule {
@@ -25,7 +39,7 @@ pub(super) struct Schedule {
 impl Schedule {
     /// Keeps back what the planner needs to wrap up, and what waking up, checking and encoding the
     /// reply need. Both grow with the fleet, and together they take at most half of the budget.
-    pub fn new(arrival: Instant, budget: Duration, agents: usize) -> Self {
+    fn new(arrival: Instant, budget: Duration, agents: usize) -> Self {
         let margin = |nanos_per_agent: u64| {
             Duration::from_nanos(100_000 + nanos_per_agent * agents as u64).min(budget / 4)
         };

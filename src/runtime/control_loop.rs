@@ -9,11 +9,12 @@ use tracing::{Instrument, Span, field};
 
 use super::budget::Schedule;
 use super::engine::EngineSlot;
+use super::limits::Share;
 use super::metrics::FleetMetrics;
 use super::pool::{Job, Pool, Ticket};
 use super::watch::Camera;
-use super::{Budget, RuntimeError, Session, Step};
-use crate::fleet::{Event, EventResult, Fallback, TickOutcome, TickStart, Timing};
+use super::{Applied, Budget, RuntimeError, Session, Step, Storage};
+use crate::fleet::{Event, EventOutcome, EventResult, Fallback, Mark, TickOutcome, Timing};
 use crate::planner::{Decision, Problem, WorkLimit};
 
 const TICK_PATIENCE: Duration = Duration::from_secs(1);
@@ -33,14 +34,19 @@ pub(super) enum Command {
     },
     Events {
         events: Vec<Event>,
-        reply: Reply<(u64, Vec<EventResult>)>,
+        /// Their place in the fleet's queue.
+        room: OwnedSemaphorePermit,
+        /// When the reply leaves, whether they are stored or not.
+        give_up_at: Instant,
+        reply: Reply<Applied>,
     },
 }
 
 pub(super) struct ControlLoop {
     pub session: Arc<Session>,
     pub pool: Arc<Pool>,
-    pub metrics: FleetMetrics,
+    pub metrics: Arc<FleetMetrics>,
+    pub share: Share,
     pub camera: Camera,
     pub engine: EngineSlot,
 }
@@ -54,12 +60,14 @@ impl ControlLoop {
             self.metrics.set_agents(session.fleet.lock().agent_count());
             tokio::select! {
                 biased;
-                () = session.closed.cancelled() => return,
+                () = session.closed.cancelled() => break,
                 Some(command) = commands.recv() => self.obey(command).await,
                 () = self.camera.shoot(&session) => {}
                 () = prepare(&session, &self.pool, &self.metrics, &mut self.engine), if !session.is_prepared() => {}
             }
         }
+        // Before `commands`, whose end tells others that the fleet has freed its share.
+        drop(self);
     }
 
     /// A caller that has gone away changes nothing: its retry finds the answer.
@@ -74,14 +82,36 @@ impl ControlLoop {
                 self.camera.note_change(outcome.as_ref().ok());
                 let _ = reply.send(outcome);
             }
-            Command::Events { events, reply } => {
-                let mut fleet = self.session.fleet.lock();
-                let results = fleet.apply_events(&events).map(|results| (fleet.tick(), results));
-                self.session.ticked_at.send_modify(|_| ());
-                self.camera.note_change(None);
-                let _ = reply.send(results.map_err(RuntimeError::from));
+            Command::Events { events, room, give_up_at, reply } => {
+                let applied = self.apply_events(&events, give_up_at);
+                drop(room);
+                // The next tick does not wait for their write.
+                tokio::spawn(async { reply.send(async { Ok(applied?.await) }.await).is_ok() });
             }
         }
+    }
+
+    /// Applies them now. The future waits for the store.
+    fn apply_events(
+        &mut self,
+        events: &[Event],
+        give_up_at: Instant,
+    ) -> Result<impl Future<Output = Applied> + use<>, RuntimeError> {
+        let (session, metrics) = (Arc::clone(&self.session), Arc::clone(&self.metrics));
+        let mut fleet = self.session.fleet.lock();
+        let results = self.share.lend(&mut fleet, events, |fleet| fleet.apply_events(events))?;
+        session.keeper.save(&mut fleet);
+        let (tick, revision) = (fleet.tick(), fleet.revision());
+        session.ticked_at.send_modify(|_| ());
+        self.camera.note_change(None);
+        Ok(async move {
+            session
+                .await_store(Mark::of_revision(revision), tokio::time::sleep_until(give_up_at.into()))
+                .await;
+            let storage = session.storage(revision);
+            metrics.record_unacknowledged(count_unacknowledged(&results, &storage));
+            Applied { tick, results, storage }
+        })
     }
 
     async fn tick(
@@ -90,28 +120,36 @@ impl ControlLoop {
         hurry: &CancellationToken,
     ) -> Result<Arc<TickOutcome>, RuntimeError> {
         let Step { request, budget, arrival } = step;
+        let session = Arc::clone(&self.session);
+        let earlier = session.fleet.lock().earlier_answer(&request)?;
+        if let Some(outcome) = earlier {
+            if !outcome.event_results.is_empty() {
+                let time_is_up = time_is_up(budget.schedule(arrival, outcome.moves.len()), hurry);
+                session.await_store(Mark::of_revision(outcome.revision), time_is_up).await;
+            }
+            return Ok(outcome);
+        }
         let ticket = self.pool.admit_tick().ok_or(RuntimeError::PoolFull)?;
-        self.session.fleet.lock().follow(&self.session.audience.followed());
-        let measured = arrival.saturating_duration_since(*self.session.ticked_at.borrow());
-        let open = match self.session.fleet.lock().begin_tick(&request, measured)? {
-            TickStart::Repeat(outcome) => return Ok(outcome),
-            TickStart::Open(open) => open,
+        let measured = arrival.saturating_duration_since(*session.ticked_at.borrow());
+        let (open, awaited) = {
+            let mut fleet = session.fleet.lock();
+            fleet.follow(&session.audience.followed());
+            let open =
+                self.share.lend(&mut fleet, &request.events, |fleet| fleet.begin_tick(&request, measured))?;
+            // It is written while the tick is planned.
+            session.keeper.save(&mut fleet);
+            (open, fleet.awaited(!request.events.is_empty()))
         };
-        self.session.ticked_at.send_modify(|at| *at += measured);
+        session.ticked_at.send_modify(|at| *at += measured);
         self.engine.recall();
         drop(request);
         let agents = open.problem.agents.len();
-        let (time, schedule) = match budget {
-            Budget::Time(time) => (time, Some(Schedule::new(arrival, time, open.reply_size))),
-            Budget::Work(_) => (Duration::ZERO, None),
-        };
+        let schedule = budget.schedule(arrival, open.reply_size);
         let job = Arc::new(Job::new(schedule.map(|schedule| schedule.stop_at)));
-        let deadline = tokio::time::sleep_until(schedule.map_or(arrival, |schedule| schedule.fix_at).into());
         let answer = tokio::select! {
             biased;
             answer = self.plan(ticket, &job, &open.problem, budget) => answer,
-            () = deadline, if schedule.is_some() => Err(Fallback::PlannerLate),
-            () = hurry.cancelled() => Err(Fallback::PlannerLate),
+            () = time_is_up(schedule, hurry) => Err(Fallback::PlannerLate),
         };
         self.engine.recall();
 
@@ -119,8 +157,17 @@ impl ControlLoop {
         let decision =
             answer.ok().or_else(|| job.take_latest()).unwrap_or_else(|| Decision::all_wait(&open.problem));
         let began = job.began().unwrap_or_else(Instant::now);
-        let timing = Timing { queued: began - arrival, planning: began.elapsed(), budget: time };
-        let outcome = self.session.fleet.lock().finish_tick(open, decision, fallback, timing);
+        let timing = Timing { queued: began - arrival, planning: began.elapsed(), budget: budget.time() };
+        session.await_store(awaited, time_is_up(schedule, hurry)).await;
+        let outcome = {
+            let mut fleet = session.fleet.lock();
+            fleet.note_stored(session.keeper.stored());
+            fleet.finish_tick(open, decision, fallback, timing)
+        };
+        self.metrics.record_unacknowledged(count_unacknowledged(
+            &outcome.event_results,
+            &session.storage(outcome.revision),
+        ));
         Span::current().record("agents", agents).record("tick", outcome.tick);
         self.metrics.record_tick(&outcome, arrival.elapsed());
         let report = &outcome.report;
@@ -160,6 +207,23 @@ impl ControlLoop {
         }
         decision.map_err(|_| Fallback::PlannerFailed)
     }
+}
+
+/// Waits until the command must be fixed.
+async fn time_is_up(schedule: Option<Schedule>, hurry: &CancellationToken) {
+    match schedule {
+        // Even a timer that is due would wait for the next millisecond.
+        Some(Schedule { fix_at, .. }) if fix_at <= Instant::now() => {}
+        Some(Schedule { fix_at, .. }) => {
+            drop(tokio::time::timeout_at(fix_at.into(), hurry.cancelled()).await)
+        }
+        None => hurry.cancelled().await,
+    }
+}
+
+fn count_unacknowledged(results: &[EventResult], storage: &Storage) -> usize {
+    let is_in_force = |result: &&EventResult| !matches!(result.outcome, EventOutcome::Refused(_));
+    if storage.is_stored { 0 } else { results.iter().filter(is_in_force).count() }
 }
 
 /// Starts the preparation, or its next stretch after a tick. Safe to cancel.

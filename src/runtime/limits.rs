@@ -1,5 +1,21 @@
 //! What one server takes on: fleets, agents, queued events, ids and memory.
 
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::fleet::{Change, Event, Fleet, Quota};
+
+/// A fleet's logs when they are full.
+const BYTES_PER_FLEET: usize = 8 << 20;
+/// The layout, and the planner's tables over it.
+const BYTES_PER_VERTEX: usize = 512;
+/// An agent's plan and goals.
+const BYTES_PER_AGENT: usize = 16 << 10;
+/// Its distance tables: steps, route costs, and new route costs while the guidance is renewed.
+const BYTES_PER_AGENT_AND_VERTEX: usize = 6;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     pub max_fleets: usize,
@@ -28,4 +44,159 @@ pub(crate) struct LimitReached {
     pub limit: usize,
     /// Such as "the server has 10 fleets".
     pub cause: String,
+}
+
+/// Counts the events that wait for one fleet's control loop.
+pub(super) struct EventQueue {
+    room: Arc<Semaphore>,
+    limit: usize,
+}
+
+impl EventQueue {
+    pub fn new(limits: &Limits) -> Self {
+        let limit = limits.max_queued_events.min(i32::MAX as usize >> 2);
+        Self { room: Arc::new(Semaphore::new(limit)), limit }
+    }
+
+    /// For the events of a tick, which others' events must not crowd out.
+    pub fn check(&self, events: usize) -> Result<(), LimitReached> {
+        if events > self.limit {
+            Err(self.refusal(format!("the request has {events} events")))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn enter(&self, events: usize) -> Result<OwnedSemaphorePermit, LimitReached> {
+        self.check(events)?;
+        Arc::clone(&self.room).try_acquire_many_owned(events as u32).map_err(|_| {
+            let waiting = self.limit - self.room.available_permits();
+            self.refusal(format!("the request has {events} events, {waiting} more wait for the fleet's tick"))
+        })
+    }
+
+    fn refusal(&self, cause: String) -> LimitReached {
+        LimitReached { setting: "max_queued_events", limit: self.limit, cause }
+    }
+}
+
+/// The fleets and the memory that are spoken for. Memory is reckoned and not measured, so that the same
+/// request always gets the same answer, and gets it before the memory is taken.
+pub(super) struct Ledger {
+    pub limits: Limits,
+    cache_bytes: usize,
+    taken: Mutex<Taken>,
+}
+
+#[derive(Default)]
+struct Taken {
+    fleets: usize,
+    bytes: usize,
+}
+
+impl Ledger {
+    pub fn new(limits: Limits, cache_bytes: usize) -> Arc<Self> {
+        Arc::new(Self { limits, cache_bytes, taken: Mutex::default() })
+    }
+
+    pub fn with_limits(&self, limits: Limits) -> Arc<Self> {
+        Self::new(limits, self.cache_bytes)
+    }
+
+    pub fn quota(&self) -> Quota {
+        Quota { max_id_bytes: self.limits.max_id_bytes, max_agents: None }
+    }
+
+    /// Makes room for a fleet whatever the limits say, since one that is stored must run.
+    pub fn enter(self: &Arc<Self>, fleet: &Fleet) -> Share {
+        let vertices = fleet.layout().graph().vertex_count();
+        let base = BYTES_PER_FLEET + BYTES_PER_VERTEX * vertices;
+        let per_agent = BYTES_PER_AGENT + BYTES_PER_AGENT_AND_VERTEX * vertices;
+        let share = Share { ledger: Arc::clone(self), base, per_agent, agents: fleet.agent_count() };
+        let mut taken = self.taken.lock();
+        taken.fleets += 1;
+        taken.bytes += share.bytes();
+        share
+    }
+
+    pub fn admit(self: &Arc<Self>, fleet: &Fleet) -> Result<Share, LimitReached> {
+        let share = self.enter(fleet);
+        let (Limits { max_fleets, max_agents, .. }, taken) = (self.limits, self.taken.lock());
+        let refusal = if taken.fleets > max_fleets {
+            let cause = format!("there are {} fleets", taken.fleets - 1);
+            Some(LimitReached { setting: "max_fleets", limit: max_fleets, cause })
+        } else if share.agents > max_agents {
+            Some(self.too_many_agents(format!("the fleet has {} agents", share.agents)))
+        } else {
+            (taken.bytes > self.room())
+                .then(|| self.too_large("the fleet", share.bytes(), taken.bytes - share.bytes()))
+        };
+        drop(taken);
+        refusal.map_or(Ok(share), Err)
+    }
+
+    fn room(&self) -> usize {
+        self.limits.max_memory_bytes.saturating_sub(self.cache_bytes)
+    }
+
+    fn too_many_agents(&self, cause: String) -> LimitReached {
+        LimitReached { setting: "max_agents", limit: self.limits.max_agents, cause }
+    }
+
+    fn too_large(&self, what: &str, needed: usize, taken: usize) -> LimitReached {
+        let [needed, taken] =
+            [needed, taken + self.cache_bytes].map(|bytes| bytes as f64 / f64::from(1 << 20));
+        let cause = format!("{what} needs {needed:.2} MiB beside the {taken:.2} MiB that are spoken for");
+        LimitReached { setting: "max_memory_mib", limit: self.limits.max_memory_bytes >> 20, cause }
+    }
+}
+
+/// One fleet's entry in the ledger, for as long as it lives.
+pub(super) struct Share {
+    ledger: Arc<Ledger>,
+    base: usize,
+    per_agent: usize,
+    agents: usize,
+}
+
+impl Share {
+    /// Lets `apply` add as many of the agents in `events` as there is room for.
+    pub fn lend<T>(&mut self, fleet: &mut Fleet, events: &[Event], apply: impl FnOnce(&mut Fleet) -> T) -> T {
+        if events.is_empty() {
+            return apply(fleet);
+        }
+        let arrivals = events.iter().filter(|event| matches!(event.change, Change::AddAgent(_))).count();
+        let max_agents = self.reserve(arrivals).map(|refusal| (self.agents, refusal.to_string()));
+        fleet.set_quota(Quota { max_agents, ..self.ledger.quota() });
+        let applied = apply(fleet);
+        let unused = std::mem::replace(&mut self.agents, fleet.agent_count()) - self.agents;
+        self.ledger.taken.lock().bytes -= unused * self.per_agent;
+        applied
+    }
+
+    /// Returns why there is room for fewer.
+    fn reserve(&mut self, arrivals: usize) -> Option<LimitReached> {
+        let (ledger, mut taken) = (&self.ledger, self.ledger.taken.lock());
+        let by_count = ledger.limits.max_agents.saturating_sub(self.agents);
+        let by_memory = ledger.room().saturating_sub(taken.bytes) / self.per_agent;
+        let granted = arrivals.min(by_count).min(by_memory);
+        self.agents += granted;
+        taken.bytes += granted * self.per_agent;
+        (granted < arrivals).then(|| match by_count <= by_memory {
+            true => ledger.too_many_agents("the fleet is full".to_owned()),
+            false => ledger.too_large("another agent", self.per_agent, taken.bytes),
+        })
+    }
+
+    fn bytes(&self) -> usize {
+        self.base + self.agents * self.per_agent
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        let mut taken = self.ledger.taken.lock();
+        taken.fleets -= 1;
+        taken.bytes -= self.bytes();
+    }
 }

@@ -10,10 +10,13 @@ use tracing::Instrument;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 use super::control_loop::Command;
+use super::limits::EventQueue;
+use super::storage::Keeper;
 use super::watch::Audience;
-use super::{Budget, RuntimeError};
+use super::{Budget, Limits, RuntimeError, Storage};
 use crate::fleet::{
-    AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Reached, TickOutcome, TickRequest,
+    AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Mark, Reached, TickOutcome,
+    TickRequest,
 };
 use crate::layout::Layout;
 
@@ -32,13 +35,6 @@ pub(crate) struct Applied {
     pub tick: u64,
     pub results: Vec<EventResult>,
     pub storage: Storage,
-}
-
-/// Whether one revision of a fleet would survive a crash.
-pub(crate) struct Storage {
-    pub is_stored: bool,
-    /// Why the store cannot write.
-    pub error: Option<Arc<str>>,
 }
 
 /// A fleet at one moment.
@@ -77,6 +73,8 @@ pub(crate) struct Session {
     /// Cancelled when the fleet is deleted or the server stops.
     pub(super) closed: CancellationToken,
     pub(super) audience: Audience,
+    pub(super) keeper: Keeper,
+    queued_events: EventQueue,
     shutdown: CancellationToken,
     commands: mpsc::Sender<Command>,
     control: Mutex<Control>,
@@ -89,6 +87,8 @@ impl Session {
     pub(super) fn new(
         id: Arc<str>,
         fleet: Fleet,
+        keeper: Keeper,
+        limits: &Limits,
         commands: mpsc::Sender<Command>,
         shutdown: &CancellationToken,
     ) -> Self {
@@ -100,6 +100,8 @@ impl Session {
             ticked_at: watch::Sender::new(Instant::now()),
             closed: shutdown.child_token(),
             audience: Audience::default(),
+            keeper,
+            queued_events: EventQueue::new(limits),
             shutdown: shutdown.clone(),
             commands,
             control: Mutex::default(),
@@ -110,6 +112,7 @@ impl Session {
 
     /// One tick for a caller that holds no stream.
     pub async fn step(&self, step: Step, take_over: bool) -> Result<Arc<TickOutcome>, RuntimeError> {
+        self.queued_events.check(step.request.events.len())?;
         if take_over {
             // A malformed or stale request changes nothing, so it must not end the stream either.
             self.fleet.lock().check_request(&step.request)?;
@@ -123,16 +126,26 @@ impl Session {
     pub async fn apply_events(
         &self,
         events: Vec<Event>,
-        _patience: Duration,
+        patience: Duration,
     ) -> Result<Applied, RuntimeError> {
         let (reply, replied) = oneshot::channel();
-        self.send(Command::Events { events, reply })?;
-        let (tick, results) = replied.await.map_err(|_| self.closure())??;
-        Ok(Applied { tick, results, storage: self.storage(0) })
+        let (room, give_up_at) = (self.queued_events.enter(events.len())?, Instant::now() + patience);
+        self.send(Command::Events { events, room, give_up_at, reply })?;
+        replied.await.map_err(|_| self.closure())?
     }
 
-    pub fn storage(&self, _revision: u64) -> Storage {
-        Storage { is_stored: true, error: None }
+    pub fn storage(&self, revision: u64) -> Storage {
+        self.keeper.storage(revision)
+    }
+
+    /// Waits until `mark` is stored, but no longer than `give_up`, a failure or the fleet's end.
+    pub(super) async fn await_store(&self, mark: Mark, give_up: impl Future<Output = ()>) {
+        tokio::select! {
+            biased;
+            () = self.keeper.settled(mark) => {}
+            () = give_up => {}
+            () = self.closed.cancelled() => {}
+        }
     }
 
     /// Makes the caller the fleet's only controller, once any running tick is fixed.
@@ -168,7 +181,12 @@ impl Session {
     }
 
     pub fn reached_after(&self, number: u64) -> Vec<Reached> {
-        self.fleet.lock().reached_after(number)
+        self.fleet.lock().reached_after(number, &self.keeper.stored())
+    }
+
+    /// Waits until the control loop has ended.
+    pub(super) async fn ended(&self) {
+        self.commands.closed().await;
     }
 
     /// Waits until the planner has prepared for the first roster.
@@ -246,6 +264,7 @@ pub(crate) struct Controller {
 
 impl Controller {
     pub async fn step(&self, step: Step) -> Result<Arc<TickOutcome>, RuntimeError> {
+        self.session.queued_events.check(step.request.events.len())?;
         let entitled = |_: &mut Control| if self.ended.is_cancelled() { Err(self.ending()) } else { Ok(()) };
         // A stream may last for months, so each of its ticks starts a trace, which links to the stream's.
         let span = tracing::info_span!("stream_step");

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::*;
+use crate::fleet::*;
 use crate::layout::{DistanceCache, Location, Region};
 use crate::planner::{Decision, Planner, WorkLimit};
 
@@ -51,9 +51,7 @@ impl Run {
     /// One tick, after which no release has lost a vertex unasked, or gained one in another's place.
     fn tick(&mut self, request: &TickRequest, elapsed: Duration, is_late: bool) -> Arc<TickOutcome> {
         let (seed, before) = (self.seed, self.releases());
-        let Ok(TickStart::Open(open)) = self.fleet.begin_tick(request, elapsed) else {
-            panic!("seed {seed}")
-        };
+        let Ok(open) = self.fleet.begin_tick(request, elapsed) else { panic!("seed {seed}") };
         let granted = self.releases();
         let decision = if is_late || open.problem.agents.is_empty() {
             Decision::all_wait(&open.problem)

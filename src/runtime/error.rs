@@ -1,0 +1,43 @@
+//! Why the runtime refuses a request.
+
+use std::sync::Arc;
+
+use super::LimitReached;
+use super::session::QUEUE_LENGTH;
+use crate::fleet::RequestError;
+use crate::store::StoreError;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum RuntimeError {
+    #[error(transparent)]
+    Request(#[from] RequestError),
+    #[error("there is no fleet {0:?}")]
+    UnknownFleet(Arc<str>),
+    #[error("fleet {0:?} already exists")]
+    FleetExists(Arc<str>),
+    #[error("fleet {0:?} was deleted")]
+    FleetDeleted(Arc<str>),
+    #[error("a Control stream holds fleet {0:?}; set take_over to end it")]
+    Controlled(Arc<str>),
+    #[error("another controller has taken over fleet {0:?}")]
+    TakenOver(Arc<str>),
+    #[error("another Step of fleet {0:?} is in progress")]
+    ConcurrentStep(Arc<str>),
+    #[error("{} requests already wait for the running tick of fleet {:?}", QUEUE_LENGTH, .0)]
+    QueueFull(Arc<str>),
+    #[error("the server is planning as many ticks as max_concurrent_ticks allows")]
+    PoolFull,
+    #[error("the server is shutting down")]
+    ShuttingDown,
+    #[error(transparent)]
+    Limit(#[from] LimitReached),
+    #[error("{0}")]
+    Store(Arc<str>),
+}
+
+impl From<StoreError> for RuntimeError {
+    /// The path is for the log, and no business of a client's.
+    fn from(StoreError { fault, .. }: StoreError) -> Self {
+        Self::Store(format!("the server cannot store its fleets: {fault}").into())
+    }
+}

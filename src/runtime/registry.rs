@@ -1,0 +1,148 @@
+//! Starts and ends fleets, and keeps the running ones the same as the stored ones.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dashmap::DashMap;
+use tokio::sync::{Mutex, mpsc};
+use tokio_util::sync::CancellationToken;
+
+use super::control_loop::ControlLoop;
+use super::engine::EngineSlot;
+use super::limits::{Ledger, Share};
+use super::metrics::Metrics;
+use super::pool::Pool;
+use super::session::QUEUE_LENGTH;
+use super::storage::Keeper;
+use super::watch::Camera;
+use super::{Engine, RuntimeError, Session};
+use crate::fleet::Fleet;
+use crate::planner::PlannerSettings;
+use crate::store::{Account, Database, Store, StoreError, StoredFleet};
+
+/// How long a server that stops waits for its disk. What is not written by then is as after a crash.
+const CLOSING_PATIENCE: Duration = Duration::from_secs(10);
+
+type EngineFactory = dyn Fn(&PlannerSettings) -> Box<dyn Engine> + Send + Sync;
+
+#[derive(Clone)]
+pub(super) struct Registry {
+    pub sessions: Arc<DashMap<Arc<str>, Arc<Session>>>,
+    pub pool: Arc<Pool>,
+    pub engines: Arc<EngineFactory>,
+    pub metrics: Arc<Metrics>,
+    pub ledger: Arc<Ledger>,
+    pub store: Option<Arc<Store>>,
+    /// Held while a fleet is created or deleted.
+    pub turn: Arc<Mutex<()>>,
+    pub shutdown: CancellationToken,
+}
+
+impl Registry {
+    pub fn resume(&mut self, directory: &Path) -> Result<(), StoreError> {
+        let (database, fleets) = Database::open(directory)?;
+        let metrics = Arc::clone(&self.metrics);
+        let observe = move |took, succeeded| metrics.record_store_write(took, succeeded);
+        let (store, accounts) = Store::start(database, &fleets, observe)?;
+        tracing::info!(directory = %directory.display(), fleets = fleets.len(), "store opened");
+        for ((_, StoredFleet { id, layout, settings, record }), account) in fleets.into_iter().zip(accounts) {
+            let fleet = Fleet::restore(layout, settings, &record);
+            let share = self.ledger.enter(&fleet);
+            self.start(id, fleet, share, Some(account));
+        }
+        self.store = Some(Arc::new(store));
+        Ok(())
+    }
+
+    pub fn session(&self, id: &str) -> Result<Arc<Session>, RuntimeError> {
+        let session = self.sessions.get(id).map(|session| Arc::clone(&session));
+        session.ok_or_else(|| RuntimeError::UnknownFleet(id.into()))
+    }
+
+    /// Refuses without waiting for the store.
+    pub fn admit(&self, id: &str, fleet: &Fleet) -> Result<Share, RuntimeError> {
+        self.check_vacant(id)?;
+        let quota = self.ledger.quota();
+        quota.check_new_id("fleet_id", id)?;
+        fleet.check_ids(&quota)?;
+        Ok(self.ledger.admit(fleet)?)
+    }
+
+    pub async fn create(
+        self,
+        id: Arc<str>,
+        mut fleet: Fleet,
+        share: Share,
+    ) -> Result<Arc<Session>, RuntimeError> {
+        let _turn = self.turn.lock().await;
+        self.check_vacant(&id)?;
+        let mut account = None;
+        if let Some(store) = &self.store {
+            let (layout, settings) = (Arc::clone(fleet.layout()), fleet.settings().clone());
+            let stored = StoredFleet { id: Arc::clone(&id), layout, settings, record: fleet.first_record() };
+            account = Some(store.create(stored).await?);
+        }
+        tracing::info!(fleet = &*id, agents = fleet.agent_count(), "fleet created");
+        Ok(self.start(id, fleet, share, account))
+    }
+
+    pub async fn delete(self, id: Arc<str>) -> Result<(), RuntimeError> {
+        let _turn = self.turn.lock().await;
+        let session = self.session(&id)?;
+        if let Some((store, account)) = self.store.as_ref().zip(session.keeper.account()) {
+            store.delete(account).await?;
+        }
+        self.sessions.remove(&id);
+        session.closed.cancel();
+        // Its share is free by the time that the caller hears of it.
+        session.ended().await;
+        tracing::info!(fleet = &*id, "fleet deleted");
+        Ok(())
+    }
+
+    pub async fn close(&self) {
+        self.shutdown.cancel();
+        let Some(store) = &self.store else { return };
+        let closing = async {
+            let _turn = self.turn.lock().await;
+            let sessions: Vec<_> = self.sessions.iter().map(|session| Arc::clone(&session)).collect();
+            for session in sessions {
+                session.ended().await;
+                session.keeper.save_last(&mut session.fleet.lock());
+            }
+            store.close().await.map_err(|error| error.to_string())
+        };
+        let closed = tokio::time::timeout(CLOSING_PATIENCE, closing).await;
+        if let Err(cause) = closed.unwrap_or(Err("the disk is too slow".to_owned())) {
+            tracing::warn!(cause, "the last positions were not stored; the next start is as after a crash");
+        }
+    }
+
+    fn check_vacant(&self, id: &str) -> Result<(), RuntimeError> {
+        if self.shutdown.is_cancelled() {
+            return Err(RuntimeError::ShuttingDown);
+        }
+        if self.sessions.contains_key(id) { Err(RuntimeError::FleetExists(id.into())) } else { Ok(()) }
+    }
+
+    fn start(&self, id: Arc<str>, mut fleet: Fleet, share: Share, account: Option<Account>) -> Arc<Session> {
+        let (commands, inbox) = mpsc::channel(QUEUE_LENGTH);
+        let keeper = Keeper::new(account);
+        fleet.note_stored(keeper.stored());
+        let session =
+            Arc::new(Session::new(id, fleet, keeper, &self.ledger.limits, commands, &self.shutdown));
+        self.sessions.insert(Arc::clone(&session.id), Arc::clone(&session));
+        let (engines, settings) = (Arc::clone(&self.engines), session.settings.planner.clone());
+        let control_loop = ControlLoop {
+            session: Arc::clone(&session),
+            pool: Arc::clone(&self.pool),
+            metrics: Arc::new(self.metrics.for_fleet(&session.id)),
+            camera: Camera::new(),
+            engine: EngineSlot::new(move || engines(&settings)),
+            share,
+        };
+        tokio::spawn(control_loop.run(inbox));
+        session
+    }
+}

@@ -1,0 +1,155 @@
+mod backups;
+mod faults;
+mod format;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use super::database::FILE_NAME;
+use super::error::Fault;
+use super::*;
+use crate::fleet::*;
+use crate::layout::{EdgeOptions, Frame, Grid, LayoutBuilder, Location, Region, VertexId};
+use crate::planner::{Decision, MotionRule, PlannerSettings, Policy};
+
+const ODD_ID: &str = " '); DROP TABLE fleets; --\0\n\u{1F916} ";
+
+fn goal(location: Location) -> GoalSpec {
+    GoalSpec::new(location, false)
+}
+
+fn set_goal(agent: &str, goal: GoalSpec) -> Change {
+    Change::SetGoal { agent: agent.into(), goal, append: true }
+}
+
+fn event(id: &str, change: Change) -> Event {
+    Event { id: id.into(), change }
+}
+
+/// In lockstep on a grid. It has had one tick, with an event of each outcome and a goal reached.
+fn depot() -> Fleet {
+    let free: Vec<_> = "......@.....".bytes().map(|cell| cell == b'.').collect();
+    let grid = Grid::new(4, &free).unwrap().with_frame(Frame::new(0.1, [-1.5, 0.3, 0.7]).unwrap());
+    let settings = FleetSettings {
+        planner: PlannerSettings::default(),
+        default_budget: Duration::from_millis(100),
+        driving: Driving::default(),
+    };
+    let agent = |id: &str, x, goal| NewAgent { id: id.into(), position: Location::cell(x, 0), goal };
+    let dwelling = GoalSpec { dwell: Duration::from_secs(7), ..goal(Location::cell(0, 0)) };
+    let agents = [agent("a", 0, Some(dwelling)), agent(ODD_ID, 3, None)];
+    let mut fleet = Fleet::new(Arc::new(Layout::from_grid(grid).unwrap()), settings, &agents).unwrap();
+    let kept = GoalSpec { keep: true, priority: 3, ..goal(Location::cell(3, 2)) };
+    let lanes = vec![(Location::cell(0, 1), Location::cell(0, 2))];
+    let events = vec![
+        event("goal", set_goal("a", kept)),
+        event("hold", Change::Hold { agent: ODD_ID.into() }),
+        event("close", Change::Close(Area { vertices: vec![Location::cell(1, 1)], lanes })),
+        event("refused", Change::AddAgent(agent("c", 0, None))),
+    ];
+    let open =
+        fleet.begin_tick(&TickRequest { events, ..Default::default() }, Duration::from_secs(2)).unwrap();
+    let decision = Decision::all_wait(&open.problem);
+    fleet.finish_tick(open, decision, None, Timing::default());
+    fleet
+}
+
+/// Free-running on a graph, with nothing at its default.
+fn plant() -> Fleet {
+    let mut builder = LayoutBuilder::default();
+    for (name, position, level) in
+        [(" dock ", [0.1 + 0.2, -7.0], "L1"), ("lift", [1e-9, 3.0], "L1"), ("é", [4.0, 3.0], "")]
+    {
+        builder.add_vertex(name, position, level).unwrap();
+    }
+    let [dock, lift, top] = [0, 1, 2].map(VertexId::new);
+    for (source, target, time) in [(dock, lift, 1.1), (lift, dock, 2.5), (lift, top, 30.0), (top, lift, 0.3)]
+    {
+        builder.connect(source, target, EdgeOptions::new(Some(time), None)).unwrap();
+    }
+    let layout = builder.build().unwrap().with_lane_costs(vec![(dock, lift, 2.5)]).unwrap();
+    let layout = layout.with_stations(vec![Region::new("pick".to_owned(), vec![dock])]).unwrap();
+    let layout = layout.with_zones(vec![Region::new("shaft".to_owned(), vec![lift, top])]).unwrap();
+    let planner = PlannerSettings {
+        policy: Policy::Paper,
+        motion: MotionRule::Vacant,
+        max_horizon: 9,
+        prioritize_conflicts: Some(false),
+        plain_search: true,
+        tree_memory_bytes: 5 << 20,
+        seed: u64::MAX,
+        ..PlannerSettings::default()
+    };
+    let driving =
+        Driving { mode: DriveMode::FreeRunning, release_length: 5, hold_after: Duration::from_secs(4) };
+    let settings = FleetSettings { planner, default_budget: Duration::from_micros(2500), driving };
+    let agent = NewAgent {
+        id: "agv".into(),
+        position: Location::name("lift"),
+        goal: Some(goal(Location::name("é"))),
+    };
+    Fleet::new(Arc::new(layout.with_locked_lanes(vec![(lift, dock)])), settings, &[agent]).unwrap()
+}
+
+fn stored(id: &str, fleet: &mut Fleet) -> StoredFleet {
+    let (layout, settings) = (Arc::clone(fleet.layout()), fleet.settings().clone());
+    StoredFleet { id: id.into(), layout, settings, record: fleet.first_record() }
+}
+
+fn start(directory: &Path) -> Store {
+    let (database, fleets) = Database::open(directory).unwrap();
+    Store::start(database, &fleets, |_, _| ()).unwrap().0
+}
+
+/// A directory with both fleets, and no server.
+async fn filled() -> TempDir {
+    let directory = TempDir::new().unwrap();
+    let store = start(directory.path());
+    store.create(stored("depot", &mut depot())).await.unwrap();
+    store.create(stored(ODD_ID, &mut plant())).await.unwrap();
+    store.close().await.unwrap();
+    directory
+}
+
+fn read(directory: &Path) -> Vec<StoredFleet> {
+    Database::open(directory).unwrap().1.into_iter().map(|(_, fleet)| fleet).collect()
+}
+
+/// All that a fleet holds, through its accessors and so without the store's codecs.
+fn describe(StoredFleet { id, layout, settings, record }: &StoredFleet) -> String {
+    let graph = layout.graph();
+    let vertex =
+        |vertex| (layout.label(vertex), layout.position(vertex), layout.level(vertex), graph.place(vertex));
+    let vertices: Vec<_> = graph.vertices().map(vertex).collect();
+    let frame = layout.grid().map(Grid::frame);
+    let regions = (layout.stations(), layout.zones(), layout.locked_lanes());
+    let record = (&record.state, &record.event_ids, &record.reached);
+    format!("{:#?}", (id, vertices, graph.edges(), frame, regions, settings, record))
+}
+
+fn file(directory: &TempDir) -> PathBuf {
+    directory.path().join(FILE_NAME)
+}
+
+fn execute(directory: &TempDir, sql: &str) {
+    rusqlite::Connection::open(file(directory)).unwrap().execute_batch(sql).unwrap();
+}
+
+/// Why the directory does not open. Every file that held something is as it was.
+#[track_caller]
+fn refusal(directory: &TempDir) -> Fault {
+    let contents = || -> BTreeMap<_, _> {
+        let paths = std::fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
+        let files = paths
+            .filter(|path| !path.ends_with("fleets.db-shm"))
+            .map(|path| (std::fs::read(&path).unwrap(), path));
+        files.filter(|(bytes, _)| !bytes.is_empty()).map(|(bytes, path)| (path, bytes)).collect()
+    };
+    let before = contents();
+    let error = Database::open(directory.path()).err().expect("the store is refused");
+    assert!(error.path.starts_with(directory) && contents() == before, "{error}");
+    error.fault
+}
