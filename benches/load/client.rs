@@ -8,12 +8,11 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::Streaming;
-use tonic::transport::Channel;
 
 use crate::floor::{Floor, Site};
 use crate::pb::control_request::Kind as Ask;
 use crate::pb::control_response::Kind as Answer;
-use crate::pb::fleet_service_client::FleetServiceClient;
+use crate::server::{Server, Service};
 use crate::{Result, pb};
 
 #[derive(Clone, Copy)]
@@ -30,19 +29,21 @@ pub struct Figures {
     latency: Histogram<u64>,
     all_wait: u64,
     late: u64,
+    store_late: u64,
     goals_reached: u64,
     pub failed_safety_checks: u64,
     pub planner_failures: u64,
 }
 
 impl Figures {
-    pub const HEADER: &str = "fleets x agents       budget    ticks   p50 ms   p99 ms   max ms  all wait  planner late     goals  failed checks";
+    pub const HEADER: &str = "fleets x agents       budget    ticks   p50 ms   p99 ms   max ms  all wait  planner late  store late     goals  failed checks";
 
     pub fn new() -> Result<Self> {
         Ok(Self {
             latency: Histogram::new(4)?,
             all_wait: 0,
             late: 0,
+            store_late: 0,
             goals_reached: 0,
             failed_safety_checks: 0,
             planner_failures: 0,
@@ -52,6 +53,7 @@ impl Figures {
     pub fn add(&mut self, other: &Self) -> Result<()> {
         self.all_wait += other.all_wait;
         self.late += other.late;
+        self.store_late += other.store_late;
         self.goals_reached += other.goals_reached;
         self.failed_safety_checks += other.failed_safety_checks;
         self.planner_failures += other.planner_failures;
@@ -62,34 +64,33 @@ impl Figures {
         let ticks = self.latency.len();
         let [p50, p99, max] =
             [0.5, 0.99, 1.0].map(|quantile| self.latency.value_at_quantile(quantile) as f64 / 1000.0);
-        let [all_wait, late] =
-            [self.all_wait, self.late].map(|count| 100.0 * count as f64 / ticks.max(1) as f64);
+        let [all_wait, late, store_late] = [self.all_wait, self.late, self.store_late]
+            .map(|count| 100.0 * count as f64 / ticks.max(1) as f64);
         let Self { goals_reached, failed_safety_checks, .. } = self;
         println!(
             "{name:<20}{budget:>8?}{ticks:>9}{p50:>9.2}{p99:>9.2}{max:>9.2}{all_wait:>9.2}%{late:>13.2}%\
-             {goals_reached:>10}{failed_safety_checks:>15}"
+             {store_late:>11.2}%{goals_reached:>10}{failed_safety_checks:>15}"
         );
     }
 }
 
 pub struct Client {
-    service: FleetServiceClient<Channel>,
+    service: Service,
     stream: Option<(mpsc::UnboundedSender<pb::ControlRequest>, Streaming<pb::ControlResponse>)>,
-    fleet_id: String,
+    pub fleet_id: String,
     floor: Floor,
 }
 
 impl Client {
     /// Creates the fleet, and waits until it is prepared.
     pub async fn create(
-        address: &str,
+        server: &Server,
         group: &str,
         number: u32,
         site: &Arc<Site>,
         stream: bool,
     ) -> Result<Self> {
-        let service =
-            FleetServiceClient::connect(address.to_owned()).await?.max_decoding_message_size(usize::MAX);
+        let service = server.connect().await?;
         let (fleet_id, floor) = (format!("{group} {number}"), Floor::new(site, number.into())?);
         let mut client = Self { service, stream: None, fleet_id: fleet_id.clone(), floor };
         let form = Some(pb::layout::Form::Grid(pb::Grid { rows: site.rows.clone() }));
@@ -139,8 +140,9 @@ impl Client {
             let asked = Instant::now();
             let reply = self.step(request).await?;
             figures.latency.record(asked.elapsed().as_micros() as u64)?;
-            figures.late +=
-                u64::from(reply.report.unwrap_or_default().fallback() == pb::Fallback::PlannerLate);
+            let fallback = reply.report.unwrap_or_default().fallback();
+            figures.late += u64::from(fallback == pb::Fallback::PlannerLate);
+            figures.store_late += u64::from(fallback == pb::Fallback::StoreLate);
             self.floor.advance(&reply.moves)?;
             if plan.churn {
                 self.floor.churn();

@@ -2,7 +2,9 @@
 
 mod client;
 mod floor;
+mod production;
 mod server;
+mod watchers;
 
 #[allow(clippy::large_enum_variant, clippy::enum_variant_names, reason = "generated")]
 mod pb {
@@ -19,6 +21,7 @@ use tokio_util::sync::CancellationToken;
 
 use client::{Client, Figures, Plan};
 use floor::Site;
+use production::Production;
 use server::Server;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -36,6 +39,12 @@ struct Cli {
     /// Use the Control stream, and not unary Step
     #[arg(long, global = true)]
     stream: bool,
+    /// Turn on the store, TLS, a token, OTLP export and Prometheus scraping
+    #[arg(long, global = true)]
+    production: bool,
+    /// Attach a watcher to the first fleet of each row
+    #[arg(long, global = true)]
+    watch: bool,
     /// Cargo passes this.
     #[arg(long, global = true, hide = true)]
     bench: bool,
@@ -154,15 +163,14 @@ fn main() -> Result<()> {
         churn: false,
     };
     groups.push(Group { name: "no agents", fleets: 1, site: Site::empty(), plan: noise });
-    let server = Server::start(&cli.policy)?;
+    let server = Server::start(&cli.policy, cli.production.then(Production::new).transpose()?)?;
 
     let began = Instant::now();
     let mut ready = Vec::new();
     for Group { name, fleets, site, plan } in groups {
         let (executor, site) = (executor()?, Arc::new(site));
-        let clients = (0..fleets).map(|number| {
-            executor.block_on(Client::create(&server.address, name, number, &site, cli.stream))
-        });
+        let clients = (0..fleets)
+            .map(|number| executor.block_on(Client::create(&server, name, number, &site, cli.stream)));
         let clients = clients.collect::<Result<Vec<_>>>()?;
         ready.push((format!("{name} ({fleets} x {})", site.agents), executor, clients, plan));
     }
@@ -174,6 +182,8 @@ fn main() -> Result<()> {
     );
 
     let stop = CancellationToken::new();
+    let watched = ready.iter().filter_map(|(_, _, clients, _)| Some(clients.first()?.fleet_id.clone()));
+    let watchers = cli.watch.then(|| watchers::start(&server, watched.collect(), &stop)).transpose()?;
     let mut runs: Vec<_> = (ready.into_iter())
         .map(|(name, executor, clients, plan)| {
             let stop = stop.clone();
@@ -200,6 +210,12 @@ fn main() -> Result<()> {
         "server RSS in MiB after each tenth of the run: {tenths:.1?}; peak {:.1}",
         server.memory_mib("VmHWM")?
     );
+    if let Some(watchers) = watchers {
+        println!("watchers: {} frames", watchers.join().map_err(|_| "a watcher panicked")??);
+    }
+    if let Some(production) = &server.production {
+        println!("production: {}", production.summary()?);
+    }
     if failures > 0 {
         Err(format!("{failures} failed safety checks and planner failures").into())
     } else {
