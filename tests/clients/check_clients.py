@@ -28,7 +28,9 @@ TRACE_ID = "4bf92f3577b34da6a3ce929d0e0e4736"
 def server(binary: str) -> Iterator[str]:
     """Yields the address of a server, which must then stop cleanly and have continued the stream's trace."""
     flags = ["--listen", "127.0.0.1:0", "--log-format", "json"]
-    with subprocess.Popen([binary, "serve", "--in-memory", *flags], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [binary, "serve", "--in-memory", *flags], stderr=subprocess.PIPE, text=True
+    ) as process:
         assert process.stderr is not None
         try:
             yield json.loads(process.stderr.readline())["address"]
