@@ -168,7 +168,8 @@ impl ControlLoop {
             &outcome.event_results,
             &session.storage(outcome.revision),
         ));
-        Span::current().record("agents", agents).record("tick", outcome.tick);
+        // An unsigned number would reach a collector as text.
+        Span::current().record("agents", agents as i64).record("tick", outcome.tick.cast_signed());
         self.metrics.record_tick(&outcome, arrival.elapsed());
         let report = &outcome.report;
         tracing::debug!(source = ?report.source, report.horizon, ?outcome.fallback, ?timing.queued, ?timing.planning, "tick");
