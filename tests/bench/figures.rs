@@ -99,3 +99,14 @@ fn the_rate_by_the_second_counts_planning_and_moving() {
     let seconds = 40.0 * (2.0 + value(pibt, "tick_mean_ms") / 1000.0);
     assert!(goals > 10.0 && (value(pibt, "goals_per_second") - goals / seconds).abs() < 0.001, "{pibt:?}");
 }
+
+#[test]
+fn the_tables_own_up_to_ticks_that_missed_their_deadline() {
+    let lab = Lab::with("cross", CROSS);
+    let args = "--experiments one-shot --map cross --agents 2 --budgets 1h";
+    assert!(!lab.run(args).0.contains("all agents waited"));
+    // No budget is sure to be missed, so the journal is made to say that one was.
+    lab.write("out/runs.jsonl", lab.read("out/runs.jsonl").replacen("\"all_wait\":0", "\"all_wait\":4", 1));
+    assert!(lab.run(args).0.contains("In 1 of 3 runs, a tick had no move by its deadline"));
+    assert_eq!(columns(&lab.records("one-shot"), &["all_wait_ticks"]), ["4", "0", "0"]);
+}

@@ -121,7 +121,9 @@ pub(super) fn charts(experiment: Experiment, rows: &[Row], step_time: Duration) 
         rows.iter().partition(|(trial, _)| trial.task == Task::FirstTick);
     let by_budget = |measure| Chart::new(measure, Against::Budget, &runs);
     match experiment {
-        Experiment::Horizon => vec![Chart::new(Measure::ResponseTime, Against::Horizon, &runs)],
+        Experiment::Horizon => [Measure::Excess, Measure::ResponseTime]
+            .map(|measure| Chart::new(measure, Against::Horizon, &runs))
+            .into(),
         Experiment::OneShot => vec![by_budget(Measure::Excess)],
         Experiment::Lifelong => vec![by_budget(Measure::Throughput)],
         Experiment::Uncertainty => {

@@ -103,7 +103,7 @@ impl Bench {
             Experiment::Horizon => table::horizons(rows),
             _ => charts.iter().map(table::of_chart).collect(),
         };
-        Ok(format!("## {}\n\n{tables}", experiment.title()))
+        Ok(format!("## {}\n\n{tables}{}", experiment.title(), table::late_ticks(rows)))
     }
 
     /// A reader finds the old file or the new one, and never half of it.

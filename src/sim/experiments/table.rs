@@ -38,6 +38,18 @@ pub(super) fn of_chart(chart: &Chart) -> String {
     format!("{}, by {}:\n\n{table}", chart.measure.title(), chart.against.title())
 }
 
+/// One such tick costs every agent a step, which can outweigh what an experiment compares.
+pub(super) fn late_ticks(rows: &[Row]) -> String {
+    match rows.iter().filter(|(_, outcome)| outcome.ticks.is_some_and(|ticks| ticks.all_wait > 0)).count() {
+        0 => String::new(),
+        late => format!(
+            "In {late} of {} runs, a tick had no move by its deadline and all agents waited (`all_wait_ticks`). \
+             The machine was busy, or the budget is too short for it.\n\n",
+            rows.len()
+        ),
+    }
+}
+
 fn cell(reading: &Reading) -> String {
     match *reading {
         Reading::Mean(value) => number(value),
