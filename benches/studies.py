@@ -1,8 +1,8 @@
 """Runs `accbs sim` for the studies in docs/benchmarks.md, and prints each as a Markdown table.
 
-    python benches/studies.py {budget,ablation,uncertainty} FOLDER [--binary target/release/accbs]
+    python benches/studies.py {ablation,uncertainty} FOLDER [--binary target/release/accbs]
 
-FOLDER has `movingai/`, `lifelong/` and `puzzles/`.
+FOLDER has `movingai/`, `lifelong/` and `puzzles/`. The paper's own experiments are `accbs bench`.
 """
 
 import argparse
@@ -14,13 +14,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-ONE_SHOT = [
-    ("empty-8-8", 30),
-    ("random-32-32-10", 300),
-    ("empty-48-48", 800),
-    ("room-32-32-4", 150),
-    ("warehouse-10-20-10-2-1", 200),
-]
 PARTS = [
     "accbs",
     "accbs-neighbourhoods",
@@ -132,14 +125,6 @@ def goals(summary: Summary) -> str:
     return f"{summary['goals_reached']:,} ({summary['fewest_goals']})"
 
 
-def budget(bench: Bench) -> None:
-    budgets = ["1ms", "10ms", "100ms"]
-    header("Map, agents", "`pibt`", *(f"`auto`, {time}" for time in budgets))
-    for name, agents in ONE_SHOT:
-        runs = [["--policy", "pibt"], *(["--budget", time] for time in budgets)]
-        row([f"{name}, {agents}", *(excess(bench.sim(*bench.movingai(name, agents), *run)) for run in runs)])
-
-
 def ablation(bench: Bench) -> None:
     header(
         "Without",
@@ -190,41 +175,20 @@ def uncertainty(bench: Bench) -> None:
     ]
     header("Floor, probability", *(f"`{policy}`, {time}" for policy, time in runs))
     for chance in (0.1, 0.5):
-        delays = ["--delay-probability", chance]
-        churn = ["--arrival-probability", chance, "--departure-probability", chance]
-        floors: dict[str, list[list[object]]] = {
-            "empty-8-8": [
-                [
-                    *bench.movingai("empty-8-8", 20),
-                    "--lifelong",
-                    *delays,
-                    *churn,
-                    "--seed",
-                    seed,
-                    "--steps",
-                    250,
-                ]
-                for seed in range(3)
-            ],
-            "warehouse_small": [[*bench.instance("warehouse_small_600"), *delays, "--steps", 150]],
-        }
-        for name, instances in floors.items():
-            cells = [
-                rates([bench.sim(*args, "--policy", policy, "--budget", time) for args in instances])
-                for policy, time in runs
-            ]
-            row([f"{name}, {chance}", *cells])
+        args = [*bench.instance("warehouse_small_600"), "--delay-probability", chance, "--steps", 150]
+        cells = [rates(bench.sim(*args, "--policy", policy, "--budget", time)) for policy, time in runs]
+        row([f"warehouse_small, {chance}", *cells])
 
 
-def rates(summaries: list[Summary], move_s: float = 0.1) -> str:
+def rates(summary: Summary, move_s: float = 0.1) -> str:
     """Goals a step, and goals a second if each step takes its planning time and then `move_s`."""
-    reached, steps = (sum(summary[key] for summary in summaries) for key in ("goals_reached", "steps"))
-    planning_s = math.fsum(tick["elapsed_ms"] for summary in summaries for tick in summary["ticks"]) / 1000
+    reached, steps = summary["goals_reached"], summary["steps"]
+    planning_s = math.fsum(tick["elapsed_ms"] for tick in summary["ticks"]) / 1000
     return f"{reached / steps:.2f} / {reached / (planning_s + steps * move_s):.1f}"
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (budget, ablation, uncertainty)}
+    studies = {study.__name__: study for study in (ablation, uncertainty)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=studies)
     parser.add_argument("folder", type=Path)
