@@ -1,5 +1,6 @@
 //! A fleet on a running server, which may restart during the run.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use tonic::Code;
@@ -31,6 +32,8 @@ pub(super) struct RemoteLink<'a> {
     is_lockstep: bool,
     last_tick: u64,
     events_sent: u64,
+    /// The number of the latest goal reached that was passed on.
+    last_reached: u64,
 }
 
 impl<'a> RemoteLink<'a> {
@@ -53,7 +56,8 @@ impl<'a> RemoteLink<'a> {
             settings: Some(settings.into()),
         };
         let is_lockstep = settings.driving.mode == DriveMode::Lockstep;
-        let mut link = Self { client, fleet_id, layout, is_lockstep, last_tick: 0, events_sent: 0 };
+        let mut link =
+            Self { client, fleet_id, layout, is_lockstep, last_tick: 0, events_sent: 0, last_reached: 0 };
         let mut backoff = Backoff::new();
         if let Err(status) = backoff.retry(async || link.client.create_fleet(request.clone()).await).await {
             // An attempt whose reply was lost may have made it. A fleet that has ticked is another's.
@@ -103,8 +107,7 @@ impl<'a> RemoteLink<'a> {
             self.events_sent += 1;
             event.event_id = self.events_sent.to_string();
         }
-        let mut reply = self.send(&request).await?;
-        self.settle(request.events.clone(), &reply.event_results).await?;
+        let mut reply = self.send_until_stored(&request).await?;
         // A retry across a restart gets no moves. Nobody has driven, so the same positions confirm everyone.
         let is_unconfirmed = |status: &pb::AgentStatus| status.condition() == pb::AgentCondition::Unconfirmed;
         while self.is_lockstep && reply.statuses.iter().any(is_unconfirmed) {
@@ -112,7 +115,33 @@ impl<'a> RemoteLink<'a> {
             reply = self.send(&confirmation(&request, self.last_tick)).await?;
             reply.reached_goals.splice(..0, reached_goals);
         }
+        reply.reached_goals = self.without_gaps(reply.reached_goals).await?;
         Ok(reply)
+    }
+
+    /// Each goal once, with any that a crash kept from being listed.
+    async fn without_gaps(&mut self, listed: Vec<pb::ReachedGoal>) -> Result<Vec<pb::ReachedGoal>, SimError> {
+        let (mut listed, mut goals) = (VecDeque::from(listed), Vec::new());
+        while let Some(goal) = listed.pop_front() {
+            let next = self.last_reached + 1;
+            if goal.number == next {
+                self.last_reached = next;
+                goals.push(goal);
+            } else if goal.number > next {
+                let request = pb::ListReachedGoalsRequest {
+                    fleet_id: self.fleet_id.clone(),
+                    after_number: self.last_reached,
+                };
+                let page = Backoff::new()
+                    .retry(async || self.client.list_reached_goals(request.clone()).await)
+                    .await?;
+                if page.reached_goals.first().is_none_or(|first| first.number != next) {
+                    return Err(SimError::Foul(format!("the server has lost reached goal {next}")));
+                }
+                listed = page.reached_goals.into_iter().chain([goal]).chain(listed).collect();
+            }
+        }
+        Ok(goals)
     }
 
     async fn send(&mut self, request: &pb::StepRequest) -> tonic::Result<pb::StepResponse> {
@@ -121,22 +150,27 @@ impl<'a> RemoteLink<'a> {
         Ok(reply)
     }
 
-    /// Sends events again until they are acknowledged, since the next report may rest on them.
-    async fn settle(&mut self, events: Vec<pb::Event>, results: &[pb::EventResult]) -> Result<(), SimError> {
-        let events = unacknowledged(events, results)?;
-        let mut request = pb::ApplyEventsRequest { fleet_id: self.fleet_id.clone(), events };
+    /// The next report may rest on its events. It repeats the whole `Step`, and not only them: after a crash,
+    /// an arrival is refused until the positions have confirmed its neighbours.
+    async fn send_until_stored(&mut self, request: &pb::StepRequest) -> Result<pb::StepResponse, SimError> {
         let mut backoff = Backoff::new();
-        while !request.events.is_empty() {
-            let reply = backoff.retry(async || self.client.apply_events(request.clone()).await).await?;
-            request.events = unacknowledged(request.events, &reply.event_results)?;
-            if !request.events.is_empty() && !backoff.pause().await {
+        loop {
+            let reply = self.send(request).await?;
+            let results = &reply.event_results;
+            if let Some(result) = results.iter().find(|result| result.outcome() == pb::EventOutcome::Refused)
+            {
+                return Err(refused_event(&result.detail));
+            }
+            if !results.iter().any(|result| result.unacknowledged) {
+                return Ok(reply);
+            }
+            if !backoff.pause().await {
                 return Err(SimError::Server(format!(
                     "the server does not store events. {}",
                     reply.store_error
                 )));
             }
         }
-        Ok(())
     }
 }
 
@@ -160,18 +194,6 @@ fn confirmation(request: &pb::StepRequest, last_tick: u64) -> pb::StepRequest {
         last_tick: Some(last_tick),
         ..Default::default()
     }
-}
-
-fn unacknowledged(events: Vec<pb::Event>, results: &[pb::EventResult]) -> Result<Vec<pb::Event>, SimError> {
-    if let Some(result) = results.iter().find(|result| result.outcome() == pb::EventOutcome::Refused) {
-        return Err(refused_event(&result.detail));
-    }
-    Ok(events
-        .into_iter()
-        .zip(results)
-        .filter(|(_, result)| result.unacknowledged)
-        .map(|(event, _)| event)
-        .collect())
 }
 
 impl Link for RemoteLink<'_> {

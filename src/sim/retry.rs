@@ -8,7 +8,7 @@ use crate::grpc::client;
 
 /// How long the server may be away or silent before the run fails.
 pub(super) const PATIENCE: Duration = Duration::from_secs(60);
-const FIRST_PAUSE: Duration = Duration::from_millis(20);
+const FIRST_PAUSE: Duration = Duration::from_millis(2);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 /// Growing pauses, within [`PATIENCE`].
