@@ -11,6 +11,7 @@ mod events;
 mod fleets;
 mod harness;
 mod layout_files;
+mod manual;
 mod pool;
 mod recovery;
 mod ticks;
