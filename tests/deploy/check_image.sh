@@ -6,6 +6,8 @@
 # It needs root, jq and iproute2.
 set -euo pipefail
 
+export STORAGE_DRIVER=${STORAGE_DRIVER:-vfs} BUILDAH_ISOLATION=${BUILDAH_ISOLATION:-chroot}
+
 # The image listens on all addresses, so it gets a network that has only loopback.
 [[ ${2-} == isolated ]] || exec unshare --net "$0" "$1" isolated
 ip link set lo up

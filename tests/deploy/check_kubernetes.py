@@ -5,7 +5,6 @@
 It needs nginx and openssl on the PATH. It starts no cluster.
 """
 
-import socket
 import subprocess
 import sys
 import tempfile
@@ -13,8 +12,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import grpc
 import yaml
-from processes import DEPLOY, PATIENCE_S, TOKEN, eventually, replaced, running, server
+from processes import DEPLOY, PATIENCE_S, TOKEN, eventually, free_address, replaced, running, server
 
 KUSTOMIZATION = yaml.safe_load((DEPLOY / "kustomization.yaml").read_text())
 RESOURCES = {
@@ -23,6 +23,8 @@ RESOURCES = {
     for resource in yaml.safe_load_all((DEPLOY / file).read_text())
 }
 FLEETS = [f"hall-{number}" for number in range(8)]
+# An encoded HealthCheckResponse.
+SERVING = b"\x08\x01"
 
 
 def container(kind: str, name: str) -> Any:
@@ -31,10 +33,20 @@ def container(kind: str, name: str) -> Any:
     return pod["containers"][0]
 
 
+def mount_tokens(folder: Path, secret: str) -> None:
+    """As the kubelet updates a Secret: the file is a link through `..data`, which is swapped."""
+    version = Path(tempfile.mkdtemp(prefix="..", dir=folder))
+    token = f'[[token]]\nname = "manager"\nsecret = "{secret}"\naccess = "read-write"\n'
+    (version / "tokens.toml").write_text(token)
+    (folder / "..data_tmp").symlink_to(version.name)
+    (folder / "..data_tmp").replace(folder / "..data")
+    if not (folder / "tokens.toml").is_symlink():
+        (folder / "tokens.toml").symlink_to("..data/tokens.toml")
+
+
 def start_servers(stack: ExitStack, binary: str, scratch: Path) -> dict[str, str]:
     """Returns the address that stands in for each replica's Service."""
-    tokens = scratch / "tokens.toml"
-    tokens.write_text(f'[[token]]\nname = "manager"\nsecret = "{TOKEN}"\naccess = "read-write"\n')
+    mount_tokens(scratch, TOKEN)
     variables = {each["name"]: each.get("value", "1") for each in container("StatefulSet", "accbs")["env"]}
     variables["ACCBS_TOKENS_FILE"] = replaced(variables["ACCBS_TOKENS_FILE"], "/etc/accbs", scratch)
     addresses = {}
@@ -53,8 +65,7 @@ def start_proxy(stack: ExitStack, services: dict[str, str], scratch: Path) -> st
     extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
     command = f"openssl req {certificate} {extensions}".split()
     subprocess.run(command, cwd=scratch, check=True, capture_output=True)
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = free_address()
     port = RESOURCES["Service", "accbs"]["spec"]["ports"][0]["port"]
     changes = {
         "nginx.conf": {"/tmp/": f"{scratch}/", f"listen {port}": f"listen {address}"},
@@ -72,6 +83,25 @@ def start_proxy(stack: ExitStack, services: dict[str, str], scratch: Path) -> st
     return address
 
 
+def check_probe(address: str) -> None:
+    """The kubelet sends no token and no fleet's id."""
+    with grpc.insecure_channel(address, options=[("grpc.enable_http_proxy", 0)]) as channel:
+        check: Any = channel.unary_unary("/grpc.health.v1.Health/Check")
+        assert check(b"", timeout=PATIENCE_S) == SERVING
+
+
+def check_renewal(binary: str, address: str, scratch: Path) -> None:
+    def is_served(token: str) -> bool:
+        command, variables = [binary, "fleet", "list", f"--server={address}"], {"ACCBS_TOKEN": token}
+        return subprocess.run(command, env=variables, capture_output=True, check=False).returncode == 0
+
+    renewed = f"{TOKEN}-renewed"
+    assert not is_served(renewed)
+    mount_tokens(scratch, renewed)
+    eventually("the renewed token", lambda: is_served(renewed))
+    assert not is_served(TOKEN)
+
+
 def main(binary: str) -> None:
     def fleet(*words: str) -> str:
         command = [binary, "fleet", *words]
@@ -85,6 +115,9 @@ def main(binary: str) -> None:
             fleet("create", name, f"--layout={DEPLOY}/compose/floor.map", *through_proxy)
             assert name in fleet("show", name, *through_proxy)
         lists = [fleet("list", f"--server={address}") for address in services.values()]
+        replica = next(iter(services.values()))
+        check_renewal(binary, replica, Path(scratch))
+        check_probe(replica)
     shares = [[name for name in FLEETS if name in listed] for listed in lists]
     assert all(shares) and sorted(name for share in shares for name in share) == FLEETS, shares
     print(f"The pods' configuration routes {[len(share) for share in shares]} fleets: ok")

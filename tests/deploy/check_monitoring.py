@@ -1,8 +1,8 @@
-"""Runs Compose's server, simulator and Prometheus as processes, and asks Prometheus all that we ship.
+"""Runs Compose's server, simulator, a collector and Prometheus as processes, and asks them all that we ship.
 
     check_monitoring.py BINARY
 
-It needs prometheus and promtool on the PATH.
+It needs prometheus and promtool on the PATH, and PyPI's rotel, an OTLP collector.
 """
 
 import json
@@ -14,15 +14,18 @@ import urllib.parse
 import urllib.request
 from contextlib import ExitStack
 from functools import partial
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 import yaml
-from processes import DEPLOY, PATIENCE_S, ROOT, TOKEN, eventually, replaced, running, server
+from processes import DEPLOY, PATIENCE_S, ROOT, TOKEN, eventually, free_address, replaced, running, server
 
 DASHBOARD = (DEPLOY / "grafana/dashboard.json").read_text()
 RULES = (DEPLOY / "prometheus/alerts.yml").read_text()
 GRAFANA_VARIABLES = {"$instance": ".+", "$fleet": ".+", "$__rate_interval": "1m", "$__range": "1m"}
+ENDPOINT = "OTEL_EXPORTER_OTLP_ENDPOINT"
+EAGER_EXPORT = {"OTEL_BSP_SCHEDULE_DELAY": "500", "OTEL_METRIC_EXPORT_INTERVAL": "1000"}
 
 
 def get(url: str, headers: dict[str, str]) -> bytes:
@@ -39,14 +42,24 @@ def query(prometheus: str, expression: str) -> Any:
     return api(prometheus, "query?" + urllib.parse.urlencode({"query": expression}))["result"]
 
 
-def start_floor(stack: ExitStack, binary: str, scratch: Path) -> str:
+def start_collector(stack: ExitStack, log: Path) -> str:
+    """Returns its address for gRPC."""
+    address, program = free_address(), str(distribution("rotel").locate_file("rotel/rotel-agent"))
+    ports = [f"--otlp-grpc-endpoint={address}", "--otlp-http-endpoint=127.0.0.1:0"]
+    output = ["--debug-log=traces", "--debug-log=metrics", "--debug-log-verbosity=detailed"]
+    stack.enter_context(running([program, "start", "--exporter=blackhole", *ports, *output], log, {}))
+    return address
+
+
+def start_floor(stack: ExitStack, binary: str, collector: str, scratch: Path) -> str:
     """Returns the address of the server's metrics."""
     services = yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())["services"]
-    # Compose's collector is not here.
-    variables = services["accbs"]["environment"] | {"ACCBS_TOKEN": TOKEN, "OTEL_SDK_DISABLED": "true"}
+    variables = services["accbs"]["environment"] | {"ACCBS_TOKEN": TOKEN} | EAGER_EXPORT
+    variables[ENDPOINT] = replaced(variables[ENDPOINT], "collector:4317", collector)
     listening = stack.enter_context(server(binary, scratch / "server", variables))
     command = replaced("\n".join(services["sim"]["command"]), "accbs:50051", listening["address"])
     command = replaced(command, "/floor.map", DEPLOY / "compose/floor.map")
+    command = replaced(command, "--pace=500ms", "--pace=50ms")
     stack.enter_context(running([binary, *command.split("\n")], scratch / "sim", {"ACCBS_TOKEN": TOKEN}))
     return str(listening["metrics_address"])
 
@@ -102,12 +115,21 @@ def check_page(target: str) -> int:
     return len(served)
 
 
+def check_collector(log: Path) -> None:
+    for name in ("rpc", "tick", "accbs.tick.duration", "accbs.fleet.goals_reached"):
+        printed = re.compile(rf"Name *: {re.escape(name)}$", re.MULTILINE)
+        eventually(f"{name} at the collector", partial(lambda line: line.search(log.read_text()), printed))
+
+
 def main(binary: str) -> None:
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        target = start_floor(stack, binary, Path(scratch))
+        collected = Path(scratch) / "collector"
+        target = start_floor(stack, binary, start_collector(stack, collected), Path(scratch))
         prometheus = start_prometheus(stack, target, Path(scratch))
         eventually("a goal", lambda: query(prometheus, "accbs_fleet_goals_reached_total > 0"))
         queries, rules, metrics = check_dashboard(prometheus), check_rules(prometheus), check_page(target)
+        check_collector(collected)
+    print("The collector has spans and metrics: ok")
     print(f"Prometheus: {metrics} metrics, {queries} queries of the dashboard and {rules} rules: ok")
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -38,6 +39,12 @@ def running(command: Sequence[str], log: Path, variables: Mapping[str, str] | No
             raise
         finally:
             process.terminate()
+
+
+def free_address() -> str:
+    """For a program that does not tell which port it has chosen."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return f"127.0.0.1:{free.getsockname()[1]}"
 
 
 def image_variables() -> dict[str, str]:
