@@ -19,6 +19,7 @@ const stillness = matchMedia("(prefers-reduced-motion: reduce)");
  * @property {number} duration
  * @property {number} heading
  * @property {number} status What the agent shows once it is there.
+ * @property {number} toldAt When it got a move that it is not yet shown to make, or Infinity.
  */
 
 export class Glide {
@@ -60,11 +61,12 @@ export class Glide {
         leg.began = now;
         // A little long, so that the next frame comes before the agent stops.
         leg.duration = glides ? 1.08 * this.#pace : 0;
-      } else if (leg.began === -Infinity && to[agent] !== at[agent]) {
+      } else if (now > leg.began + leg.duration && to[agent] !== at[agent]) {
         leg.heading = floor.heading(at[agent], to[agent]);
       }
       // The picture is one report behind, so an agent that has just been told to move is still seen to wait.
       if (hasMoved || status[agent] !== MOVING || leg.status >= HELD) leg.status = status[agent];
+      leg.toldAt = leg.status === status[agent] ? Infinity : Math.min(leg.toldAt, now);
     });
     this.advance(now);
   }
@@ -75,7 +77,15 @@ export class Glide {
    */
   #enrol(ids, at) {
     const known = new Map(this.#ids.map((id, agent) => [id, this.#legs[agent]]));
-    const newcomer = { fromX: 0, fromY: 0, began: -Infinity, duration: 0, heading: 0, status: MOVING };
+    const newcomer = {
+      fromX: 0,
+      fromY: 0,
+      began: -Infinity,
+      duration: 0,
+      heading: 0,
+      status: MOVING,
+      toldAt: Infinity,
+    };
     this.#legs = ids.map((id, agent) => known.get(id) ?? { ...newcomer, vertex: at[agent] });
     [this.#ids, this.poses] = [ids, blankPoses(ids.length)];
   }
@@ -92,8 +102,10 @@ export class Glide {
       poses.x[agent] = floor.x[leg.vertex] + ahead * (leg.fromX - floor.x[leg.vertex]);
       poses.y[agent] = floor.y[leg.vertex] + ahead * (leg.fromY - floor.y[leg.vertex]);
       poses.heading[agent] = leg.heading;
+      // A slow robot must not seem to wait for the whole of its move.
+      if (now > leg.toldAt + SLOWEST) [leg.status, leg.toldAt] = [MOVING, Infinity];
       poses.status[agent] = ahead > 0 && leg.status < HELD ? MOVING : leg.status;
-      isUnderWay ||= ahead > 0;
+      isUnderWay ||= ahead > 0 || leg.toldAt < Infinity;
     });
     return isUnderWay;
   }

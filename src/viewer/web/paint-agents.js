@@ -1,6 +1,7 @@
 // The agents, and the path and the blockers of the selected one. This runs for every animation frame.
 
-import { FONT, HELD, INK, STATUSES, WAITING, paintLabel, paintStatus, shorten } from "./palette.js";
+import { paintIds } from "./paint-ids.js";
+import { HELD, INK, STATUSES, WAITING, paintStatus } from "./palette.js";
 
 /** @import {Camera} from "./camera.js" */
 /** @import {Scene} from "./types.js" */
@@ -59,28 +60,6 @@ export function paintAgents(context, camera, scene) {
     if (other >= 0) paintRing(context, camera, [x[other], y[other]], reach, STATUSES[WAITING].colour, [4, 3]);
   }
   paintRing(context, camera, [x[selected], y[selected]], reach, INK.path);
-}
-
-/**
- * A short id goes on the agent, and a long one above it once there is room.
- * @param {CanvasRenderingContext2D} context
- * @param {Camera} camera
- * @param {Scene} scene
- * @param {number} radius
- */
-function paintIds(context, camera, { ids, poses, floor }, radius) {
-  const size = Math.round(Math.min(14, Math.max(10, 0.8 * radius)));
-  Object.assign(context, { font: `600 ${size}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
-  ids.forEach((id, agent) => {
-    const [left, top] = [camera.left(poses.x[agent]), camera.top(poses.y[agent])];
-    if (!camera.sees(left, top)) return;
-    if (0.68 * size * id.length < 1.8 * radius) {
-      context.fillStyle = INK.back;
-      context.fillText(id, left, top + 0.5);
-    } else if (floor.data.graph || 0.68 * size * shorten(id).length < 1.5 * camera.scale) {
-      paintLabel(context, shorten(id), left, top - radius - size + 2, INK.text);
-    }
-  });
 }
 
 /**

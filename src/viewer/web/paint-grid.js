@@ -43,7 +43,8 @@ export class GridPainter {
     const { width, height } = this.floor;
     const [left, top, scale] = [camera.left(0), camera.top(0), camera.scale];
     const box = /** @type {const} */ ([left, top, width * scale, height * scale]);
-    context.fillStyle = INK.wall;
+    // From afar, bright racks would drown the agents.
+    context.fillStyle = scale < SHARP ? INK.farWall : INK.wall;
     context.fillRect(...box);
     context.imageSmoothingEnabled = scale < SHARP;
     context.drawImage(this.ground, ...box);

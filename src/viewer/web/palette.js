@@ -6,6 +6,7 @@ export const INK = {
   back: "#0d1117",
   floor: "#19202b",
   wall: "#3d4859",
+  farWall: "#2b3442",
   lane: "#5d6c82",
   station: "#1f5c55",
   stationMark: "#4fc9b4",

@@ -11,7 +11,7 @@ import { paintClosures, paintGoals, paintZones } from "./paint-marks.js";
 /** @import {Scene} from "./types.js" */
 
 /** The pixels to a unit at which a search shows what it found. */
-const CLOSE_UP = 22;
+const CLOSE_UP = 34;
 
 export class Stage {
   camera = new Camera();
