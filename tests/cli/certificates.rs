@@ -1,4 +1,4 @@
-//! A certificate authority for tests and benchmarks.
+//! A certificate authority for tests.
 
 use std::path::Path;
 
@@ -14,7 +14,8 @@ pub fn write(folder: &Path, prefix: &str) -> Result<(), Box<dyn std::error::Erro
     std::fs::write(folder.join(format!("{prefix}ca.pem")), authority.pem())?;
     for name in ["server", "client"] {
         let key = KeyPair::generate()?;
-        let certificate = CertificateParams::new(["127.0.0.1".to_owned()])?.signed_by(&key, &authority)?;
+        let certificate = CertificateParams::new(["127.0.0.1", "127.0.0.2"].map(String::from))?
+            .signed_by(&key, &authority)?;
         std::fs::write(folder.join(format!("{prefix}{name}.pem")), certificate.pem())?;
         std::fs::write(folder.join(format!("{prefix}{name}.key")), key.serialize_pem())?;
     }

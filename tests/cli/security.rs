@@ -72,6 +72,18 @@ fn the_clients_speak_mutual_tls_and_tokens_and_say_what_is_wrong() {
     assert!(log.contains(r#""token_name":"local""#) && !log.contains("s3cret"));
 }
 
+/// Linux connects to 127.0.0.2 from 127.0.0.1, which to the server is another machine.
+#[cfg(target_os = "linux")]
+#[test]
+fn from_elsewhere_even_a_health_check_needs_a_certificate() {
+    let site = secured_site();
+    let server = Server::start(&site, &format!("{TLS} --tls-client-ca ca.pem --listen 127.0.0.2:0"));
+    let health = format!("health --timeout 60s --server {}", server.address);
+    assert_eq!(site.success(&format!("{health} {CLIENT}")), "serving\n");
+    let message = site.failure(&format!("{health} --tls-ca ca.pem"));
+    assert!(message.contains("may need --tls-cert"), "{message}");
+}
+
 #[test]
 fn health_needs_only_the_servers_own_variables() {
     let site = secured_site();
