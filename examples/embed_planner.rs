@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut problem = Problem::new(layout.open_graph(), robots.collect::<Result<_, _>>()?);
 
     let mut settings = PlannerSettings::default();
-    settings.motion = MotionRule::Following;
+    settings.motion_rule = MotionRule::Following;
     // Keep one planner for the fleet's life: it carries its plan from tick to tick.
     let mut planner = Planner::new(settings, Arc::new(DistanceCache::new(64 << 20)));
 

@@ -1,6 +1,7 @@
 //! Steers fleets of warehouse robots: collision-free moves every tick, within a hard deadline.
 
 mod access;
+#[doc(hidden)]
 pub mod cli;
 mod fleet;
 mod grpc;

@@ -12,6 +12,7 @@ mod tests;
 mod throttle;
 mod tls;
 mod tokens;
+mod toml_text;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -25,7 +26,7 @@ pub(crate) use listener::{Listener, Protocol};
 pub(crate) use secret::Secret;
 pub(crate) use throttle::Throttle;
 pub(crate) use tls::TlsSettings;
-pub(crate) use tokens::checked_toml;
+pub(crate) use toml_text::checked_toml;
 
 use file::File;
 use reload::{Reload, Watched};

@@ -7,6 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Secret;
 use super::secret::Digest;
+use super::toml_text::{Fault, checked_toml, syntax};
 
 const KEYS: [&str; 4] = ["name", "secret", "access", "fleets"];
 
@@ -32,32 +33,6 @@ pub(super) struct Token {
     pub name: String,
     pub digest: Digest,
     pub rights: Rights,
-}
-
-/// A cause, and the offset of its place in the text.
-struct Fault(usize, String);
-
-impl Fault {
-    fn at<T>(place: &Spanned<T>, cause: impl Into<String>) -> Self {
-        Self(place.span().start, cause.into())
-    }
-
-    fn describe(self, text: &str) -> String {
-        let line = 1 + text.bytes().take(self.0).filter(|&byte| byte == b'\n').count();
-        format!("line {line}: {}", self.1)
-    }
-}
-
-/// Mends the no-break spaces of text that was copied from a web page, and checks the syntax.
-/// Unlike the parser's own error, this one does not show the line.
-pub(crate) fn checked_toml(text: &str) -> Result<String, String> {
-    let text = text.replace("=\u{A0}", "= ").replace("\u{A0}=", " =");
-    DeTable::parse(&text).map_err(|error| syntax(&error).describe(&text))?;
-    Ok(text)
-}
-
-fn syntax(error: &toml::de::Error) -> Fault {
-    Fault(error.span().map_or(0, |span| span.start), error.message().to_owned())
 }
 
 /// Adds the tokens of a file to those that are already known.

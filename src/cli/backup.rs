@@ -6,25 +6,30 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::{Outcome, print};
-use crate::settings::machine::data_dir;
+use crate::settings::{self, SettingsError, Sources};
 use crate::store;
 
 #[derive(Args)]
 pub(super) struct BackupArgs {
     /// The backup
     file: PathBuf,
-    /// The server's data directory [default: ACCBS_DATA_DIR, or else the user's data directory]
+    /// The server's data directory [default: as the server finds it, by ACCBS_DATA_DIR and --config]
     #[arg(long, value_name = "DIR")]
     data_dir: Option<String>,
+    /// The server's file of settings
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
     /// Only this fleet; may be repeated
     #[arg(long = "fleet", value_name = "ID")]
     fleets: Vec<String>,
 }
 
 impl BackupArgs {
-    fn directory(&self) -> Result<PathBuf, String> {
-        let given = self.data_dir.clone().or_else(|| std::env::var("ACCBS_DATA_DIR").ok());
-        data_dir(given.as_deref().unwrap_or("auto").trim()).map_err(|cause| format!("--data-dir: {cause}"))
+    fn directory(&self) -> Result<PathBuf, SettingsError> {
+        let flags = self.data_dir.iter().map(|path| ("data_dir".to_owned(), path.clone())).collect();
+        settings::data_dir(
+            &Sources { file: self.config.clone(), flags, ..Sources::default() }.with_environment(),
+        )
     }
 }
 

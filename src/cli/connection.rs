@@ -32,6 +32,10 @@ pub(super) struct TlsArgs {
 }
 
 impl ConnectionArgs {
+    pub fn is_given(&self) -> bool {
+        self.tls.is_given() || self.token_file.is_some()
+    }
+
     pub fn target(&self, address: &str) -> Result<Target, String> {
         let variable = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default();
         let token = match (&self.token_file, variable.to_string_lossy().trim()) {

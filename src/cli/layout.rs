@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::layout_file::{LayoutOptions, print_notes};
 use super::layout_report::Report;
 use super::{Outcome, print};
-use crate::sim::FileError;
+use crate::layout::FileError;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum LayoutCommand {

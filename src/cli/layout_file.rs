@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::layout::{Import, LayoutFile, limits};
-use crate::sim::FileError;
+use crate::layout::{FileError, Import, LayoutFile, limits};
 
 /// The flags of every command that takes a layout file.
 #[derive(Clone, Debug, Default, clap::Args)]

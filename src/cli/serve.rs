@@ -34,7 +34,7 @@ impl Args for ServeArgs {
             if key.default == "false" { flag.num_args(0..=1).default_missing_value("true") } else { flag }
         });
         command.arg(file.help("A TOML file of settings")).args(flags).after_help(
-            "Each flag is also a key in the file (max_horizon) and a variable (ACCBS_MAX_HORIZON).\n\
+            "Each flag is also a key in the file (max_agents) and a variable (ACCBS_MAX_AGENTS).\n\
              Flags win over variables, and variables over the file.",
         )
     }
@@ -100,7 +100,7 @@ async fn serve(
     let mut runtime =
         Runtime::new(settings.pool, settings.distance_cache_bytes)?.with_limits(settings.limits);
     if let Some(directory) = &settings.data_dir {
-        runtime = runtime.with_store(directory).await?;
+        runtime = runtime.with_store(directory)?;
     }
     let (runtime, gate) = (Arc::new(runtime), Arc::clone(&access.gate));
     let hosts = settings.view_hosts;

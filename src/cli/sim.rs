@@ -1,7 +1,7 @@
 //! `accbs sim`.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::BufWriter;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -116,7 +116,7 @@ struct PlanningArgs {
     /// vacant, following or rotation [default: rotation, the paper's rule; vacant when asynchronous]
     #[arg(long, value_name = "RULE", value_parser = parse::motion_rule)]
     motion_rule: Option<MotionRule>,
-    /// The longest horizon that ACCBS searches
+    /// The longest horizon of paper and fixed; auto chooses its own
     #[arg(long, value_name = "N", default_value_t = PlannerSettings::default().max_horizon, value_parser = parse::horizon)]
     max_horizon: u32,
     /// Split first on conflicts that must raise the cost [default: true, unless the search is plain]
@@ -153,19 +153,19 @@ fn part(name: &str) -> Result<Part, serde::de::value::Error> {
 
 impl PlanningArgs {
     fn settings(&self, seed: u64, timing: &TimingArgs) -> Result<FleetSettings, &'static str> {
-        let motion = match (self.motion_rule, timing.asynchronous) {
+        let motion_rule = match (self.motion_rule, timing.asynchronous) {
             (Some(MotionRule::Rotation), Some(_)) => {
                 return Err(
                     "agents cannot rotate in an --asynchronous run: give --motion-rule vacant or following",
                 );
             }
-            (Some(motion), _) => motion,
+            (Some(motion_rule), _) => motion_rule,
             (None, Some(_)) => Driving::FREE_RUNNING_RULE,
             (None, None) => MotionRule::Rotation,
         };
         let planner = PlannerSettings {
             policy: self.policy,
-            motion,
+            motion_rule,
             max_horizon: self.max_horizon,
             prioritize_conflicts: self.prioritize_conflicts,
             plain_search: self.plain_search,
@@ -188,6 +188,9 @@ impl PlanningArgs {
                 target: self.connection.target(address)?,
                 fleet_id: self.fleet_id.clone(),
             });
+        }
+        if self.connection.is_given() {
+            return Err("--tls-ca, --tls-cert, --tls-key and --token-file need --server".into());
         }
         let pool = PoolSettings { threads: self.threads, max_ticks: MAX_TICKS, low_priority: false };
         let budget = self.work_budget.map_or(Budget::Time(self.budget), Budget::Work);
@@ -242,7 +245,7 @@ pub(super) fn run(args: SimArgs) -> Outcome {
         File::create(path).and_then(write).map_err(about_html)?;
     }
     let text = if args.json { serde_json::to_string(&summary?)? } else { summary?.to_string() };
-    Ok(writeln!(std::io::stdout(), "{text}")?)
+    super::print(&(text + "\n"))
 }
 
 /// Fails before a long run and not after it, and leaves an earlier file as it is.

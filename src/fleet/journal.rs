@@ -27,6 +27,8 @@ pub(super) struct Journal {
     pub taken: Mark,
     state: Option<Arc<FleetState>>,
     events_taken: u64,
+    /// Whether an agent was reported off its way since the latest record.
+    pub has_stray: bool,
     /// The first revision that lets every agent move from where it now is.
     admitting: u64,
 }
@@ -42,6 +44,7 @@ impl Default for Journal {
             taken,
             state: None,
             events_taken: 0,
+            has_stray: false,
             admitting: 0,
         }
     }
@@ -58,7 +61,7 @@ impl Fleet {
     /// A record for the store, unless the one before is as good.
     pub fn record(&mut self) -> Option<Record> {
         let state = self.state((SLACK + self.longest_stride()) as u8);
-        let mut admits = false;
+        let mut admits = std::mem::take(&mut self.journal.has_stray);
         for member in self.roster.members_mut() {
             let may_move = member.may_be_sent();
             admits |= !std::mem::replace(&mut member.is_admitted, may_move) && may_move;
@@ -129,7 +132,12 @@ impl Fleet {
             let (id, jobs) = (Arc::clone(&member.id), Arc::clone(&member.jobs));
             let whereabouts = member.doubt.as_deref().cloned().unwrap_or_else(|| Whereabouts {
                 way: member.vertices().collect(),
-                reach: if member.may_be_sent() { reach } else { 0 },
+                reach: match (member.may_be_sent(), member.released) {
+                    (true, _) => reach,
+                    // It may be towed, and a crash may lose that report. So a restart must ask for it.
+                    (false, 0) => reach.min(1),
+                    (false, _) => 0,
+                },
             });
             (Duties { id, jobs, hold: member.hold, dwell_until: member.dwell_until }, whereabouts)
         };

@@ -173,9 +173,13 @@ impl Fleet {
         Ok(self.apply_checked(checked))
     }
 
-    /// What the planner would be asked now, for it to prepare.
+    /// For the planner to prepare: what it would be asked now, and the agents that a restart has left in doubt.
     pub fn problem(&self) -> Problem {
-        self.pose().problem
+        let mut problem = self.pose().problem;
+        let doubted =
+            self.roster.members().iter().filter(|member| member.doubt.is_some() && member.hold.is_none());
+        problem.agents.extend(doubted.map(|member| self.outlook(member)));
+        problem
     }
 
     pub fn agents(&self) -> Vec<AgentView> {

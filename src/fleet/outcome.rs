@@ -111,6 +111,18 @@ pub(crate) enum Fallback {
     StoreLate,
 }
 
+impl Fallback {
+    /// As in metrics and in the simulator's JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PlannerLate => "planner_late",
+            Self::PlannerFailed => "planner_failed",
+            Self::UnsafeCommand => "unsafe_command",
+            Self::StoreLate => "store_late",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Timing {
     pub queued: Duration,

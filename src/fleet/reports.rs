@@ -65,7 +65,7 @@ impl Fleet {
         let was_doubted = member.doubt.take().is_some();
         match driven {
             None => {
-                member.is_admitted = false;
+                self.journal.has_stray = true;
                 move_to(member, position, tick);
                 member.dwell_until = Duration::ZERO;
             }

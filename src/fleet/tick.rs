@@ -112,7 +112,7 @@ impl Fleet {
         if is_kept_back {
             (decision, fallback) = (Decision::all_wait(problem), Some(Fallback::StoreLate));
         }
-        let leaders = safety::check(problem, self.settings.planner.motion, &decision.targets);
+        let leaders = safety::check(problem, self.settings.planner.motion_rule, &decision.targets);
         let leaders = leaders.unwrap_or_else(|violation| {
             let agent = violation.agent.map(|agent| open.planned[agent]);
             fallback = Some(self.count_violation(&Violation { agent, ..violation }));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use prost::Message;
 use tokio::sync::Mutex;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -14,6 +15,8 @@ use crate::fleet::{Fleet, RequestError};
 use crate::runtime::{Budget, Runtime, RuntimeError, Session, Step};
 
 const MAX_PAGE_SIZE: usize = 1000;
+/// The API states this number.
+const SMALL_LAYOUT_BYTES: usize = 64 << 10;
 /// How long `ApplyEvents` waits for a slow disk before it answers "unacknowledged".
 const STORE_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -23,13 +26,13 @@ type Answer<T> = Result<Response<T>, Status>;
 pub(super) struct Api {
     pub runtime: Arc<Runtime>,
     settings: Arc<ApiSettings>,
-    /// One layout file is parsed at a time, since a parse takes many times the file's size in memory.
-    file_turn: Arc<Mutex<()>>,
+    /// One file or large layout is built at a time, since that takes many times its size in memory.
+    layout_turn: Arc<Mutex<()>>,
 }
 
 impl Api {
     pub fn new(runtime: Arc<Runtime>, settings: ApiSettings) -> Self {
-        Self { runtime, settings: Arc::new(settings), file_turn: Arc::default() }
+        Self { runtime, settings: Arc::new(settings), layout_turn: Arc::default() }
     }
 
     /// The fleet that a call names, if its caller may reach it.
@@ -68,6 +71,11 @@ pub(super) async fn apply_events(
     Ok(replies::applied(session, &session.apply_events(requests::read_events(events)?, patience).await?))
 }
 
+/// A small file can hold a large image.
+fn may_be_large(layout: &pb::Layout) -> bool {
+    matches!(layout.form, Some(pb::layout::Form::File(_))) || layout.encoded_len() > SMALL_LAYOUT_BYTES
+}
+
 fn build_fleet(
     request: pb::CreateFleetRequest,
     api: &ApiSettings,
@@ -91,9 +99,9 @@ impl FleetService for Api {
         Caller::of(&request)?.check_fleet(&request.get_ref().fleet_id)?;
         let (request, settings) = (request.into_inner(), Arc::clone(&self.settings));
         let id = request.fleet_id.clone();
-        let form = request.layout.as_ref().and_then(|layout| layout.form.as_ref());
-        let turn = match form {
-            Some(pb::layout::Form::File(_)) => Some(Arc::clone(&self.file_turn).lock_owned().await),
+        self.runtime.foresee(&id, request.agents.len())?;
+        let turn = match &request.layout {
+            Some(layout) if may_be_large(layout) => Some(Arc::clone(&self.layout_turn).lock_owned().await),
             _ => None,
         };
         // A large layout would hold up the replies of other fleets on this worker.
@@ -189,7 +197,7 @@ mod tests {
     use crate::settings::{Settings, Sources};
 
     #[tokio::test]
-    async fn only_a_layout_file_waits_for_the_parse_of_another() {
+    async fn only_a_file_or_a_large_layout_waits_for_another() {
         let settings = Settings::load(&Sources::default()).unwrap();
         let api = Api::new(Arc::new(Runtime::new(settings.pool, 1 << 20).unwrap()), settings.api);
         let create = |id: &str, layout| {
@@ -205,12 +213,21 @@ mod tests {
             api.create_fleet(request)
         };
         let map = "type octile\nheight 1\nwidth 2\nmap\n..\n";
-        let parsing = api.file_turn.lock().await;
+        let parsing = api.layout_turn.lock().await;
         let mut file = create("file", LayoutFile::new(map).into());
         assert!(tokio::time::timeout(Duration::from_millis(100), &mut file).await.is_err());
-        let form = Some(pb::layout::Form::MovingaiMap(map.into()));
-        create("text", pb::Layout { form, ..Default::default() }).await.unwrap();
+        let text =
+            |map: String| pb::Layout { form: Some(pb::layout::Form::MovingaiMap(map)), ..Default::default() };
+        let mut large = create("large", text(format!("{map}{}", "\n".repeat(SMALL_LAYOUT_BYTES))));
+        assert!(tokio::time::timeout(Duration::from_millis(100), &mut large).await.is_err());
+        create("text", text(map.into())).await.unwrap();
+        // A refusal does not wait.
+        assert_eq!(
+            create("text", LayoutFile::new(map).into()).await.unwrap_err().code(),
+            tonic::Code::AlreadyExists
+        );
         drop(parsing);
         file.await.unwrap();
+        large.await.unwrap();
     }
 }

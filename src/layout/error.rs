@@ -1,6 +1,7 @@
 //! Why a file or a description does not make a layout.
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 
 use super::GraphError;
 
@@ -67,5 +68,24 @@ pub(crate) fn quote(text: &str) -> String {
     match text.char_indices().nth(80) {
         Some((end, _)) => format!("{:?}...", &text[..end]),
         None => format!("{text:?}"),
+    }
+}
+
+/// A file's name, its line where there is one, and what is wrong.
+#[derive(Debug, thiserror::Error)]
+#[error("{}{}: {cause}", path.display(), line.map(|line| format!(":{line}")).unwrap_or_default())]
+pub(crate) struct FileError {
+    path: PathBuf,
+    line: Option<usize>,
+    cause: String,
+}
+
+impl FileError {
+    pub fn new(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> Self {
+        Self { path: path.to_owned(), line, cause: cause.to_string() }
+    }
+
+    pub fn of_layout(path: &Path, error: &LayoutError) -> Self {
+        Self::new(path, error.line(), error.cause())
     }
 }

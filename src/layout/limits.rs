@@ -15,13 +15,13 @@ pub const MAX_NAME_BYTES: usize = 1024;
 /// How far a coordinate may be from 0. Map projections stay within a tenth of it.
 pub const MAX_COORDINATE: f64 = 1e9;
 /// The values in one JSON, YAML or XML file: each number, string, attribute, list and element.
-pub const MAX_VALUES: usize = 1 << 26;
+pub(crate) const MAX_VALUES: usize = 1 << 26;
 /// How deep lists, objects and elements may nest.
-pub const MAX_NESTING: usize = 64;
+pub(crate) const MAX_NESTING: usize = 64;
 /// The pixels of an image: 580 m square at 5 cm.
 pub const MAX_PIXELS: usize = 1 << 27;
 /// YAML aliases may repeat as many bytes as the file has, or this many if that is more.
-pub const MIN_ALIAS_BYTES: usize = 1 << 20;
+pub(crate) const MIN_ALIAS_BYTES: usize = 1 << 20;
 
 pub(crate) fn check(count: usize, most: usize, what: &str) -> Result<(), LayoutError> {
     if count > most {

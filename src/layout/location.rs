@@ -21,6 +21,7 @@ impl fmt::Display for Cell {
 
 /// A place on a layout: a cell on a grid, a name on a graph.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Location {
     /// A cell of a grid.
     Cell(Cell),
@@ -55,6 +56,7 @@ impl fmt::Display for Location {
 pub enum LocationError {
     /// The cell is outside the grid.
     #[error("cell {cell} is off the map, which is {width} wide and {height} high{}", swap_hint(*.swapped_is_free))]
+    #[non_exhaustive]
     OffMap {
         /// The cell that was asked for.
         cell: Cell,
@@ -67,6 +69,7 @@ pub enum LocationError {
     },
     /// The cell is a wall.
     #[error("cell {cell} is in a wall{}", swap_hint(*.swapped_is_free))]
+    #[non_exhaustive]
     InWall {
         /// The cell that was asked for.
         cell: Cell,

@@ -20,6 +20,7 @@ mod text;
 
 pub use builder::{EdgeOptions, LayoutBuilder};
 pub use distance::DistanceCache;
+pub(crate) use error::FileError;
 pub use error::LayoutError;
 pub use formats::{Format, Import, LayoutFile};
 pub use graph::{Edge, Graph, GraphError, VertexId};
@@ -28,4 +29,4 @@ pub use grid::Grid;
 pub use location::{Cell, Location, LocationError};
 pub use model::Layout;
 pub use regions::Region;
-pub use text::decode_text;
+pub(crate) use text::decode_text;

@@ -8,7 +8,7 @@ use super::{LayoutError, limits};
 
 /// Decodes UTF-8 or UTF-16, drops a byte-order mark and ends every line with `\n`.
 /// Line numbers stay those of the file.
-pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, LayoutError> {
+pub(crate) fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, LayoutError> {
     limits::check(bytes.len(), limits::MAX_FILE_BYTES, "bytes in the file")?;
     let text = match bytes {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {

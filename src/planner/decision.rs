@@ -4,7 +4,7 @@ use super::{AgentKey, Problem};
 use crate::layout::VertexId;
 
 /// A joint move, with the report that explains it.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Decision {
     /// Each agent's next vertex, in the order of the problem. Its own position means "wait".
@@ -34,11 +34,13 @@ pub enum Trouble {
     /// No route leads to its goal. It is treated as idle.
     Unreachable,
     /// It has come no nearer to its goal for a long time.
+    #[non_exhaustive]
     Stalled {
         /// The agents that stand in its way.
         blockers: Vec<AgentKey>,
     },
     /// A search of every joint position proved that it and these agents cannot all arrive.
+    #[non_exhaustive]
     NoPlanExists {
         /// The other agents that the proof involves.
         blockers: Vec<AgentKey>,
@@ -64,7 +66,7 @@ pub enum MoveSource {
 
 /// The planner's account of one tick. Costs are the paper's: steps spent off the goal. `auto` also
 /// counts the step that leaves a kept goal.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
     /// What produced the move.

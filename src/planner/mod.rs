@@ -24,7 +24,8 @@ use std::sync::Arc;
 pub use decision::{Decision, MoveSource, Report, Trouble};
 pub use host::{Deadline, Host, WorkLimit};
 pub use problem::{Agent, AgentKey, Goal, MotionRule, Problem};
-pub use settings::{Part, PlannerSettings, Policy};
+pub(crate) use settings::Part;
+pub use settings::{PlannerSettings, Policy};
 
 use self::accbs::{Accbs, Options};
 use self::auto::{Auto, Guidance, Tools};
@@ -167,7 +168,7 @@ fn scene<'a>(terrain: &'a Terrain, roster: &'a Roster, settings: &PlannerSetting
     Scene {
         graph: terrain.graph(),
         terrain,
-        motion: settings.motion,
+        motion: settings.motion_rule,
         objective: if settings.policy == Policy::Auto { Objective::Loss } else { Objective::OffGoal },
         movers: roster.records.iter().map(Record::mover).collect(),
         closed_now: &roster.closed_now,

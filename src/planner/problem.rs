@@ -31,7 +31,7 @@ impl Goal {
 }
 
 /// One agent at the start of a tick.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Agent {
     /// Its identity.

@@ -18,11 +18,9 @@ pub enum Policy {
 }
 
 /// A part of the planner that an ablation can leave out. The list follows the planner, and may change.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Part {
+pub(crate) enum Part {
     Accbs,
     AccbsNeighbourhoods,
     JointSearch,
@@ -42,14 +40,15 @@ pub enum Part {
 }
 
 /// How a planner works.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct PlannerSettings {
     /// The algorithm.
     pub policy: Policy,
     /// The joint moves that are allowed.
-    pub motion: MotionRule,
+    pub motion_rule: MotionRule,
     /// The paper's `H_max`, from 1 to [`Self::HORIZON_LIMIT`]. 24 by default, which crowds never reach.
+    /// [`Policy::Auto`] chooses its own horizons.
     pub max_horizon: u32,
     /// Whether to split first on conflicts that must raise the cost. That shrinks the tree, so
     /// `None`, the default, means yes unless the search is plain.
@@ -61,8 +60,7 @@ pub struct PlannerSettings {
     /// Seeds every random choice.
     pub seed: u64,
     /// Parts to leave out, to measure what each earns. Not for production.
-    #[doc(hidden)]
-    pub without: Vec<Part>,
+    pub(crate) without: Vec<Part>,
 }
 
 impl PlannerSettings {
@@ -78,7 +76,7 @@ impl Default for PlannerSettings {
     fn default() -> Self {
         Self {
             policy: Policy::Auto,
-            motion: MotionRule::Rotation,
+            motion_rule: MotionRule::Rotation,
             max_horizon: 24,
             prioritize_conflicts: None,
             plain_search: false,

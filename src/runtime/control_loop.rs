@@ -12,6 +12,7 @@ use super::engine::EngineSlot;
 use super::limits::Share;
 use super::metrics::FleetMetrics;
 use super::pool::{Job, Pool, Ticket};
+use super::session::QUEUE_LENGTH;
 use super::watch::Camera;
 use super::{Applied, Budget, RuntimeError, Session, Step, Storage};
 use crate::fleet::{Event, EventOutcome, EventResult, Fallback, Mark, TickOutcome, Timing};
@@ -42,6 +43,13 @@ pub(super) enum Command {
     },
 }
 
+/// A call whose events are applied.
+struct Unanswered {
+    results: Vec<EventResult>,
+    give_up_at: Instant,
+    reply: Reply<Applied>,
+}
+
 pub(super) struct ControlLoop {
     pub session: Arc<Session>,
     pub pool: Arc<Pool>,
@@ -58,10 +66,11 @@ impl ControlLoop {
         let _closed = session.closed.drop_guard_ref();
         loop {
             self.metrics.set_agents(session.fleet.lock().agent_count());
+            let mut waiting = Vec::new();
             tokio::select! {
                 biased;
                 () = session.closed.cancelled() => break,
-                Some(command) = commands.recv() => self.obey(command).await,
+                1.. = commands.recv_many(&mut waiting, QUEUE_LENGTH) => self.obey(waiting).await,
                 () = self.camera.shoot(&session) => {}
                 () = prepare(&session, &self.pool, &self.metrics, &mut self.engine), if !session.is_prepared() => {}
             }
@@ -71,47 +80,57 @@ impl ControlLoop {
     }
 
     /// A caller that has gone away changes nothing: its retry finds the answer.
-    async fn obey(&mut self, command: Command) {
-        match command {
-            Command::Step { step, turn, hurry, caller, reply } => {
-                let span = tracing::info_span!(
-                    parent: &caller, "tick", fleet = &*self.session.id, tick = field::Empty, agents = field::Empty
-                );
-                let outcome = self.tick(step, &hurry).instrument(span).await;
-                drop(turn);
-                self.camera.note_change(outcome.as_ref().ok());
-                let _ = reply.send(outcome);
-            }
-            Command::Events { events, room, give_up_at, reply } => {
-                let applied = self.apply_events(&events, give_up_at);
-                drop(room);
-                // The next tick does not wait for their write.
-                tokio::spawn(async { reply.send(async { Ok(applied?.await) }.await).is_ok() });
+    async fn obey(&mut self, commands: Vec<Command>) {
+        let mut applied = Vec::new();
+        for command in commands {
+            match command {
+                _ if self.session.closed.is_cancelled() => break,
+                Command::Step { step, turn, hurry, caller, reply } => {
+                    self.acknowledge(std::mem::take(&mut applied));
+                    let span = tracing::info_span!(
+                        parent: &caller, "tick", fleet = &*self.session.id, tick = field::Empty, agents = field::Empty
+                    );
+                    let outcome = self.tick(step, &hurry).instrument(span).await;
+                    drop(turn);
+                    self.camera.note_change(outcome.as_ref().ok());
+                    let _ = reply.send(outcome);
+                }
+                Command::Events { events, room, give_up_at, reply } => {
+                    let fleet = &mut self.session.fleet.lock();
+                    let results = self.share.lend(fleet, &events, |fleet| fleet.apply_events(&events));
+                    drop(room);
+                    match results {
+                        Ok(results) => applied.push(Unanswered { results, give_up_at, reply }),
+                        Err(error) => drop(reply.send(Err(error.into()))),
+                    }
+                }
             }
         }
+        self.acknowledge(applied);
     }
 
-    /// Applies them now. The future waits for the store.
-    fn apply_events(
-        &mut self,
-        events: &[Event],
-        give_up_at: Instant,
-    ) -> Result<impl Future<Output = Applied> + use<>, RuntimeError> {
-        let (session, metrics) = (Arc::clone(&self.session), Arc::clone(&self.metrics));
+    /// Answers each call once its events are stored. They share one record, since each copies the roster.
+    fn acknowledge(&mut self, calls: Vec<Unanswered>) {
+        if calls.is_empty() {
+            return;
+        }
         let mut fleet = self.session.fleet.lock();
-        let results = self.share.lend(&mut fleet, events, |fleet| fleet.apply_events(events))?;
-        session.keeper.save(&mut fleet);
+        self.session.keeper.save(&mut fleet);
         let (tick, revision) = (fleet.tick(), fleet.revision());
-        session.ticked_at.send_modify(|_| ());
+        drop(fleet);
+        self.session.ticked_at.send_modify(|_| ());
         self.camera.note_change(None);
-        Ok(async move {
-            session
-                .await_store(Mark::of_revision(revision), tokio::time::sleep_until(give_up_at.into()))
-                .await;
-            let storage = session.storage(revision);
-            metrics.record_unacknowledged(count_unacknowledged(&results, &storage));
-            Applied { tick, results, storage }
-        })
+        for Unanswered { results, give_up_at, reply } in calls {
+            let (session, metrics) = (Arc::clone(&self.session), Arc::clone(&self.metrics));
+            // The next tick does not wait for their write.
+            tokio::spawn(async move {
+                let give_up = tokio::time::sleep_until(give_up_at.into());
+                session.await_store(Mark::of_revision(revision), give_up).await;
+                let storage = session.storage(revision);
+                metrics.record_unacknowledged(count_unacknowledged(&results, &storage));
+                let _ = reply.send(Ok(Applied { tick, results, storage }));
+            });
+        }
     }
 
     async fn tick(

@@ -121,18 +121,30 @@ impl Ledger {
 
     pub fn admit(self: &Arc<Self>, fleet: &Fleet) -> Result<Share, LimitReached> {
         let share = self.enter(fleet);
-        let (Limits { max_fleets, max_agents, .. }, taken) = (self.limits, self.taken.lock());
-        let refusal = if taken.fleets > max_fleets {
-            let cause = format!("there are {} fleets", taken.fleets - 1);
-            Some(LimitReached { setting: "max_fleets", limit: max_fleets, cause })
-        } else if share.agents > max_agents {
-            Some(self.too_many_agents(format!("the fleet has {} agents", share.agents)))
-        } else {
-            (taken.bytes > self.room())
-                .then(|| self.too_large("the fleet", share.bytes(), taken.bytes - share.bytes()))
-        };
-        drop(taken);
-        refusal.map_or(Ok(share), Err)
+        let Taken { fleets, bytes } = *self.taken.lock();
+        self.check_counts(fleets - 1, share.agents)?;
+        if bytes > self.room() {
+            return Err(self.too_large("the fleet", share.bytes(), bytes - share.bytes()));
+        }
+        Ok(share)
+    }
+
+    /// What can be said of a new fleet before its layout is built.
+    pub fn foresee(&self, agents: usize) -> Result<(), LimitReached> {
+        let fleets = self.taken.lock().fleets;
+        self.check_counts(fleets, agents)
+    }
+
+    fn check_counts(&self, other_fleets: usize, agents: usize) -> Result<(), LimitReached> {
+        let Limits { max_fleets, max_agents, .. } = self.limits;
+        if other_fleets >= max_fleets {
+            let cause = format!("there are {other_fleets} fleets");
+            return Err(LimitReached { setting: "max_fleets", limit: max_fleets, cause });
+        }
+        if agents > max_agents {
+            return Err(self.too_many_agents(format!("the fleet has {agents} agents")));
+        }
+        Ok(())
     }
 
     fn room(&self) -> usize {

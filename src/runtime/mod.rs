@@ -24,6 +24,7 @@ pub(crate) use budget::Budget;
 pub(crate) use engine::Engine;
 pub(crate) use error::RuntimeError;
 pub(crate) use limits::{LimitReached, Limits};
+pub(crate) use metrics::MOST_TROUBLE_SERIES;
 pub(crate) use pool::PoolSettings;
 pub(crate) use session::{Applied, Controller, Session, Snapshot, Step};
 pub(crate) use storage::Storage;
@@ -78,7 +79,7 @@ impl Runtime {
     }
 
     /// Keeps the fleets in `directory` from now on, and starts those that are there.
-    pub async fn with_store(mut self, directory: &Path) -> Result<Self, StoreError> {
+    pub fn with_store(mut self, directory: &Path) -> Result<Self, StoreError> {
         self.registry.resume(directory)?;
         Ok(self)
     }
@@ -86,6 +87,11 @@ impl Runtime {
     /// Ends every control loop, and stores where each fleet has stopped.
     pub async fn close(&self) {
         self.registry.close().await;
+    }
+
+    /// Refuses a fleet that [`Self::create`] would, as far as that can be told before it is built.
+    pub fn foresee(&self, id: &str, agents: usize) -> Result<(), RuntimeError> {
+        self.registry.foresee(id, agents)
     }
 
     /// Stores the fleet and starts its control loop, which prepares its planner in the background.

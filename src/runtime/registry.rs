@@ -60,6 +60,11 @@ impl Registry {
         session.ok_or_else(|| RuntimeError::UnknownFleet(id.into()))
     }
 
+    pub fn foresee(&self, id: &str, agents: usize) -> Result<(), RuntimeError> {
+        self.check_vacant(id)?;
+        Ok(self.ledger.foresee(agents)?)
+    }
+
     /// Refuses without waiting for the store.
     pub fn admit(&self, id: &str, fleet: &Fleet) -> Result<Share, RuntimeError> {
         self.check_vacant(id)?;
@@ -130,6 +135,7 @@ impl Registry {
         let (commands, inbox) = mpsc::channel(QUEUE_LENGTH);
         let keeper = Keeper::new(account);
         fleet.note_stored(keeper.stored());
+        fleet.set_quota(self.ledger.quota());
         let session =
             Arc::new(Session::new(id, fleet, keeper, &self.ledger.limits, commands, &self.shutdown));
         self.sessions.insert(Arc::clone(&session.id), Arc::clone(&session));

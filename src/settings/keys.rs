@@ -78,7 +78,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("policy", "auto", "The fleets' default: auto, paper, fixed or pibt"),
     key("motion-rule", "following", "The fleets' default: vacant, following or rotation"),
     key("default-budget", "100ms", "The fleets' default for a Step that gives no budget"),
-    key("max-horizon", "24", "The fleets' default for the longest horizon that ACCBS searches"),
+    key("max-horizon", "24", "The fleets' default for the longest horizon of paper and fixed"),
     key(
         "prioritize-conflicts",
         "auto",

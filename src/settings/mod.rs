@@ -3,7 +3,7 @@
 mod edge;
 mod keys;
 mod layers;
-pub(crate) mod machine;
+mod machine;
 pub(crate) mod parse;
 #[cfg(test)]
 mod tests;
@@ -61,7 +61,7 @@ impl Settings {
         })?;
         let planner = PlannerSettings {
             policy: merged.get("policy", parse::policy)?,
-            motion: merged.get("motion_rule", parse::motion_rule)?,
+            motion_rule: merged.get("motion_rule", parse::motion_rule)?,
             max_horizon: merged.get("max_horizon", parse::horizon)?,
             prioritize_conflicts: merged.get("prioritize_conflicts", parse::switch_or_auto)?,
             plain_search: merged.get("plain_search", parse::switch)?,
@@ -123,6 +123,11 @@ impl Settings {
 pub(crate) fn endpoint(sources: &Sources) -> Result<(SocketAddr, bool), SettingsError> {
     let merged = Merged::new(sources)?;
     Ok((merged.get("listen", address)?, edge::tls(&merged)?.is_some()))
+}
+
+/// Where a server with these settings keeps its fleets, unless it stores nothing.
+pub(crate) fn data_dir(sources: &Sources) -> Result<PathBuf, SettingsError> {
+    Merged::new(sources)?.get("data_dir", machine::data_dir)
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {

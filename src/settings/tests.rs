@@ -20,7 +20,7 @@ fn the_defaults_are_the_planners_own_without_rotation() {
     let settings = Settings::load(&Sources::default()).unwrap();
     assert_eq!(settings.listen.to_string(), "127.0.0.1:50051");
     assert_eq!(settings.distance_cache_bytes, (settings.limits.max_memory_bytes / 4).min(1 << 30));
-    let expected = PlannerSettings { motion: MotionRule::Following, ..PlannerSettings::default() };
+    let expected = PlannerSettings { motion_rule: MotionRule::Following, ..PlannerSettings::default() };
     assert_eq!(settings.api.fleet_defaults.planner, expected);
 }
 

@@ -1,32 +1,12 @@
 //! Reads maps, MovingAI scenarios and League of Robot Runners instances.
 
 use std::collections::HashMap;
-use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::Value;
 
 use super::scenario::{Scenario, Tasks};
-use crate::layout::{Grid, Layout, LayoutError, LayoutFile, Location, VertexId, decode_text};
-
-/// A file's name, its line where there is one, and what is wrong.
-#[derive(Debug, thiserror::Error)]
-#[error("{}{}: {cause}", path.display(), line.map(|line| format!(":{line}")).unwrap_or_default())]
-pub(crate) struct FileError {
-    path: PathBuf,
-    line: Option<usize>,
-    cause: String,
-}
-
-impl FileError {
-    pub fn new(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> Self {
-        Self { path: path.to_owned(), line, cause: cause.to_string() }
-    }
-
-    pub fn of_layout(path: &Path, error: &LayoutError) -> Self {
-        Self::new(path, error.line(), error.cause())
-    }
-}
+use crate::layout::{FileError, Grid, Layout, LayoutFile, Location, VertexId, decode_text};
 
 fn read_text(path: &Path) -> Result<String, FileError> {
     let bytes = std::fs::read(path).map_err(|error| FileError::new(path, None, error))?;

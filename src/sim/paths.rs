@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use super::files::FileError;
 use super::world::World;
+use crate::layout::FileError;
 use crate::layout::Location;
 
 pub(super) struct PathWriter {

@@ -1,6 +1,5 @@
 //! A fleet on a running server, which may restart during the run.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use tonic::Code;
@@ -115,30 +114,35 @@ impl<'a> RemoteLink<'a> {
             reply = self.send(&confirmation(&request, self.last_tick)).await?;
             reply.reached_goals.splice(..0, reached_goals);
         }
-        reply.reached_goals = self.without_gaps(reply.reached_goals).await?;
+        reply.reached_goals = self.without_gaps(reply.reached_goals, reply.last_reached_number).await?;
         Ok(reply)
     }
 
-    /// Each goal once, with any that a crash kept from being listed.
-    async fn without_gaps(&mut self, listed: Vec<pb::ReachedGoal>) -> Result<Vec<pb::ReachedGoal>, SimError> {
-        let (mut listed, mut goals) = (VecDeque::from(listed), Vec::new());
-        while let Some(goal) = listed.pop_front() {
+    /// Each goal up to number `last` once, with any that a crash kept from being listed.
+    async fn without_gaps(
+        &mut self,
+        mut listed: Vec<pb::ReachedGoal>,
+        last: u64,
+    ) -> Result<Vec<pb::ReachedGoal>, SimError> {
+        let mut goals = Vec::new();
+        while self.last_reached < last {
             let next = self.last_reached + 1;
-            if goal.number == next {
-                self.last_reached = next;
-                goals.push(goal);
-            } else if goal.number > next {
+            if listed.iter().all(|goal| goal.number != next) {
                 let request = pb::ListReachedGoalsRequest {
                     fleet_id: self.fleet_id.clone(),
                     after_number: self.last_reached,
                 };
-                let page = Backoff::new()
-                    .retry(async || self.client.list_reached_goals(request.clone()).await)
-                    .await?;
-                if page.reached_goals.first().is_none_or(|first| first.number != next) {
-                    return Err(SimError::Foul(format!("the server has lost reached goal {next}")));
+                let list = async || self.client.list_reached_goals(request.clone()).await;
+                listed = Backoff::new().retry(list).await?.reached_goals;
+            }
+            for goal in listed.drain(..).filter(|goal| goal.number <= last) {
+                if goal.number == self.last_reached + 1 {
+                    self.last_reached = goal.number;
+                    goals.push(goal);
                 }
-                listed = page.reached_goals.into_iter().chain([goal]).chain(listed).collect();
+            }
+            if self.last_reached < next {
+                return Err(SimError::Foul(format!("the server has lost reached goal {next}")));
             }
         }
         Ok(goals)

@@ -166,13 +166,15 @@ impl Writer {
     }
 
     fn create(&mut self, fleet: NewFleet) -> Result<FleetKey, Fault> {
-        let key = self.commit(|transaction, _| write::create(transaction, &fleet))?;
+        let key = self.commit(|transaction, _| write::create(transaction, &fleet));
+        let key = key.inspect_err(|cause| tracing::error!(%cause, "the store cannot create a fleet"))?;
         self.stored.insert(key, fleet.record.state);
         Ok(key)
     }
 
     fn delete(&mut self, key: FleetKey) -> Result<(), Fault> {
-        self.commit(|transaction, _| write::delete(transaction, key))?;
+        self.commit(|transaction, _| write::delete(transaction, key))
+            .inspect_err(|cause| tracing::error!(%cause, "the store cannot delete a fleet"))?;
         self.stored.remove(&key);
         Ok(())
     }
@@ -201,8 +203,11 @@ impl Writer {
             }
             slot.standing.send_modify(|standing| standing.error.clone_from(&error));
             let mut waiting = slot.waiting.lock();
+            // A record that has come meanwhile brings its own task, and a slot must be due only once.
+            if waiting.is_none() {
+                self.due.push(Arc::clone(&slot));
+            }
             *waiting = Some(waiting.take().into_iter().fold(record, Record::followed_by));
-            self.due.push(Arc::clone(&slot));
         }
         saved
     }

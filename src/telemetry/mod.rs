@@ -24,13 +24,12 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
+use crate::runtime::MOST_TROUBLE_SERIES;
 use export::Exporters;
 use variables::Variables;
 
 /// How long the exit waits for the collector to take what is left.
 const FLUSH_PATIENCE: Duration = Duration::from_secs(2);
-/// The SDK's usual 2,000 label sets hold one for each reported fleet, and not one for each of its conditions.
-const MOST_TROUBLE_SERIES: usize = 2000 * 14;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LogFormat {

@@ -1,6 +1,8 @@
 //! The real binary, as a user runs it.
 
 #[cfg(unix)]
+mod backup;
+#[cfg(unix)]
 mod certificates;
 #[cfg(unix)]
 mod layouts;

@@ -140,6 +140,13 @@ fn asynchronous_runs_repeat_and_free_running_beats_lockstep() {
 }
 
 #[test]
+fn credentials_without_a_server_are_refused() {
+    assert!(
+        Site::new().failure("sim --map floor.map --agents 4 --token-file token").contains("need --server")
+    );
+}
+
+#[test]
 fn a_replay_is_written_only_for_a_run_that_began() {
     let site = Site::new();
     site.sim(&format!("{ONE_SHOT} --html run.html"));

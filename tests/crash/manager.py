@@ -122,6 +122,7 @@ class Manager:
         )
         self.note_results(reply.event_results)
         self.note_reached(reply.reached_goals)
+        assert reply.last_reached_number <= len(self.listed), "a goal reached was never listed"
         self.obey(reply)
         self.floor.check_ways()
 

@@ -23,7 +23,7 @@ fn check(vertices: &[(char, f64, f64)], edges: &str, zone: &str, size: &str) -> 
     let edges: Value =
         edges.split(' ').map(|pair| json!({ "source": pair[..1], "target": pair[1..] })).collect();
     let locations: Value = zone.chars().map(|name| json!({ "name": name })).collect();
-    let layout = json!({ "graph": { "vertices": vertices, "edges": edges }, "zones": [{ "name": "z", "locations": locations }] });
+    let layout = json!({ "graph": { "vertices": vertices, "edges": edges }, "exclusive_zones": [{ "name": "z", "vertices": locations }] });
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, layout.to_string()).unwrap();
     let report = stdout(&["layout", "check", "--json", "--robot-size", size, file.path().to_str().unwrap()]);

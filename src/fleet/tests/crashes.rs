@@ -46,7 +46,7 @@ impl Run {
         let settings = FleetSettings {
             planner: PlannerSettings {
                 policy: Policy::Pibt,
-                motion: MotionRule::Vacant,
+                motion_rule: MotionRule::Vacant,
                 ..Default::default()
             },
             default_budget: Duration::ZERO,

@@ -1,2 +1,3 @@
 mod crashes;
 mod releases;
+mod restarts;

@@ -29,9 +29,9 @@ impl Run {
         let mut rng = Rng::with_seed(seed);
         let layout = Layout::from_rows(&["....."; SIDE as usize]).unwrap();
         let zone = Region::new("zone".to_owned(), [12, 13].map(VertexId::new).into());
-        let motion = [MotionRule::Vacant, MotionRule::Following][rng.usize(..2)];
+        let motion_rule = [MotionRule::Vacant, MotionRule::Following][rng.usize(..2)];
         let settings = FleetSettings {
-            planner: PlannerSettings { motion, ..PlannerSettings::default() },
+            planner: PlannerSettings { motion_rule, ..PlannerSettings::default() },
             default_budget: Duration::ZERO,
             driving: Driving {
                 mode: DriveMode::FreeRunning,

@@ -169,6 +169,7 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
         previews: outcome.previews.iter().map(|way| preview(layout, way)).collect(),
         report: Some(report(outcome)),
         reached_goals: reached.collect(),
+        last_reached_number: (outcome.first_reached + outcome.reached.len() as u64).saturating_sub(1),
         statuses: outcome.troubles.iter().map(|(agent, trouble)| status(agent, trouble)).collect(),
         event_results: outcome.event_results.iter().map(|result| event_result(result, &storage)).collect(),
         store_error: storage.error.as_deref().unwrap_or_default().to_owned(),

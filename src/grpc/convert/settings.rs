@@ -69,7 +69,7 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
     let tree_memory =
         from_one_to("tree_memory_mib", given.tree_memory_mib, mebibytes(defaults.tree_memory_bytes))?;
     let driving = read_driving(&given, api.fleet_defaults.driving)?;
-    let motion =
+    let motion_rule =
         match (Option::from(known::<pb::MotionRule>("motion_rule", given.motion_rule)?), driving.mode) {
             (Some(MotionRule::Rotation), DriveMode::FreeRunning) => {
                 let error =
@@ -78,11 +78,11 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
             }
             (Some(motion), _) => motion,
             (None, DriveMode::FreeRunning) => Driving::FREE_RUNNING_RULE,
-            (None, DriveMode::Lockstep) => defaults.motion,
+            (None, DriveMode::Lockstep) => defaults.motion_rule,
         };
     let planner = PlannerSettings {
         policy: Option::from(known::<pb::Policy>("policy", given.policy)?).unwrap_or(defaults.policy),
-        motion,
+        motion_rule,
         max_horizon: max_horizon.unwrap_or(defaults.max_horizon),
         prioritize_conflicts: given.prioritize_conflicts.or(defaults.prioritize_conflicts),
         plain_search: given.plain_search.unwrap_or(defaults.plain_search),
@@ -111,7 +111,7 @@ impl From<&FleetSettings> for pb::FleetSettings {
     fn from(FleetSettings { planner, default_budget, driving }: &FleetSettings) -> Self {
         Self {
             policy: pb::Policy::from(planner.policy).into(),
-            motion_rule: pb::MotionRule::from(planner.motion).into(),
+            motion_rule: pb::MotionRule::from(planner.motion_rule).into(),
             default_budget: write_duration(*default_budget),
             max_horizon: Some(planner.max_horizon),
             prioritize_conflicts: Some(planner.prioritizes_conflicts()),

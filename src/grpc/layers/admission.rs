@@ -64,7 +64,7 @@ impl Door {
         }
         let grant = self.gate.admit(request.headers().get(AUTHORIZATION))?;
         tracing::Span::current().record("token_name", grant.name());
-        if matches!(rule, Rule::Write | Rule::Control) && !grant.may_write() {
+        if rule.writes() && !grant.may_write() {
             return Err(Refusal::ReadOnly(grant.name().unwrap_or_default().to_owned()));
         }
         let cause = "this connection has too many calls that are open or unread";
@@ -108,7 +108,9 @@ impl Door {
         // Nothing further in has a use for it, so nothing further in can log it.
         request.headers_mut().remove(AUTHORIZATION);
         request.extensions_mut().insert(caller);
-        let request = request.map(|body| Body::new(SizeLimit::new(body, self.settings.max_message_bytes)));
+        let limit =
+            rule(request.uri().path()).is_some_and(Rule::writes).then_some(self.settings.max_message_bytes);
+        let request = request.map(|body| Body::new(SizeLimit::new(body, limit)));
         Ok(inner.call(request).await?.map(|body| Body::new(Reply::new(body, grant, slots))))
     }
 }

@@ -12,6 +12,12 @@ pub(in crate::grpc) enum Rule {
     Control,
 }
 
+impl Rule {
+    pub fn writes(self) -> bool {
+        matches!(self, Self::Write | Self::Control)
+    }
+}
+
 pub(in crate::grpc) fn rule(path: &str) -> Option<Rule> {
     Some(match path.strip_prefix('/')?.split_once('/')? {
         ("grpc.health.v1.Health", "Check" | "Watch") => Rule::Open,

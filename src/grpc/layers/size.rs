@@ -12,10 +12,13 @@ use crate::grpc::refusal::Refusal;
 
 /// A flag, and the length in four bytes.
 const PREFIX_BYTES: u8 = 5;
+/// A message grows when it is decoded, and a read-only token must not be able to fill the memory.
+const READ_BYTES: usize = 64 << 10;
 
 pub(super) struct SizeLimit {
     body: Body,
-    limit: usize,
+    /// `None` for a call that only reads.
+    limit: Option<usize>,
     prefix_read: u8,
     length: u32,
     /// What is left of the current message.
@@ -23,7 +26,7 @@ pub(super) struct SizeLimit {
 }
 
 impl SizeLimit {
-    pub fn new(body: Body, limit: usize) -> Self {
+    pub fn new(body: Body, limit: Option<usize>) -> Self {
         Self { body, limit, prefix_read: 0, length: 0, to_skip: 0 }
     }
 
@@ -37,8 +40,12 @@ impl SizeLimit {
             self.prefix_read = (self.prefix_read + 1) % PREFIX_BYTES;
             if self.prefix_read == 0 {
                 self.to_skip = self.length as usize;
-                if self.to_skip > self.limit {
-                    return Err(Refusal::TooLarge { bytes: self.to_skip, limit: self.limit });
+                match (self.to_skip, self.limit) {
+                    (bytes, Some(limit)) if bytes > limit => return Err(Refusal::TooLarge { bytes, limit }),
+                    (bytes, None) if bytes > READ_BYTES => {
+                        return Err(Refusal::ReadTooLarge { bytes, limit: READ_BYTES });
+                    }
+                    _ => {}
                 }
             }
         }
@@ -71,7 +78,7 @@ mod tests {
         for (last, is_refused) in [(9, false), (10, true)] {
             let stream = [9, 0, 3, last].map(message).concat();
             for size in 1..=stream.len() {
-                let mut limit = SizeLimit::new(Body::empty(), 9);
+                let mut limit = SizeLimit::new(Body::empty(), Some(9));
                 assert_eq!(stream.chunks(size).try_for_each(|chunk| limit.scan(chunk)).is_err(), is_refused);
             }
         }

@@ -163,9 +163,9 @@ impl Decoder for Raw {
     }
 }
 
-/// CreateFleet gets as far as its missing layout.
+/// CreateFleet gets as far as learning that the fleet exists.
 fn admitted(method: &Method) -> &'static str {
-    if method.name == "CreateFleet" { "InvalidArgument MISSING_FIELD" } else { "" }
+    if method.name == "CreateFleet" { "AlreadyExists FLEET_EXISTS" } else { "" }
 }
 
 #[tokio::test]

@@ -61,6 +61,14 @@ async fn a_message_that_is_too_large_is_refused_by_name() {
 }
 
 #[tokio::test]
+async fn a_call_that_only_reads_must_be_small() {
+    let server = Server::real().await;
+    let request = pb::WatchRequest { route_agent_ids: vec![String::new(); 40_000], ..Default::default() };
+    let status = assert_refused(server.client().watch(request).await, Code::OutOfRange, "MESSAGE_TOO_LARGE");
+    assert!(status.message().contains("only reads"), "{}", status.message());
+}
+
+#[tokio::test]
 async fn watchers_leave_half_of_the_streams_to_controllers() {
     let server = Server::real_with(&[("max_streams", "4")]).await;
     server.create_runner(FLEET).await;

@@ -112,6 +112,10 @@ impl Server {
         Self::start(flags, |pool| Runtime::new(pool, 1 << 24).unwrap()).await
     }
 
+    pub async fn stored(directory: &std::path::Path) -> Self {
+        Self::start(&[], |pool| Runtime::new(pool, 1 << 24).unwrap().with_store(directory).unwrap()).await
+    }
+
     pub async fn scripted(plan: impl Fn(&Problem, &dyn Host) -> Decision + Send + Sync + 'static) -> Self {
         Self::fully_scripted(&[], plan, |_| true).await
     }

@@ -14,4 +14,5 @@ mod layout_files;
 mod manual;
 mod pool;
 mod recovery;
+mod storage;
 mod ticks;

@@ -19,7 +19,7 @@ pub(super) fn read(root: Value<'_>) -> Result<Layout, LayoutError> {
         let stations = regions(&layout, list)?;
         layout = list.read(|_| layout.with_stations(stations))?;
     }
-    if let Some(list) = root.get("zones")? {
+    if let Some(list) = root.get("exclusive_zones")? {
         let zones = regions(&layout, list)?;
         layout = list.read(|_| layout.with_zones(zones))?;
     }
@@ -94,7 +94,7 @@ fn lane(layout: &Layout, entry: Value<'_>) -> Result<(VertexId, VertexId), Layou
 
 fn regions(layout: &Layout, list: Value<'_>) -> Result<Vec<Region>, LayoutError> {
     let region = |entry: Value<'_>| {
-        let vertices = entry.require("locations")?.items()?.map(|location| vertex(layout, location));
+        let vertices = entry.require("vertices")?.items()?.map(|location| vertex(layout, location));
         Ok(Region::new(entry.require("name")?.text()?, vertices.collect::<Result<_, _>>()?))
     };
     list.items()?.map(region).collect()
@@ -125,7 +125,7 @@ impl Layout {
         let region = |region: &Region| {
             let locations: Vec<_> =
                 region.vertices.iter().map(|&vertex| self.location_json(vertex)).collect();
-            json!({ "name": region.name, "locations": locations })
+            json!({ "name": region.name, "vertices": locations })
         };
         let lane = |source, target| json!({ "source": self.location_json(source), "target": self.location_json(target) });
         let costs = graph.edges().iter().filter(|edge| edge.lane_cost != 1.0).map(|edge| {
@@ -136,7 +136,7 @@ impl Layout {
         let sections = [
             form,
             list("stations", self.stations().iter().map(region)),
-            list("zones", self.zones().iter().map(region)),
+            list("exclusive_zones", self.zones().iter().map(region)),
             list("lane_costs", costs),
             list("locked_lanes", self.locked_lanes().iter().map(|&(source, target)| lane(source, target))),
         ];

@@ -12,7 +12,7 @@ pub const RULES: [MotionRule; 3] = [MotionRule::Rotation, MotionRule::Following,
 pub const AMPLE_WORK: u64 = 30_000_000;
 
 pub fn settings(policy: Policy, motion: MotionRule) -> PlannerSettings {
-    PlannerSettings { policy, motion, ..PlannerSettings::default() }
+    PlannerSettings { policy, motion_rule: motion, ..PlannerSettings::default() }
 }
 
 pub fn planner(settings: PlannerSettings) -> Planner {
@@ -90,7 +90,7 @@ pub fn step(
     planner.tidy();
     let (graph, from) = (&problem.graph, positions(problem));
     assert!(
-        oracle::is_legal(graph, planner.settings.motion, &from, &decision.targets),
+        oracle::is_legal(graph, planner.settings.motion_rule, &from, &decision.targets),
         "{problem:?}\n{decision:?}"
     );
     let mut to: Vec<_> =

@@ -14,6 +14,9 @@ use crate::fleet::{Condition, TickOutcome};
 /// The SDK's limit on one instrument's label sets. Fleets past it count only in the server's totals.
 const MOST_REPORTED: usize = 2000;
 
+/// One for each reported fleet and condition.
+pub(crate) const MOST_TROUBLE_SERIES: usize = MOST_REPORTED * TROUBLES.len();
+
 const TROUBLES: [(Condition, &str); 11] = [
     (Condition::Unreported, "unreported"),
     (Condition::Overlapping, "overlapping"),

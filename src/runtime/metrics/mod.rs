@@ -9,6 +9,8 @@ use std::time::Duration;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Histogram, Meter};
 
+pub(crate) use fleets::MOST_TROUBLE_SERIES;
+
 use super::pool::Pool;
 use crate::fleet::{Fallback, TickOutcome};
 use fleets::{Fleets, Row};
@@ -163,11 +165,5 @@ fn horizon(outcome: &TickOutcome) -> Option<u32> {
 }
 
 fn reason(fallback: Fallback) -> KeyValue {
-    let reason = match fallback {
-        Fallback::PlannerLate => "planner_late",
-        Fallback::PlannerFailed => "planner_failed",
-        Fallback::UnsafeCommand => "unsafe_command",
-        Fallback::StoreLate => "store_late",
-    };
-    KeyValue::new("reason", reason)
+    KeyValue::new("reason", fallback.name())
 }

@@ -70,6 +70,13 @@ async fn ids() {
     assert_names(runtime.create("four", fleet(&[])).await, "max_id_bytes");
     assert_names(runtime.create("f", fleet(&[agent("éé", 0)])).await, "max_id_bytes");
     let session = runtime.create("one", fleet(&[agent("two", 0)])).await.unwrap();
+    // A take-over that is refused leaves the controller in place.
+    let controller = session.attach(false).await.unwrap();
+    let request = TickRequest { events: vec![arrive("four", 1)], ..Default::default() };
+    let take_over = Step { request, budget: Budget::Time(FOREVER), arrival: Instant::now() };
+    assert_names(session.step(take_over, true).await, "max_id_bytes");
+    assert!(session.snapshot(false).controlled);
+    drop(controller);
     assert_names(session.apply_events(vec![arrive("four", 1)], FOREVER).await, "max_id_bytes");
     let event = Event { id: "four".into(), ..arrive("b", 1) };
     assert_names(session.apply_events(vec![event], FOREVER).await, "max_id_bytes");

@@ -4,8 +4,8 @@ use tempfile::TempDir;
 
 use super::*;
 
-async fn started(directory: &TempDir) -> Runtime {
-    runtime().with_store(directory.path()).await.unwrap()
+fn started(directory: &TempDir) -> Runtime {
+    runtime().with_store(directory.path()).unwrap()
 }
 
 fn runner() -> Fleet {
@@ -27,7 +27,7 @@ fn hold_b() -> Event {
 #[tokio::test]
 async fn after_a_clean_stop_only_a_moving_agent_is_unconfirmed() {
     let directory = TempDir::new().unwrap();
-    let runtime = started(&directory).await;
+    let runtime = started(&directory);
     let session = runtime.create("f", runner()).await.unwrap();
     runtime.create("gone", runner()).await.unwrap();
     runtime.delete("gone").await.unwrap();
@@ -36,7 +36,7 @@ async fn after_a_clean_stop_only_a_moving_agent_is_unconfirmed() {
 
     // A stored fleet runs even where a new one would be refused.
     let limits = Limits { max_fleets: 0, max_agents: 0, ..Limits::NONE };
-    let runtime = super::runtime().with_limits(limits).with_store(directory.path()).await.unwrap();
+    let runtime = super::runtime().with_limits(limits).with_store(directory.path()).unwrap();
     let [session] = &runtime.sessions_after("")[..] else { panic!("not one fleet") };
     let conditions = Vec::from_iter(session.snapshot(true).agents.iter().map(|agent| agent.status.condition));
     assert_eq!(conditions, [Condition::Unconfirmed, Condition::Idle]);
@@ -47,7 +47,7 @@ async fn after_a_clean_stop_only_a_moving_agent_is_unconfirmed() {
 #[tokio::test]
 async fn a_stalled_store_delays_no_reply_and_stops_the_moves_until_it_writes_again() {
     let directory = TempDir::new().unwrap();
-    let runtime = started(&directory).await;
+    let runtime = started(&directory);
     let session = runtime.create("f", runner()).await.unwrap();
     session.prepared().await;
     let jam = rusqlite::Connection::open(directory.path().join("fleets.db")).unwrap();
@@ -59,7 +59,9 @@ async fn a_stalled_store_delays_no_reply_and_stops_the_moves_until_it_writes_aga
     loop {
         let request = TickRequest { events: vec![hold_b()], ..at(x) };
         let outcome = step(&session, request, Duration::from_millis(30)).await.unwrap();
-        assert!(!session.storage(outcome.revision).is_stored);
+        // A reply that had waited for the write would have seen it fail.
+        let storage = session.storage(outcome.revision);
+        assert!(!storage.is_stored && storage.error.is_none());
         x = outcome.moves[0].target.index() as u32;
         assert!(x <= 4, "the agent has left what a restart would keep clear");
         if outcome.fallback == Some(Fallback::StoreLate) {
@@ -77,11 +79,25 @@ async fn a_stalled_store_delays_no_reply_and_stops_the_moves_until_it_writes_aga
 }
 
 #[tokio::test]
+async fn calls_that_have_queued_up_share_one_record() {
+    let directory = TempDir::new().unwrap();
+    let runtime = started(&directory);
+    let session = runtime.create("f", runner()).await.unwrap();
+    let before = session.fleet.lock().revision();
+    // On one thread, all are queued before the control loop runs.
+    let arrive =
+        |x: u32| session.apply_events(vec![Change::AddAgent(agent(&x.to_string(), x)).into()], FOREVER);
+    let replies = futures_util::future::try_join_all((1..20).map(arrive)).await.unwrap();
+    assert!(replies.iter().all(|reply| reply.storage.is_stored));
+    assert_eq!((session.snapshot(false).agent_count, session.fleet.lock().revision()), (21, before + 1));
+}
+
+#[tokio::test]
 async fn a_caller_that_gives_up_on_creating_leaves_the_store_and_the_sessions_alike() {
     let directory = TempDir::new().unwrap();
-    let runtime = started(&directory).await;
+    let runtime = started(&directory);
     assert!(futures_util::FutureExt::now_or_never(runtime.create("f", runner())).is_none());
     assert!(matches!(runtime.create("f", runner()).await, Err(RuntimeError::FleetExists(_))));
     runtime.close().await;
-    assert_eq!(started(&directory).await.sessions_after("").len(), 1);
+    assert_eq!(started(&directory).sessions_after("").len(), 1);
 }

@@ -28,6 +28,7 @@ pub(super) struct Robot {
     pub leader: Option<usize>,
     pub follower: Option<usize>,
     /// Every vertex that it has stood on.
+    #[cfg(test)]
     pub trail: Vec<VertexId>,
 }
 
@@ -48,7 +49,12 @@ impl Robots {
         for (number, &start) in starts.iter().enumerate() {
             occupants[layout.graph().place(start).index()] = Some(number);
         }
-        let robot = |&position| Robot { position, trail: vec![position], ..Robot::default() };
+        let robot = |&position| Robot {
+            position,
+            #[cfg(test)]
+            trail: vec![position],
+            ..Robot::default()
+        };
         let all = starts.iter().map(robot).collect();
         Self { all, now: Duration::ZERO, layout, timing, occupants, arrivals: BinaryHeap::new(), rng }
     }
@@ -92,6 +98,7 @@ impl Robots {
         let from = std::mem::replace(&mut self.all[number].position, to);
         *self.occupant(from) = None;
         *self.occupant(to) = Some(number);
+        #[cfg(test)]
         self.all[number].trail.push(to);
     }
 

@@ -43,10 +43,10 @@ impl Site {
         let zones = zones.iter().map(zone).collect();
         let layout = Arc::new(layout.with_zones(zones).unwrap());
         let starts: Vec<_> = robots.iter().map(|cells| vertex(&layout, cells[0])).collect();
-        let motion =
+        let motion_rule =
             if mode == DriveMode::Lockstep { MotionRule::Following } else { Driving::FREE_RUNNING_RULE };
         let settings = (
-            PlannerSettings { motion, ..PlannerSettings::default() },
+            PlannerSettings { motion_rule, ..PlannerSettings::default() },
             Driving { mode, hold_after: 8 * UNIT, ..Driving::default() },
         );
         let timing = Timing { move_time: (1.0, 3.0), stop: 0.0, loss: 0.1 };

@@ -34,7 +34,7 @@ pub(crate) fn encode(
 ) -> serde_json::Result<String> {
     serde_json::to_string(&StoredSettings {
         policy: planner.policy.into(),
-        motion_rule: planner.motion.into(),
+        motion_rule: planner.motion_rule.into(),
         max_horizon: planner.max_horizon,
         prioritize_conflicts: planner.prioritize_conflicts,
         plain_search: planner.plain_search,
@@ -56,7 +56,7 @@ pub(crate) fn decode(text: &str) -> Result<FleetSettings, Fault> {
     }
     let planner = PlannerSettings {
         policy: stored.policy.into(),
-        motion: stored.motion_rule.into(),
+        motion_rule: stored.motion_rule.into(),
         max_horizon: stored.max_horizon,
         prioritize_conflicts: stored.prioritize_conflicts,
         plain_search: stored.plain_search,

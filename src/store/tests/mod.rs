@@ -75,7 +75,7 @@ fn plant() -> Fleet {
     let layout = layout.with_zones(vec![Region::new("shaft".to_owned(), vec![lift, top])]).unwrap();
     let planner = PlannerSettings {
         policy: Policy::Paper,
-        motion: MotionRule::Vacant,
+        motion_rule: MotionRule::Vacant,
         max_horizon: 9,
         prioritize_conflicts: Some(false),
         plain_search: true,

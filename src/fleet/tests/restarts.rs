@@ -1,0 +1,62 @@
+//! What a restored fleet knows of its agents.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::fleet::*;
+use crate::layout::Location;
+use crate::planner::Decision;
+
+/// On one row: `a` is bound for the right, and `b` is held.
+fn fleet() -> Fleet {
+    let settings = FleetSettings {
+        planner: PlannerSettings::default(),
+        default_budget: Duration::ZERO,
+        driving: Driving::default(),
+    };
+    let agent = |id: &str, x, goal| NewAgent { id: id.into(), position: Location::cell(x, 0), goal };
+    let agents = [agent("a", 0, Some(GoalSpec::new(Location::cell(9, 0), false))), agent("b", 19, None)];
+    let mut fleet =
+        Fleet::new(Arc::new(Layout::from_rows(&[".".repeat(20)]).unwrap()), settings, &agents).unwrap();
+    fleet.apply_events(&[Change::Hold { agent: "b".into() }.into()]).unwrap();
+    fleet
+}
+
+fn restored(fleet: &Fleet, record: &Record) -> Fleet {
+    Fleet::restore(Arc::clone(fleet.layout()), fleet.settings().clone(), record)
+}
+
+#[test]
+fn no_move_leaves_until_the_new_place_of_a_towed_agent_is_stored() {
+    let mut fleet = fleet();
+    let stored = fleet.first_record().mark;
+    fleet.note_stored(stored);
+    let towed = PositionReport { agent: "b".into(), position: Location::cell(12, 0) };
+    let request = TickRequest { reports: vec![towed], ..TickRequest::default() };
+    let open = fleet.begin_tick(&request, Duration::ZERO).unwrap();
+    fleet.record().unwrap();
+    let decision = Decision { targets: vec![VertexId::new(1)], ..Decision::all_wait(&open.problem) };
+    assert_eq!(
+        fleet.finish_tick(open, decision, None, Timing::default()).fallback,
+        Some(Fallback::StoreLate)
+    );
+}
+
+#[test]
+fn a_held_agent_is_unconfirmed_after_a_crash_and_not_after_a_clean_stop() {
+    let mut fleet = fleet();
+    for (record, expected) in
+        [(fleet.first_record(), Condition::Unconfirmed), (fleet.last_record(), Condition::Held)]
+    {
+        assert_eq!(restored(&fleet, &record).agents()[1].status.condition, expected);
+    }
+}
+
+#[test]
+fn the_planner_prepares_for_unconfirmed_agents() {
+    let mut fleet = fleet();
+    let record = fleet.first_record();
+    let goals =
+        |fleet: &Fleet| Vec::from_iter(fleet.problem().agents.iter().map(|agent| agent.goal.vertex()));
+    assert_eq!(goals(&restored(&fleet, &record)), [Some(VertexId::new(9))]);
+}
