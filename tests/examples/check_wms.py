@@ -34,11 +34,13 @@ def main(binary: str, folder: Path) -> None:
             return [int(row.split()[4]) for row in table.splitlines()[1:]]
 
         for mode in ([], ["--stream"]):
-            with client(wms + mode, folder) as process:
+            with client(wms + mode, folder, stderr=subprocess.PIPE) as process:
                 eventually("some ticks", lambda: sum(ticks()) >= 5)
                 server.kill()
+                # A restart can be over before the next call, which would then test nothing.
+                assert process.stderr and any("trying again" in line for line in process.stderr)
                 server.start()
-                output = process.communicate(timeout=PATIENCE_S)[0]
+                output = "".join(process.communicate(timeout=PATIENCE_S))
             summary = re.search(r"(\d+) picks in \d+ ticks, with (\d+) retries", output)
             assert process.returncode == 0 and summary, output
             assert int(summary[1]) >= PICKS and int(summary[2]) > 0, output

@@ -67,9 +67,11 @@ def serving(binary: str, folder: Path, name: str, flags: Sequence[str]) -> Itera
 
 
 @contextmanager
-def client(command: Sequence[str], folder: Path) -> Iterator[subprocess.Popen[str]]:
+def client(
+    command: Sequence[str], folder: Path, stderr: int | None = None
+) -> Iterator[subprocess.Popen[str]]:
     """A process whose output can be read, and which does not outlive the block."""
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=stderr, text=True) as process:
         try:
             yield process
         finally:
