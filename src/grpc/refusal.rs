@@ -29,6 +29,8 @@ pub(super) enum Refusal {
     Limit { cause: &'static str, setting: &'static str, limit: usize },
     #[error("the message has {bytes} bytes, and the server's max_message_mib is {}", limit >> 20)]
     TooLarge { bytes: usize, limit: usize },
+    #[error("the message has over {parts} strings and messages, and the server's max_message_mib is {}", limit >> 20)]
+    TooManyParts { parts: usize, limit: usize },
     #[error("the message has {bytes} bytes, and a call that only reads may have {limit}")]
     ReadTooLarge { bytes: usize, limit: usize },
 }
@@ -46,7 +48,9 @@ impl From<Refusal> for Status {
             Refusal::MissingFleetHeader(_) => (Code::InvalidArgument, "MISSING_FLEET_HEADER", None),
             Refusal::WrongFleetHeader(_) => (Code::InvalidArgument, "WRONG_FLEET_HEADER", None),
             Refusal::Limit { setting, .. } => (Code::ResourceExhausted, "LIMIT_REACHED", Some(setting)),
-            Refusal::TooLarge { .. } => (Code::OutOfRange, "MESSAGE_TOO_LARGE", Some("max_message_mib")),
+            Refusal::TooLarge { .. } | Refusal::TooManyParts { .. } => {
+                (Code::OutOfRange, "MESSAGE_TOO_LARGE", Some("max_message_mib"))
+            }
             Refusal::ReadTooLarge { .. } => (Code::OutOfRange, "MESSAGE_TOO_LARGE", None),
         };
         let metadata: HashMap<_, _> =

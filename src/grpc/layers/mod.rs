@@ -3,6 +3,7 @@
 mod admission;
 mod arrival;
 mod caller;
+mod parts;
 mod reply;
 mod rules;
 mod size;

@@ -1,4 +1,4 @@
-//! Refuses a message by the length in its prefix. tonic would too, but without naming the setting.
+//! Refuses a message that is too large, on the wire or once decoded, and names the limit.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -8,12 +8,15 @@ use http_body::Frame;
 use tonic::Status;
 use tonic::body::Body;
 
+use super::parts;
 use crate::grpc::refusal::Refusal;
 
 /// A flag, and the length in four bytes.
 const PREFIX_BYTES: u8 = 5;
 /// A message grows when it is decoded, and a read-only token must not be able to fill the memory.
 const READ_BYTES: usize = 64 << 10;
+/// A message may have one part for this many bytes of the limit. The API states both numbers.
+const BYTES_PER_PART: usize = 16;
 
 pub(super) struct SizeLimit {
     body: Body,
@@ -23,31 +26,52 @@ pub(super) struct SizeLimit {
     length: u32,
     /// What is left of the current message.
     to_skip: usize,
+    /// Of the current message so far, if it is long enough to have too many parts.
+    copy: Option<Vec<u8>>,
 }
 
 impl SizeLimit {
     pub fn new(body: Body, limit: Option<usize>) -> Self {
-        Self { body, limit, prefix_read: 0, length: 0, to_skip: 0 }
+        Self { body, limit, prefix_read: 0, length: 0, to_skip: 0, copy: None }
     }
 
     fn scan(&mut self, mut bytes: &[u8]) -> Result<(), Refusal> {
         loop {
-            let skipped = self.to_skip.min(bytes.len());
-            self.to_skip -= skipped;
-            let Some((&byte, rest)) = bytes[skipped..].split_first() else { return Ok(()) };
+            let (skipped, rest) = bytes.split_at(self.to_skip.min(bytes.len()));
+            self.to_skip -= skipped.len();
+            self.weigh(skipped)?;
+            let Some((&byte, rest)) = rest.split_first() else { return Ok(()) };
             // The flag is shifted out by the four bytes after it.
             (bytes, self.length) = (rest, self.length << 8 | u32::from(byte));
             self.prefix_read = (self.prefix_read + 1) % PREFIX_BYTES;
             if self.prefix_read == 0 {
-                self.to_skip = self.length as usize;
-                match (self.to_skip, self.limit) {
-                    (bytes, Some(limit)) if bytes > limit => return Err(Refusal::TooLarge { bytes, limit }),
-                    (bytes, None) if bytes > READ_BYTES => {
-                        return Err(Refusal::ReadTooLarge { bytes, limit: READ_BYTES });
-                    }
-                    _ => {}
-                }
+                self.begin(self.length as usize)?;
             }
+        }
+    }
+
+    fn begin(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.to_skip = bytes;
+        match self.limit {
+            None if bytes > READ_BYTES => return Err(Refusal::ReadTooLarge { bytes, limit: READ_BYTES }),
+            Some(limit) if bytes > limit => return Err(Refusal::TooLarge { bytes, limit }),
+            // A part takes at least two bytes.
+            Some(limit) if bytes / 2 > limit / BYTES_PER_PART => self.copy = Some(Vec::new()),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Counts the parts once the message is whole, which is before tonic can decode it.
+    fn weigh(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
+        let (Some(copy), Some(limit)) = (&mut self.copy, self.limit) else { return Ok(()) };
+        copy.extend_from_slice(bytes);
+        let parts = limit / BYTES_PER_PART;
+        match self.copy.take_if(|_| self.to_skip == 0) {
+            Some(message) if parts::has_too_many(&message, parts) => {
+                Err(Refusal::TooManyParts { parts, limit })
+            }
+            _ => Ok(()),
         }
     }
 }

@@ -50,13 +50,17 @@ async fn step_other_fleet(server: &Server, times: usize) {
 async fn a_message_that_is_too_large_is_refused_by_name() {
     let server = Server::real_with(&[("max_message_mib", "1")]).await;
     server.create_runner(FLEET).await;
-    let large = step(&[(&"a".repeat(1 << 20), (0, 0))]);
-    let (mut stream, _) = server.attach(false).await.unwrap();
-    stream.send(Ask::Step(large.clone()));
-    for result in [stream.next().await.map(drop), server.call(large).await.map(drop)] {
-        let status = assert_refused(result, Code::OutOfRange, "MESSAGE_TOO_LARGE");
-        assert!(status.message().ends_with("max_message_mib is 1"), "{}", status.message());
+    let dense = pb::StepRequest { events: vec![pb::Event::default(); 70_000], ..step(&[]) };
+    for large in [step(&[(&"a".repeat(1 << 20), (0, 0))]), dense] {
+        let (mut stream, _) = server.attach(true).await.unwrap();
+        stream.send(Ask::Step(large.clone()));
+        for result in [stream.next().await.map(drop), server.call(large).await.map(drop)] {
+            let status = assert_refused(result, Code::OutOfRange, "MESSAGE_TOO_LARGE");
+            assert!(status.message().ends_with("max_message_mib is 1"), "{}", status.message());
+        }
     }
+    let long = |id| pb::Event { event_id: format!("{id:200}"), ..set_goal("a", (3, 0), pb::GoalKind::Visit) };
+    server.apply(&Vec::from_iter((0..4000).map(long))).await.unwrap();
     assert_eq!(server.get().await.tick, 0);
 }
 
