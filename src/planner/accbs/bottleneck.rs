@@ -2,6 +2,7 @@
 
 use super::constraint::Rules;
 use crate::layout::VertexId;
+use crate::planner::meter::Meter;
 use crate::planner::scene::{Mover, Scene};
 
 #[derive(Clone, Copy)]
@@ -24,7 +25,7 @@ pub(super) struct BottleneckFinder {
 
 impl BottleneckFinder {
     /// Sets `sole[t]` to the place that every path of `cost` takes at time t, where there is one.
-    /// Returns the work done.
+    /// It finds none if the meter expires.
     pub(super) fn find(
         &mut self,
         scene: &Scene,
@@ -32,12 +33,12 @@ impl BottleneckFinder {
         rules: &Rules,
         cost: u32,
         sole: &mut [Option<VertexId>],
-    ) -> usize {
+        meter: &mut Meter,
+    ) {
         sole.fill(None);
-        if mover.is_idle() {
-            return 1;
+        if mover.is_idle() || !self.grow(scene, mover, rules, cost, sole.len() as u32 - 1, meter) {
+            return;
         }
-        self.grow(scene, mover, rules, cost, sole.len() as u32 - 1);
         for &(source, target, step_cost) in self.links.iter().rev() {
             let through = self.entries[target as usize].after.saturating_add(step_cost);
             let after = &mut self.entries[source as usize].after;
@@ -48,18 +49,26 @@ impl BottleneckFinder {
             let mut places = cheapest.map(|entry| scene.graph.place(entry.vertex));
             sole[level[0].time as usize] = places.next().filter(|&first| places.all(|place| place == first));
         }
-        self.links.len() + 4
     }
 
     /// Lists every state up to `depth` from which the rest could still be done within `cost`.
-    fn grow(&mut self, scene: &Scene, mover: &Mover, rules: &Rules, cost: u32, depth: u32) {
+    /// Returns whether it had the time.
+    fn grow(
+        &mut self,
+        scene: &Scene,
+        mover: &Mover,
+        rules: &Rules,
+        cost: u32,
+        depth: u32,
+        meter: &mut Meter,
+    ) -> bool {
         self.latest.resize(scene.graph.vertex_count(), 0);
         self.links.clear();
         self.entries.clear();
         self.entries.push(Entry { vertex: mover.position, time: 0, before: 0, after: u32::MAX });
         let mut source = 0;
         while let Some(&entry) = self.entries.get(source) {
-            let time = entry.time + 1;
+            let (time, known) = (entry.time + 1, self.links.len());
             if entry.time == depth || (entry.time > 0 && mover.is_freed_at(entry.vertex)) {
                 self.entries[source].after = mover.remaining(entry.vertex, entry.time);
             } else {
@@ -82,7 +91,11 @@ impl BottleneckFinder {
                 }
             }
             source += 1;
+            if meter.charge(self.links.len() - known) {
+                return false;
+            }
         }
+        !meter.charge(4)
     }
 
     fn reach(&mut self, new: Entry) -> u32 {

@@ -25,13 +25,13 @@ impl PrefixSearch<'_, '_> {
             self.meter.charge(self.group.members.len() * context.paths.stride() / 4);
         }
         if self.group.tree.is_empty() {
-            self.open_root();
+            self.open_root()?;
             context.take_memory(self.group.tree.bytes())?;
         }
         Ok(())
     }
 
-    fn open_root(&mut self) {
+    fn open_root(&mut self) -> Result<(), Interruption> {
         let context = self.context;
         let mut routes = Vec::with_capacity(self.group.members.len());
         for member in 0..self.group.members.len() {
@@ -49,12 +49,17 @@ impl PrefixSearch<'_, '_> {
                 cost,
             ));
         }
+        // A path may then be dearer than it need be, and the root's cost no bound.
+        if self.meter.expired() {
+            return Err(Interruption::Time);
+        }
         let cost = routes.iter().map(|route| route.2).sum();
         let root = self
             .group
             .tree
             .add(Node { cost, bound: cost.max(self.group.bound()), ..Node::default() }, routes);
         self.group.tree.enqueue(root);
+        Ok(())
     }
 
     /// The child of the node in hand with `constraints` added and `member` replanned, if it has a path.
@@ -169,8 +174,8 @@ impl PrefixSearch<'_, '_> {
                 (false, _) => collisions_of_step(cell, context.scene.motion, (from, to), time),
             },
         };
-        let cost = space.low_level.plan(context.scene, &query, &mut space.path);
-        self.meter.charge(space.low_level.work() + space.path.len() / 2);
+        let cost = space.low_level.plan(context.scene, &query, &mut space.path, self.meter);
+        self.meter.charge(space.path.len() / 2);
         cost
     }
 }

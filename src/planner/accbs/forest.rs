@@ -141,8 +141,9 @@ impl Forest<'_, '_> {
             self.scene,
             &Query { mover: &self.scene.movers[agent], rules, depth, cost_limit, traffic },
             path,
+            self.meter,
         );
-        self.meter.charge(low_level.work() + path.len());
+        self.meter.charge(path.len());
         cost
     }
 

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::constraint::Rules;
 use crate::layout::VertexId;
+use crate::planner::meter::Meter;
 use crate::planner::scene::{Mover, Scene};
 
 /// One agent's search.
@@ -43,14 +44,16 @@ pub(super) struct LowLevel {
 }
 
 impl LowLevel {
-    /// Fills `path` with a cheapest path that obeys the rules, and returns its cost.
+    /// Fills `path` with a cheapest path that obeys the rules, and returns its cost. `None` proves
+    /// nothing once the meter has expired, since a search can cover every vertex at every step.
     pub(super) fn plan<T: Fn(VertexId, VertexId, usize) -> u32>(
         &mut self,
         scene: &Scene,
         query: &Query<T>,
         path: &mut [VertexId],
+        meter: &mut Meter,
     ) -> Option<u32> {
-        let end = self.search(scene, query)?;
+        let end = self.search(scene, query, meter)?;
         let mut state = end;
         for vertex in path[..=query.depth].iter_mut().rev() {
             *vertex = state.vertex;
@@ -60,20 +63,17 @@ impl LowLevel {
         Some(end.cost + if end.free { 0 } else { query.mover.remaining(end.vertex, query.depth as u32) })
     }
 
-    /// The size of the last search.
-    pub(super) fn work(&self) -> usize {
-        self.states.len() + 8
-    }
-
     fn search<T: Fn(VertexId, VertexId, usize) -> u32>(
         &mut self,
         scene: &Scene,
         query: &Query<T>,
+        meter: &mut Meter,
     ) -> Option<State> {
         let mover = query.mover;
         self.states.clear();
         self.open.clear();
         self.closed.clear();
+        meter.charge(8);
         if !query.rules.allow_start(scene.graph.place(mover.position)) {
             return None;
         }
@@ -88,6 +88,7 @@ impl LowLevel {
             if !self.closed.insert((state.vertex, state.time, state.free)) {
                 continue;
             }
+            let known = self.states.len();
             let (from, time) = (scene.graph.place(state.vertex), state.time + 1);
             for vertex in scene.steps(mover, state.vertex, time.into(), state.free) {
                 let to = scene.graph.place(vertex);
@@ -106,6 +107,9 @@ impl LowLevel {
                     self.states.len() as u32,
                 ));
                 self.states.push(State { vertex, time, free, cost, nuisance, parent: index });
+            }
+            if meter.charge(self.states.len() - known) {
+                return None;
             }
         }
         None

@@ -66,6 +66,10 @@ impl PrefixSearch<'_, '_> {
             } else {
                 self.split(node, clash);
                 self.context.count_expansion();
+                // A child may be missing, so the node stays open to keep the tree's bound true.
+                if self.meter.expired() {
+                    self.group.tree.enqueue(node);
+                }
             }
             self.context.take_memory(self.group.tree.bytes() - bytes_before)?;
             if self.meter.charge(self.group.members.len()) {
@@ -134,13 +138,14 @@ impl PrefixSearch<'_, '_> {
             let span =
                 Span::store(&mut tree.bottlenecks, std::iter::repeat_n(None, self.context.horizon + 1));
             let sole = &mut tree.bottlenecks[span.range()];
-            self.meter.charge(self.space.bottlenecks.find(
+            self.space.bottlenecks.find(
                 self.context.scene,
                 mover,
                 &self.space.rules,
                 route.cost,
                 sole,
-            ));
+                self.meter,
+            );
             tree.route_mut(id).bottlenecks = span;
         }
         let sole = &tree.bottlenecks[tree.route(id).bottlenecks.range()];

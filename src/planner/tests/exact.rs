@@ -47,6 +47,24 @@ fn each_horizon_costs_what_brute_force_says() {
 }
 
 #[test]
+fn a_search_that_is_cut_short_claims_no_bound_above_the_optimum() {
+    let mut cut_short = 0;
+    for seed in 0..300 {
+        let (problem, motion) = random_case(seed);
+        let optimum = Oracle::new(&problem, motion).prefix_costs(HORIZONS).pop().unwrap();
+        for (work, plain_search) in (1..12).flat_map(|round| [(600 * round, false), (600 * round, true)]) {
+            let base = settings(Policy::Paper, motion);
+            let mut planner = planner(PlannerSettings { max_horizon: HORIZONS, plain_search, ..base });
+            let report = planner.plan(&problem, &WorkLimit::new(work)).report;
+            cut_short += usize::from(!report.optimal);
+            assert!(report.lower_bound <= optimum, "seed {seed}, work {work}");
+            assert!(!report.optimal || report.prefix_cost == optimum, "seed {seed}, work {work}");
+        }
+    }
+    assert!(cut_short > 100, "the cases are too easy");
+}
+
+#[test]
 fn a_reused_tree_gives_the_cost_of_a_fresh_search_at_each_horizon() {
     for seed in 1000..1200 {
         let (problem, motion) = random_case(seed);

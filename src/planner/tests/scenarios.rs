@@ -194,3 +194,33 @@ fn agents_keep_their_distance_only_while_moves_run_late() {
     let (priced, free) = (followings(30, Vec::new()), followings(30, vec![Part::Spacing]));
     assert!(3 * priced < 2 * free, "{priced} with the price, {free} without");
 }
+
+/// Notes the most work that was done between two looks at the stop condition.
+struct Watchdog(WorkLimit, std::sync::atomic::AtomicU64);
+
+impl Host for Watchdog {
+    fn should_stop(&self, work: u64) -> bool {
+        self.1.fetch_max(work, std::sync::atomic::Ordering::Relaxed);
+        self.0.should_stop(work)
+    }
+
+    fn spent(&self) -> f32 {
+        self.0.spent()
+    }
+}
+
+#[test]
+fn no_search_over_a_long_horizon_runs_far_past_a_stop() {
+    let (aisle, racks) = (".".repeat(91), ".########".repeat(10) + ".");
+    let floor = Floor::new(&Vec::from_iter((0..21).map(|y| if y % 2 == 0 { &*aisle } else { &*racks })));
+    let mut problem = floor.crowd(&mut Rng::with_seed(2), 45);
+    let mut planner = planner(settings(Policy::Auto, MotionRule::Rotation));
+    planner.prepare(&problem, &WorkLimit::new(u64::MAX));
+    let mut longest = 0;
+    for _ in 0..8 {
+        let host = Watchdog(WorkLimit::new(10 * WORK), Default::default());
+        step(&mut planner, &mut problem, &host, |_| false);
+        longest = longest.max(host.1.into_inner());
+    }
+    assert!(longest < WORK, "{longest}");
+}
