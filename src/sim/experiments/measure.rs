@@ -74,7 +74,7 @@ impl Run<'_> {
         let budget = Budget::Time(settings.default_budget);
         let began = Instant::now();
         let mut link = LocalLink::open(&runtime, &world.layout, settings, &roster, budget).await?;
-        let mut log = Log { setup: began.elapsed(), ticks: Vec::new() };
+        let mut log = Log { setup: began.elapsed(), ticks: Vec::new(), all_wait: 0 };
 
         let plans_once = task == Task::FirstTick || (task, method) == (Task::OneShot, Method::Cbs);
         let (mut time_left, mut advance) = (limit.cap().unwrap_or(NO_DEADLINE), Advance::default());
@@ -96,6 +96,9 @@ impl Run<'_> {
                 }
             }
             log.ticks.push((took, command.report));
+            // A fleet that everyone has left has no moves either, and no fallback.
+            log.all_wait +=
+                u64::from(command.report.source == MoveSource::AllWait && command.fallback.is_some());
             if plans_once {
                 return Ok(self.with_cost(command.report.prefix_cost, log.of_search()));
             }
@@ -178,6 +181,7 @@ impl Advance {
 struct Log {
     setup: Duration,
     ticks: Vec<(Duration, Report)>,
+    all_wait: u64,
 }
 
 impl Log {
@@ -193,7 +197,6 @@ impl Log {
         let times: Vec<_> = self.ticks.iter().map(|&(took, _)| millis(took)).collect();
         let [mean_ms, std_ms, p95_ms] = spread(&times)?;
         let reports = || self.ticks.iter().map(|(_, report)| report);
-        let count = |source| reports().filter(|report| report.source == source).count() as u64;
         let searched = reports().filter(|report| report.source != MoveSource::Pibt);
         Some(Ticks {
             mean_ms,
@@ -201,8 +204,8 @@ impl Log {
             p95_ms,
             mean_horizon: searched.map(|report| u64::from(report.horizon)).sum::<u64>() as f64
                 / times.len() as f64,
-            by_pibt: count(MoveSource::Pibt),
-            all_wait: count(MoveSource::AllWait),
+            by_pibt: reports().filter(|report| report.source == MoveSource::Pibt).count() as u64,
+            all_wait: self.all_wait,
         })
     }
 }
