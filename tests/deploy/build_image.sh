@@ -2,8 +2,6 @@
 # Builds the Dockerfile as the image `accbs`, with no engine and no image registry. The base images are stand-ins:
 # Debian 12 from debootstrap, and the same with gcc and the installed Rust toolchain.
 #
-#     tests/deploy/build_image.sh [A CARGO TARGET FOLDER, whose compiled dependencies are used]
-#
 # It needs root, buildah and debootstrap. It keeps the stand-ins for the next time.
 set -euo pipefail
 
@@ -35,7 +33,6 @@ stand_in stand-in-builder ca-certificates,gcc,libc6-dev add_rust
 
 cargo fetch --locked --manifest-path "$checkout/Cargo.toml"
 mounts=(--volume "${CARGO_HOME:-$HOME/.cargo}/registry:/root/.cargo/registry")
-(($# == 0)) || mounts+=(--volume "$(realpath "$1"):/cache")
 # The OCI format has no health check.
 buildah build --format docker --pull-never "${mounts[@]}" --tag accbs \
     --build-arg BUILDER_IMAGE=stand-in-builder --build-arg RUNTIME_IMAGE=stand-in-slim "$checkout"
