@@ -171,6 +171,7 @@ impl PlanningArgs {
             plain_search: self.plain_search,
             tree_memory_bytes: self.tree_memory_bytes,
             seed,
+            ignore_crossings: false,
             without: self.without.clone(),
         };
         // Simulated robots never break down, and a step may take any time on the wall clock.

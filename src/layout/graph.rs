@@ -2,6 +2,9 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
+use std::sync::Arc;
+
+use super::TrafficRules;
 
 /// A vertex of one [`Graph`], numbered densely from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -77,6 +80,7 @@ pub struct Graph {
     first_in: Vec<u32>,
     places: Vec<VertexId>,
     has_zones: bool,
+    rules: Arc<TrafficRules>,
     fingerprint: u64,
 }
 
@@ -97,7 +101,7 @@ impl Graph {
         edges.sort_unstable_by_key(|edge| (edge.source, edge.target, edge.travel_time.to_bits()));
         edges.dedup_by_key(|edge| (edge.source, edge.target));
         let places = (0..points.len() as u32).map(VertexId).collect();
-        Ok(Self::assemble(points, edges, places))
+        Ok(Self::assemble(points, edges, places, Arc::default()))
     }
 
     /// The same graph with exclusive zones: at most one agent may be inside each.
@@ -123,17 +127,32 @@ impl Graph {
         for index in 0..places.len() {
             places[index] = root(&mut places, VertexId(index as u32));
         }
-        Ok(Self::assemble(self.points, self.edges, places))
+        let mut rules = self.rules;
+        let no_parking = &mut Arc::make_mut(&mut rules).no_parking;
+        no_parking.extend(zones.iter().flat_map(Z::as_ref));
+        no_parking.sort_unstable();
+        no_parking.dedup();
+        Ok(Self::assemble(self.points, self.edges, places, rules))
+    }
+
+    /// The same graph with these rules in place of its own. They must name only its vertices.
+    pub(crate) fn with_rules(self, rules: TrafficRules) -> Self {
+        Self::assemble(self.points, self.edges, self.places, Arc::new(rules))
     }
 
     /// The same vertices and zones with only the edges that `keep` accepts.
     #[must_use]
     pub fn filter_edges(&self, keep: impl FnMut(&Edge) -> bool) -> Self {
         let edges = self.edges.iter().copied().filter(keep).collect();
-        Self::assemble(self.points.clone(), edges, self.places.clone())
+        Self::assemble(self.points.clone(), edges, self.places.clone(), Arc::clone(&self.rules))
     }
 
-    fn assemble(points: Vec<[f32; 2]>, edges: Vec<Edge>, places: Vec<VertexId>) -> Self {
+    fn assemble(
+        points: Vec<[f32; 2]>,
+        edges: Vec<Edge>,
+        places: Vec<VertexId>,
+        rules: Arc<TrafficRules>,
+    ) -> Self {
         let first_out = offsets(points.len(), edges.iter().map(|edge| edge.source));
         let first_in = offsets(points.len(), edges.iter().map(|edge| edge.target));
         let mut incoming = vec![0; edges.len()];
@@ -148,7 +167,9 @@ impl Graph {
         for (point, place) in points.iter().zip(&places) {
             [point[0].to_bits(), point[1].to_bits(), place.0].hash(&mut hasher);
         }
+        rules.hash(&mut hasher);
         Self {
+            rules,
             targets: edges.iter().map(|edge| edge.target).collect(),
             has_zones: places.iter().enumerate().any(|(index, place)| place.index() != index),
             fingerprint: hasher.finish(),
@@ -197,6 +218,10 @@ impl Graph {
     #[inline]
     pub fn place(&self, vertex: VertexId) -> VertexId {
         if self.has_zones { self.places[vertex.index()] } else { vertex }
+    }
+
+    pub(crate) fn rules(&self) -> &TrafficRules {
+        &self.rules
     }
 
     pub(crate) fn point(&self, vertex: VertexId) -> [f32; 2] {

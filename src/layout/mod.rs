@@ -17,6 +17,7 @@ mod rows;
 pub(crate) mod survey;
 mod svg;
 mod text;
+mod traffic;
 
 pub use builder::{EdgeOptions, LayoutBuilder};
 pub use distance::DistanceCache;
@@ -30,3 +31,4 @@ pub use location::{Cell, Location, LocationError};
 pub use model::Layout;
 pub use regions::Region;
 pub(crate) use text::decode_text;
+pub(crate) use traffic::{Section, SectionKind, TrafficRules};

@@ -59,6 +59,8 @@ pub struct PlannerSettings {
     pub tree_memory_bytes: usize,
     /// Seeds every random choice.
     pub seed: u64,
+    /// Whether agents may drive at once on lanes that cross. By default they take turns.
+    pub ignore_crossings: bool,
     /// Parts to leave out, to measure what each earns. Not for production.
     pub(crate) without: Vec<Part>,
 }
@@ -82,6 +84,7 @@ impl Default for PlannerSettings {
             plain_search: false,
             tree_memory_bytes: 256 << 20,
             seed: 0,
+            ignore_crossings: false,
             without: Vec::new(),
         }
     }

@@ -88,6 +88,7 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
         plain_search: given.plain_search.unwrap_or(defaults.plain_search),
         tree_memory_bytes: tree_memory.map_or(defaults.tree_memory_bytes, |mib| (mib as usize) << 20),
         seed: given.seed.unwrap_or(defaults.seed),
+        ignore_crossings: false,
         without: Vec::new(),
     };
     let default_budget = read_budget("default_budget", given.default_budget, api.max_budget)?;
