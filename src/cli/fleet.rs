@@ -144,7 +144,7 @@ fn word(enum_value: &str, prefix: &str) -> String {
 fn location(location: Option<&pb::Location>) -> String {
     match location.and_then(|location| location.kind.as_ref()) {
         Some(pb::location::Kind::Cell(cell)) => format!("({}, {})", cell.x(), cell.y()),
-        Some(pb::location::Kind::Name(name)) => name.clone(),
+        Some(pb::location::Kind::Name(name) | pb::location::Kind::Station(name)) => name.clone(),
         None => "-".to_owned(),
     }
 }

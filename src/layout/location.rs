@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::VertexId;
 use super::error::quote;
 
 /// A cell of a grid, counted from 0 at the top left.
@@ -25,8 +26,18 @@ impl fmt::Display for Cell {
 pub enum Location {
     /// A cell of a grid.
     Cell(Cell),
-    /// The name of a vertex, or of a station that has one vertex.
+    /// The name of a vertex, or of a station if no vertex has it.
     Name(String),
+    /// The name of a station. One of several vertices can only be a goal.
+    Station(String),
+}
+
+/// Where a goal is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Destination {
+    Vertex(VertexId),
+    /// A station of several vertices, by its index in [`Layout::stations`](super::Layout::stations).
+    Station(u32),
 }
 
 impl Location {
@@ -39,13 +50,18 @@ impl Location {
     pub fn name(name: impl Into<String>) -> Self {
         Self::Name(name.into())
     }
+
+    /// The station with this name.
+    pub fn station(name: impl Into<String>) -> Self {
+        Self::Station(name.into())
+    }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Cell(cell) => cell.fmt(f),
-            Self::Name(name) => f.write_str(&quote(name)),
+            Self::Name(name) | Self::Station(name) => f.write_str(&quote(name)),
         }
     }
 }
@@ -88,6 +104,9 @@ pub enum LocationError {
     /// A name was given where vertices are cells.
     #[error("unknown name {}: this layout is a grid, so give a cell", quote(.0))]
     NotAGraph(String),
+    /// No station has this name.
+    #[error("unknown station {}: the layout has no such station", quote(.0))]
+    UnknownStation(String),
 }
 
 fn swap_hint(swapped_is_free: bool) -> &'static str {

@@ -27,6 +27,7 @@ pub use formats::{Format, Import, LayoutFile};
 pub use graph::{Edge, Graph, GraphError, VertexId};
 pub(crate) use grid::Frame;
 pub use grid::Grid;
+pub(crate) use location::Destination;
 pub use location::{Cell, Location, LocationError};
 pub use model::Layout;
 pub use regions::Region;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::builder::cost;
 use super::names::Names;
 use super::regions::{Region, Regions};
-use super::{Graph, Grid, LayoutError, Location, LocationError, VertexId};
+use super::{Destination, Graph, Grid, LayoutError, Location, LocationError, VertexId};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Named {
@@ -141,22 +141,38 @@ impl Layout {
 
     /// The vertex at a location. A vertex's name counts before a station's.
     pub fn resolve(&self, location: &Location) -> Result<VertexId, LocationError> {
+        match self.resolve_goal(location)? {
+            Destination::Vertex(vertex) => Ok(vertex),
+            Destination::Station(index) => {
+                Err(LocationError::AmbiguousStation(self.stations()[index as usize].name.clone()))
+            }
+        }
+    }
+
+    /// Like [`Self::resolve`], but a station may have several vertices.
+    pub(crate) fn resolve_goal(&self, location: &Location) -> Result<Destination, LocationError> {
         match (&self.shape, location) {
-            (Shape::Grid(grid), Location::Cell(cell)) => grid.resolve(*cell),
+            (_, Location::Station(name)) => self.station(name, LocationError::UnknownStation),
+            (Shape::Grid(grid), Location::Cell(cell)) => grid.resolve(*cell).map(Destination::Vertex),
             (Shape::Named(_), Location::Cell(cell)) => Err(LocationError::NotAGrid(*cell)),
             (Shape::Grid(_), Location::Name(name)) => self.station(name, LocationError::NotAGraph),
             (Shape::Named(named), Location::Name(name)) => match named.names.number(name) {
-                Some(number) => Ok(VertexId::new(number)),
+                Some(number) => Ok(Destination::Vertex(VertexId::new(number))),
                 None => self.station(name, LocationError::UnknownName),
             },
         }
     }
 
-    fn station(&self, name: &str, unknown: fn(String) -> LocationError) -> Result<VertexId, LocationError> {
-        match self.stations.get(name).ok_or_else(|| unknown(name.to_owned()))?.vertices[..] {
-            [vertex] => Ok(vertex),
-            _ => Err(LocationError::AmbiguousStation(name.to_owned())),
-        }
+    fn station(
+        &self,
+        name: &str,
+        unknown: fn(String) -> LocationError,
+    ) -> Result<Destination, LocationError> {
+        let index = self.stations.find(name).ok_or_else(|| unknown(name.to_owned()))?;
+        Ok(match self.stations()[index].vertices[..] {
+            [vertex] => Destination::Vertex(vertex),
+            _ => Destination::Station(index as u32),
+        })
     }
 
     /// The cell or the name of a vertex.
@@ -171,7 +187,7 @@ impl Layout {
     pub(crate) fn label(&self, vertex: VertexId) -> String {
         match self.location(vertex) {
             Location::Cell(cell) => cell.to_string(),
-            Location::Name(name) => name,
+            Location::Name(name) | Location::Station(name) => name,
         }
     }
 

@@ -65,9 +65,9 @@ impl Regions {
         }
     }
 
-    /// The region with this name, whichever way its accents are written.
-    pub(super) fn get(&self, name: &str) -> Option<&Region> {
-        self.place(name).or_else(|| self.place(&compose(name))).map(|place| &self.list[place])
+    /// The place in `list` of the region with this name, whichever way its accents are written.
+    pub(super) fn find(&self, name: &str) -> Option<usize> {
+        self.place(name).or_else(|| self.place(&compose(name)))
     }
 
     fn place(&self, name: &str) -> Option<usize> {

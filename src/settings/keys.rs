@@ -85,5 +85,6 @@ pub(crate) const KEYS: &[Key] = &[
         "The fleets' default: split first on conflicts that must raise the cost; auto is yes unless the search is plain",
     ),
     key("plain-search", "false", "The fleets' default: turn off every speed-up of the search"),
+    key("ignore-crossings", "false", "The fleets' default: let agents drive at once on lanes that cross"),
     key("tree-memory-mib", "256", "The default and the limit for the constraint trees of one fleet's tick"),
 ];

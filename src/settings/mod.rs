@@ -65,6 +65,7 @@ impl Settings {
             max_horizon: merged.get("max_horizon", parse::horizon)?,
             prioritize_conflicts: merged.get("prioritize_conflicts", parse::switch_or_auto)?,
             plain_search: merged.get("plain_search", parse::switch)?,
+            ignore_crossings: merged.get("ignore_crossings", parse::switch)?,
             tree_memory_bytes: merged.get("tree_memory_mib", parse::mebibytes)?,
             ..PlannerSettings::default()
         };

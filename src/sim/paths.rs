@@ -29,7 +29,9 @@ impl PathWriter {
             let comma = if index == 0 { "" } else { "," };
             match world.layout.location(robot.position) {
                 Location::Cell(cell) => write!(self.file, "{comma}({},{})", cell.x, cell.y)?,
-                Location::Name(name) => write!(self.file, "{comma}{}", serde_json::Value::String(name))?,
+                Location::Name(name) | Location::Station(name) => {
+                    write!(self.file, "{comma}{}", serde_json::Value::String(name))?
+                }
             }
         }
         writeln!(self.file)?;

@@ -12,6 +12,7 @@ impl From<Location> for pb::Location {
         let kind = match location {
             Location::Cell(cell) => Kind::Cell(pb::Cell { x: Some(cell.x as i32), y: Some(cell.y as i32) }),
             Location::Name(name) => Kind::Name(name),
+            Location::Station(name) => Kind::Station(name),
         };
         Self { kind: Some(kind) }
     }
@@ -24,6 +25,7 @@ pub(super) fn write_vertex(layout: &Layout, vertex: VertexId) -> Option<pb::Loca
 pub(super) fn read_location(field: &str, location: Option<pb::Location>) -> Result<Location, RequestError> {
     match location.and_then(|location| location.kind).ok_or_else(|| RequestError::missing(field))? {
         Kind::Name(name) => Ok(Location::Name(name)),
+        Kind::Station(name) => Ok(Location::Station(name)),
         Kind::Cell(cell) => {
             let x = cell.x.ok_or_else(|| RequestError::missing("cell.x").within(field))?;
             let y = cell.y.ok_or_else(|| RequestError::missing("cell.y").within(field))?;
@@ -43,6 +45,15 @@ pub(crate) fn read_vertex(
     location: Option<pb::Location>,
 ) -> Result<VertexId, RequestError> {
     crate::fleet::locate(layout, field, &read_location(field, location)?)
+}
+
+fn read_vertices(
+    layout: &Layout,
+    field: &str,
+    locations: Vec<pb::Location>,
+) -> Result<Vec<VertexId>, RequestError> {
+    let vertex = |(number, location)| read_vertex(layout, &format!("{field}[{number}]"), Some(location));
+    locations.into_iter().enumerate().map(vertex).collect()
 }
 
 fn refuse(field: &str) -> impl Fn(LayoutError) -> RequestError {
@@ -68,6 +79,10 @@ pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNote
             layout
         }
     };
+    let stations = each("stations", message.stations, |station| {
+        Ok(Region::new(station.name, read_vertices(&layout, "vertices", station.vertices)?))
+    })?;
+    let layout = layout.with_stations(stations).map_err(refuse("stations"))?;
     let costs = each("lane_costs", message.lane_costs, |lane| {
         Ok((
             read_vertex(&layout, "source", lane.source)?,
@@ -76,10 +91,7 @@ pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNote
         ))
     })?;
     let zones = each("exclusive_zones", message.exclusive_zones, |zone| {
-        let vertices = zone.vertices.into_iter().enumerate();
-        let vertices = vertices
-            .map(|(number, vertex)| read_vertex(&layout, &format!("vertices[{number}]"), Some(vertex)));
-        Ok(Region::new(zone.name, vertices.collect::<Result<_, _>>()?))
+        Ok(Region::new(zone.name, read_vertices(&layout, "vertices", zone.vertices)?))
     })?;
     let layout = layout.with_zones(zones).map_err(refuse("exclusive_zones"))?;
     Ok((layout.with_lane_costs(costs).map_err(refuse("lane_costs"))?, notes))

@@ -88,7 +88,7 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
         plain_search: given.plain_search.unwrap_or(defaults.plain_search),
         tree_memory_bytes: tree_memory.map_or(defaults.tree_memory_bytes, |mib| (mib as usize) << 20),
         seed: given.seed.unwrap_or(defaults.seed),
-        ignore_crossings: false,
+        ignore_crossings: given.ignore_crossings.unwrap_or(defaults.ignore_crossings),
         without: Vec::new(),
     };
     let default_budget = read_budget("default_budget", given.default_budget, api.max_budget)?;
@@ -122,6 +122,7 @@ impl From<&FleetSettings> for pb::FleetSettings {
             drive_mode: pb::DriveMode::from(driving.mode).into(),
             release_length: Some(driving.release_length),
             hold_after: write_duration(driving.hold_after),
+            ignore_crossings: Some(planner.ignore_crossings),
         }
     }
 }

@@ -77,10 +77,11 @@ fn graph(value: Value<'_>) -> Result<Layout, LayoutError> {
 }
 
 fn vertex(layout: &Layout, value: Value<'_>) -> Result<VertexId, LayoutError> {
-    let location = match (value.get("cell")?, value.get("name")?) {
-        (Some(cell), None) => Location::cell(cell.require("x")?.whole()?, cell.require("y")?.whole()?),
-        (None, Some(name)) => Location::name(name.text()?),
-        _ => return Err(value.error("a location needs one of `cell` and `name`")),
+    let location = match (value.get("cell")?, value.get("name")?, value.get("station")?) {
+        (Some(cell), None, None) => Location::cell(cell.require("x")?.whole()?, cell.require("y")?.whole()?),
+        (None, Some(name), None) => Location::name(name.text()?),
+        (None, None, Some(name)) => Location::station(name.text()?),
+        _ => return Err(value.error("a location needs one of `cell`, `name` and `station`")),
     };
     layout.resolve(&location).map_err(|error| value.error(error))
 }
@@ -164,6 +165,7 @@ impl Layout {
         match self.location(vertex) {
             Location::Cell(cell) => json!({ "cell": { "x": cell.x, "y": cell.y } }),
             Location::Name(name) => json!({ "name": name }),
+            Location::Station(name) => json!({ "station": name }),
         }
     }
 }

@@ -27,6 +27,8 @@ struct StoredSettings {
     drive_mode: StoredDriveMode,
     release_length: u32,
     hold_after: Duration,
+    #[serde(default)]
+    ignore_crossings: bool,
 }
 
 pub(crate) fn encode(
@@ -44,6 +46,7 @@ pub(crate) fn encode(
         drive_mode: driving.mode.into(),
         release_length: driving.release_length,
         hold_after: driving.hold_after,
+        ignore_crossings: planner.ignore_crossings,
     })
 }
 
@@ -62,6 +65,7 @@ pub(crate) fn decode(text: &str) -> Result<FleetSettings, Fault> {
         plain_search: stored.plain_search,
         tree_memory_bytes: stored.tree_memory_bytes,
         seed: stored.seed,
+        ignore_crossings: stored.ignore_crossings,
         ..PlannerSettings::default()
     };
     let StoredSettings { default_budget, drive_mode, release_length, hold_after, .. } = stored;

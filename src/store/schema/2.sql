@@ -1,0 +1,3 @@
+-- Format 2. The tables stay, and their JSON gains fields that format 1 lacks and its readers refuse:
+-- curves, zones of lanes and places without waiting in a layout, `ignore_crossings`, and station goals.
+-- Each is optional, so a row of format 1 is a row of format 2.
