@@ -6,6 +6,7 @@ pub mod cli;
 mod fleet;
 mod grpc;
 pub mod layout;
+mod motion;
 pub mod planner;
 mod runtime;
 mod settings;

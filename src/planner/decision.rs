@@ -2,6 +2,7 @@
 
 use super::{AgentKey, Problem};
 use crate::layout::VertexId;
+use crate::motion::Pose;
 
 /// A joint move, with the report that explains it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,9 +17,18 @@ pub struct Decision {
     pub routes: Vec<Vec<VertexId>>,
     /// How the move came about.
     pub report: Report,
+    /// The pose on each target. Empty if each waits as it is, or is in the plain pose of its target.
+    pub(crate) poses: Vec<Pose>,
 }
 
 impl Decision {
+    /// The pose in which the agent with this index in `problem` ends the tick.
+    pub(crate) fn pose(&self, problem: &Problem, index: usize) -> Pose {
+        let (agent, target) = (&problem.agents[index], self.targets[index]);
+        let unmoved = agent.pose.filter(|_| target == agent.position);
+        self.poses.get(index).copied().or(unmoved).unwrap_or(Pose::at(target))
+    }
+
     /// The move that is always safe: nobody moves.
     pub fn all_wait(problem: &Problem) -> Self {
         Self { targets: problem.agents.iter().map(|agent| agent.position).collect(), ..Self::default() }

@@ -21,9 +21,10 @@ mod tick;
 
 use std::sync::Arc;
 
+pub use crate::motion::MotionRule;
 pub use decision::{Decision, MoveSource, Report, Trouble};
 pub use host::{Deadline, Host, WorkLimit};
-pub use problem::{Agent, AgentKey, Goal, MotionRule, Problem};
+pub use problem::{Agent, AgentKey, Goal, Problem};
 pub(crate) use settings::Part;
 pub use settings::{PlannerSettings, Policy};
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::layout::{Graph, VertexId};
+use crate::motion::{Action, Model, Overlay, Pose};
 
 /// Names one agent from tick to tick, so that its plan is kept while others come and go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -44,26 +45,17 @@ pub struct Agent {
     pub pinned_ticks: u32,
     /// Its urgency: 0 is normal, and a higher number goes first.
     pub priority: u32,
+    /// Its pose on `position`. Without one, the planner goes by the move that it gave last.
+    pub(crate) pose: Option<Pose>,
+    /// A [station](Model::station) of which any vertex will do in place of the goal's.
+    pub(crate) station: Option<u32>,
 }
 
 impl Agent {
     /// An agent of normal priority that is free to move.
     pub fn new(key: AgentKey, position: VertexId, goal: Goal) -> Self {
-        Self { key, position, goal, pinned_ticks: 0, priority: 0 }
+        Self { key, position, goal, pinned_ticks: 0, priority: 0, pose: None, station: None }
     }
-}
-
-/// Which joint moves are allowed, beyond "no shared place and no swap".
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MotionRule {
-    /// The paper's rule: an agent may follow another, and a closed cycle may move at once.
-    #[default]
-    Rotation,
-    /// An agent may enter a place that another leaves in the same tick, but no cycle may close.
-    Following,
-    /// An agent may enter only a place that is empty at the start of the tick.
-    Vacant,
 }
 
 /// One tick's question.
@@ -73,8 +65,8 @@ pub enum MotionRule {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Problem {
-    /// The floor as it is now. Vertex numbers keep their meaning from tick to tick. Another graph
-    /// means other distance tables, so remove edges only for obstacles that last.
+    /// The floor. Vertex numbers keep their meaning from tick to tick. Another graph means other
+    /// distance tables, so remove edges only for obstacles that last.
     pub graph: Arc<Graph>,
     /// The agents, in any order.
     pub agents: Vec<Agent>,
@@ -84,11 +76,32 @@ pub struct Problem {
     pub wants_routes: bool,
     /// The agents whose routes it should carry in any case, sorted. The others' routes are then empty.
     pub(crate) followed: Vec<AgentKey>,
+    /// The model of `graph`, where the caller has one. Poses and overlays are in its terms.
+    pub(crate) model: Option<Arc<Model>>,
+    /// What stays closed until further notice. Routes go round it, and a goal behind it is out of reach.
+    pub(crate) overlay: Arc<Overlay>,
+    /// What agents that are not planned may be doing. Like `blocked`, it is expected to clear soon.
+    pub(crate) obstacles: Vec<Action>,
+    /// Forbids rotation in this tick, whatever the settings allow.
+    pub(crate) forbids_rotation: bool,
+    /// Asks for the routes alone. Everyone waits, and the tick does not count as one without progress.
+    pub(crate) is_preview: bool,
 }
 
 impl Problem {
     /// A problem with nothing blocked.
     pub fn new(graph: Arc<Graph>, agents: Vec<Agent>) -> Self {
-        Self { graph, agents, blocked: Vec::new(), wants_routes: false, followed: Vec::new() }
+        Self {
+            graph,
+            agents,
+            blocked: Vec::new(),
+            wants_routes: false,
+            followed: Vec::new(),
+            model: None,
+            overlay: Arc::default(),
+            obstacles: Vec::new(),
+            forbids_rotation: false,
+            is_preview: false,
+        }
     }
 }

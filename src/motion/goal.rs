@@ -1,0 +1,65 @@
+//! A goal as a set of poses.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+use smallvec::SmallVec;
+
+use super::{Action, Model, Pose};
+use crate::layout::VertexId;
+
+/// The poses in which an agent has reached its goal. Any of them will do.
+#[derive(Clone, Debug)]
+pub(crate) struct GoalSet {
+    /// Sorted.
+    poses: SmallVec<[Pose; 2]>,
+    /// The patches where nobody waits that it lies in.
+    patches: SmallVec<[u32; 1]>,
+    key: u64,
+}
+
+impl GoalSet {
+    /// At rest on any of `vertices`.
+    pub fn new(model: &Model, vertices: &[VertexId]) -> Self {
+        let poses = vertices.iter().flat_map(|&vertex| model.poses_at(vertex));
+        Self::of(model, poses.filter(|&pose| !model.is_passing(pose)).collect())
+    }
+
+    /// Wherever an idle agent may be left, next to where it may not.
+    pub fn parking(model: &Model) -> Self {
+        let moves = (0..model.graph.edges().len()).map(|edge| model.action(edge));
+        let ways_out = moves.filter(|action| !model.may_park(action.from) && model.may_park(action.to));
+        Self::of(model, ways_out.map(|action| action.to).collect())
+    }
+
+    fn of(model: &Model, mut poses: SmallVec<[Pose; 2]>) -> Self {
+        poses.sort_unstable();
+        poses.dedup();
+        let key = match poses[..] {
+            [pose] => pose.index() as u64,
+            _ => BuildHasherDefault::<DefaultHasher>::new().hash_one(&poses) | 1 << 63,
+        };
+        Self { patches: poses.iter().filter_map(|&pose| model.stops_in(pose)).collect(), poses, key }
+    }
+
+    pub fn poses(&self) -> &[Pose] {
+        &self.poses
+    }
+
+    #[inline]
+    pub fn contains(&self, pose: Pose) -> bool {
+        self.key == pose.index() as u64 || (self.key >> 63 == 1 && self.poses.binary_search(&pose).is_ok())
+    }
+
+    /// Equal for equal sets.
+    pub fn key(&self) -> u64 {
+        self.key
+    }
+
+    /// Whether an agent bound for `goal` may make this move. Only a goal is a reason to stop in a patch.
+    #[inline]
+    pub(super) fn excuses(goal: Option<&Self>, model: &Model, action: Action) -> bool {
+        model.stops_in(action.to).is_none_or(|patch| {
+            model.stops_in(action.from).is_some() || goal.is_some_and(|goal| goal.patches.contains(&patch))
+        })
+    }
+}

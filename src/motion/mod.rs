@@ -1,0 +1,25 @@
+//! What an agent can do on a floor, and what that clashes with. Every search asks here.
+//!
+//! A [`Model`] is built once from a graph and its traffic rules. It has the [`Pose`]s, the [`Action`]s
+//! between them, and the places that each takes up. An [`Overlay`] says which actions are closed for
+//! now, and a [`Floor`] is the two together. [`Floor::actions`] is the one successor function, and
+//! [`Floor::conflict`] the one conflict test.
+
+mod claim;
+mod floor;
+mod goal;
+mod lists;
+mod model;
+mod overlay;
+mod poses;
+#[cfg(test)]
+pub(crate) mod tests;
+mod topology;
+
+pub use claim::MotionRule;
+pub(crate) use claim::{Claim, Conflict, Place, Transit};
+pub(crate) use floor::Floor;
+pub(crate) use goal::GoalSet;
+pub(crate) use model::{Action, Model, Pose};
+pub(crate) use overlay::Overlay;
+pub(crate) use topology::Parts;

@@ -1,0 +1,255 @@
+//! The poses of a floor, the moves between them, and what each takes up. It never changes.
+
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::lists::Lists;
+use super::poses::{self, Stance};
+use super::topology::Topology;
+use super::{Claim, Place, Transit};
+use crate::layout::{Graph, Layout, VertexId};
+
+/// Where an agent can be between two steps: a vertex, and what else decides its actions from there.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Pose(u32);
+
+impl Pose {
+    /// On `vertex`, with nothing known of how it came there. These poses are numbered as the vertices are.
+    #[inline]
+    pub const fn at(vertex: VertexId) -> Self {
+        Self(vertex.index() as u32)
+    }
+
+    #[inline]
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// Its vertex in the graph of poses, of which [`Self::at`] is the inverse.
+    #[inline]
+    pub(super) const fn node(self) -> VertexId {
+        VertexId::new(self.0)
+    }
+}
+
+/// What an agent does in one step: a wait, or a move to the next pose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Action {
+    pub from: Pose,
+    pub to: Pose,
+}
+
+impl Action {
+    #[inline]
+    pub const fn wait(pose: Pose) -> Self {
+        Self { from: pose, to: pose }
+    }
+
+    #[inline]
+    pub fn is_wait(self) -> bool {
+        self.from == self.to
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Model {
+    lanes: Arc<Graph>,
+    /// A vertex for each pose and an edge for each move. Without traffic rules it is `lanes` itself.
+    pub(super) graph: Arc<Graph>,
+    /// By pose, as are `places` and `may_park`. Each is empty where no pose differs from the default.
+    stances: Vec<Stance>,
+    places: Vec<Place>,
+    may_park: Vec<bool>,
+    /// By the place that they stand on.
+    poses_on: Lists<Pose>,
+    /// By pose, and by move.
+    pose_claims: Lists<Claim>,
+    move_claims: Lists<Claim>,
+    /// By section: the moves that claim it.
+    claimants: Lists<u32>,
+    section_count: usize,
+    /// The vertices of each station that has several, by its index in the layout.
+    stations: FxHashMap<u32, Box<[VertexId]>>,
+    topology: OnceLock<Topology>,
+}
+
+impl Model {
+    pub fn new(lanes: Arc<Graph>, ignore_crossings: bool) -> Self {
+        let poses::Poses { graph, stances, pose_claims, move_claims, section_count } =
+            poses::build(&lanes, ignore_crossings);
+        let vertex = |pose: VertexId| stances.get(pose.index()).map_or(pose, |stance| stance.vertex);
+        let place = |pose| Place::new(lanes.place(vertex(pose)).index());
+        let (mut places, mut may_park) = (Vec::new(), Vec::new());
+        if graph.vertices().any(|pose| place(pose).index() != pose.index()) {
+            places.extend(graph.vertices().map(place));
+        }
+        let barred = [&lanes.rules().no_parking, &lanes.rules().no_waiting];
+        if barred.iter().any(|vertices| !vertices.is_empty()) {
+            let is_free = |pose| barred.iter().all(|vertices| vertices.binary_search(&vertex(pose)).is_err());
+            may_park.extend(graph.vertices().map(is_free));
+        }
+        let poses_on =
+            places.iter().zip(graph.vertices()).map(|(place, pose)| (place.index(), Pose::at(pose)));
+        let claimants = (0..if section_count == 0 { 0 } else { graph.edges().len() }).flat_map(|edge| {
+            let section = |claim: &Claim| claim.place.index() - lanes.vertex_count();
+            move_claims.get(edge).iter().map(move |claim| (section(claim), edge as u32))
+        });
+        Self {
+            poses_on: Lists::grouped(poses_on.collect()),
+            claimants: Lists::grouped(claimants.collect()),
+            stations: FxHashMap::default(),
+            topology: OnceLock::new(),
+            lanes,
+            graph,
+            stances,
+            places,
+            may_park,
+            pose_claims,
+            move_claims,
+            section_count,
+        }
+    }
+
+    /// Of the whole layout, with its stations. Its locked lanes are for an overlay to close.
+    pub fn of_layout(layout: &Layout, ignore_crossings: bool) -> Self {
+        let stations = (0..).zip(layout.stations()).filter(|(_, station)| station.vertices.len() > 1);
+        let stations = stations.map(|(index, station)| (index, station.vertices[..].into())).collect();
+        Self { stations, ..Self::new(Arc::clone(layout.graph()), ignore_crossings) }
+    }
+
+    /// The graph that it was built from.
+    pub fn lanes(&self) -> &Arc<Graph> {
+        &self.lanes
+    }
+
+    pub fn pose_count(&self) -> usize {
+        self.graph.vertex_count()
+    }
+
+    pub fn poses(&self) -> impl Iterator<Item = Pose> + use<> {
+        self.graph.vertices().map(Pose::at)
+    }
+
+    pub fn place_count(&self) -> usize {
+        self.lanes.vertex_count() + self.section_count
+    }
+
+    #[inline]
+    pub fn has_sections(&self) -> bool {
+        self.section_count > 0
+    }
+
+    #[inline]
+    pub fn vertex(&self, pose: Pose) -> VertexId {
+        self.stances.get(pose.index()).map_or(pose.node(), |stance| stance.vertex)
+    }
+
+    /// The place that it stands on.
+    #[inline]
+    pub fn place(&self, pose: Pose) -> Place {
+        self.places.get(pose.index()).copied().unwrap_or(Place::new(pose.index()))
+    }
+
+    #[inline]
+    pub fn transit(&self, action: Action) -> Transit {
+        Transit { from: self.place(action.from), to: self.place(action.to) }
+    }
+
+    /// The sections that an action holds, sorted. Those of a move include those of both its ends.
+    #[inline]
+    pub fn claims(&self, action: Action) -> &[Claim] {
+        if !self.has_sections() {
+            return &[];
+        }
+        match self.edge(action) {
+            Some(edge) => self.move_claims.get(edge),
+            None => self.pose_claims.get(action.to.index()),
+        }
+    }
+
+    /// The number of a move, by which its cost is listed. A wait has none.
+    #[inline]
+    pub fn edge(&self, action: Action) -> Option<usize> {
+        self.graph.edge_index(action.from.node(), action.to.node())
+    }
+
+    /// The move with this number.
+    pub fn action(&self, edge: usize) -> Action {
+        let edge = &self.graph.edges()[edge];
+        Action { from: Pose::at(edge.source), to: Pose::at(edge.target) }
+    }
+
+    /// Whether an agent in this pose is passing a place where nobody waits, and holds its way out.
+    #[inline]
+    pub fn is_passing(&self, pose: Pose) -> bool {
+        self.exit(pose).is_some()
+    }
+
+    #[inline]
+    pub(super) fn exit(&self, pose: Pose) -> Option<VertexId> {
+        self.stances.get(pose.index())?.exit
+    }
+
+    /// The patch of places where nobody waits on which an agent in this pose has come to stop.
+    #[inline]
+    pub(super) fn stops_in(&self, pose: Pose) -> Option<u32> {
+        self.stances.get(pose.index()).filter(|stance| stance.exit.is_none())?.patch
+    }
+
+    /// Whether an idle agent may be left in this pose.
+    #[inline]
+    pub fn may_park(&self, pose: Pose) -> bool {
+        self.may_park.get(pose.index()).is_none_or(|&may| may)
+    }
+
+    /// Empty unless the layout has such a station, of several vertices.
+    pub fn station(&self, index: u32) -> &[VertexId] {
+        self.stations.get(&index).map_or(&[], |vertices| vertices)
+    }
+
+    pub(super) fn poses_on(&self, place: Place) -> impl Iterator<Item = Pose> {
+        let sole = self.places.is_empty().then_some(Pose(place.index() as u32));
+        self.poses_on.get(place.index()).iter().copied().chain(sole)
+    }
+
+    pub(super) fn poses_at(&self, vertex: VertexId) -> impl Iterator<Item = Pose> {
+        self.poses_on(self.place(Pose::at(vertex))).filter(move |&pose| self.vertex(pose) == vertex)
+    }
+
+    pub(super) fn claimants(&self, section: Place) -> impl Iterator<Item = usize> {
+        self.claimants.get(section.index() - self.lanes.vertex_count()).iter().map(|&edge| edge as usize)
+    }
+
+    pub(super) fn topology(&self) -> &Topology {
+        self.topology.get_or_init(|| Topology::new(&self.lanes))
+    }
+
+    /// Whether the only way out of this pose is the way in.
+    pub fn is_in_dead_end(&self, pose: Pose) -> bool {
+        self.topology().dead_ends[self.vertex(pose).index()]
+    }
+
+    /// Makes the poses of a fleet fit together, as far as that can be done without moving anyone. An
+    /// agent that turns up in a convoy, or on another's way out, voids what was known of them all.
+    pub fn settle(&self, poses: &mut [Pose]) {
+        while poses.iter().any(|&pose| pose != Pose::at(self.vertex(pose))) {
+            let mut first = FxHashMap::default();
+            let mut contested = FxHashSet::default();
+            for &claim in poses.iter().flat_map(|pose| self.pose_claims.get(pose.index())) {
+                if first.insert(claim.place, claim).is_some_and(|other| claim.excludes(other)) {
+                    contested.insert(claim.place);
+                }
+            }
+            let mut has_changed = false;
+            for pose in &mut *poses {
+                if self.pose_claims.get(pose.index()).iter().any(|claim| contested.contains(&claim.place)) {
+                    has_changed |= std::mem::replace(pose, Pose::at(self.vertex(*pose))) != *pose;
+                }
+            }
+            if !has_changed {
+                return;
+            }
+        }
+    }
+}

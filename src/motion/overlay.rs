@@ -1,0 +1,116 @@
+//! What is closed or held for now, over a model that does not change.
+
+use std::collections::VecDeque;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Action, Model, Pose};
+use crate::layout::VertexId;
+
+/// The moves that nobody may make.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Overlay {
+    /// A bit for each move, or nothing while none is closed.
+    closed: Vec<u64>,
+    /// Whether it may bar the way back from a move that it allows.
+    pub(super) is_one_way: bool,
+}
+
+impl Overlay {
+    /// Closes these lanes, and the ways into these vertices. An agent on one may take a shortest way out.
+    pub fn of_closures(model: &Model, vertices: &[VertexId], lanes: &[(VertexId, VertexId)]) -> Self {
+        let (graph, mut overlay) = (model.lanes(), Self::default());
+        let lanes: FxHashSet<_> = lanes.iter().copied().collect();
+        let mut depths: FxHashMap<_, _> = vertices.iter().map(|&vertex| (vertex, u32::MAX)).collect();
+        let around = vertices.iter().flat_map(|&vertex| graph.successors(vertex));
+        let mut queue: VecDeque<_> =
+            around.filter(|exit| !depths.contains_key(exit)).map(|&at| (at, 0)).collect();
+        while let Some((vertex, depth)) = queue.pop_front() {
+            for before in graph.predecessors(vertex).filter(|&before| !lanes.contains(&(before, vertex))) {
+                if let Some(unknown @ &mut u32::MAX) = depths.get_mut(&before) {
+                    *unknown = depth + 1;
+                    queue.push_back((before, depth + 1));
+                }
+            }
+        }
+        for (&vertex, depth) in &depths {
+            let leads_out = |source| depths.get(&source).is_some_and(|from| depth < from);
+            overlay.close_into(model, model.poses_at(vertex), |action| !leads_out(model.vertex(action.from)));
+        }
+        for &(source, target) in &lanes {
+            overlay.close_into(model, model.poses_at(target), |action| model.vertex(action.from) == source);
+            overlay.is_one_way |= !lanes.contains(&(target, source));
+        }
+        overlay
+    }
+
+    /// Also closes all that an agent is in the way of which may be anywhere on one of these actions.
+    /// Whoever shares a place with it already may still leave.
+    #[must_use]
+    pub fn with_obstacles(mut self, model: &Model, obstacles: impl IntoIterator<Item = Action>) -> Self {
+        let (mut vertices, mut claims) = (FxHashSet::default(), FxHashSet::default());
+        for obstacle in obstacles {
+            vertices.extend([obstacle.from, obstacle.to].map(|pose| model.vertex(pose)));
+            claims.extend(model.claims(obstacle));
+        }
+        let places: FxHashSet<_> = vertices.iter().map(|&vertex| model.place(Pose::at(vertex))).collect();
+        for place in places {
+            self.close_into(model, model.poses_on(place), |action| {
+                model.place(action.from) != place || vertices.contains(&model.vertex(action.to))
+            });
+        }
+        for claim in claims {
+            let is_barred = |action| model.claims(action).iter().any(|own| own.excludes(claim));
+            for edge in model.claimants(claim.place) {
+                let action = model.action(edge);
+                if is_barred(action) && !is_barred(Action::wait(action.from)) {
+                    self.close(model, edge);
+                }
+            }
+        }
+        self
+    }
+
+    fn close_into(
+        &mut self,
+        model: &Model,
+        poses: impl Iterator<Item = Pose>,
+        closes: impl Fn(Action) -> bool,
+    ) {
+        for edge in poses.flat_map(|pose| model.graph.incoming(pose.node())) {
+            if closes(model.action(edge)) {
+                self.close(model, edge);
+            }
+        }
+    }
+
+    fn close(&mut self, model: &Model, edge: usize) {
+        if self.closed.is_empty() {
+            self.closed = vec![0; model.graph.edges().len().div_ceil(64)];
+        }
+        self.closed[edge / 64] |= 1 << (edge % 64);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.closed.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn closes(&self, edge: usize) -> bool {
+        self.closed.get(edge / 64).is_some_and(|word| word >> (edge % 64) & 1 == 1)
+    }
+
+    /// Whether `action` is a wait, or a move that is open.
+    pub fn allows(&self, model: &Model, action: Action) -> bool {
+        action.is_wait() || model.edge(action).is_some_and(|edge| !self.closes(edge))
+    }
+
+    /// The numbers of the moves that it closes and `other` does not.
+    pub fn beyond<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
+        self.closed.iter().enumerate().flat_map(|(index, word)| {
+            let first = word & !other.closed.get(index).unwrap_or(&0);
+            let rests = std::iter::successors(Some(first), |bits| Some(bits & bits.wrapping_sub(1)));
+            rests.take_while(|&bits| bits != 0).map(move |bits| 64 * index + bits.trailing_zeros() as usize)
+        })
+    }
+}
