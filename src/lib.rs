@@ -3,6 +3,8 @@
 mod access;
 #[doc(hidden)]
 pub mod cli;
+mod demo;
+mod experiments;
 mod fleet;
 mod grpc;
 pub mod layout;

@@ -9,8 +9,8 @@ use clap::{Args, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{Outcome, print};
+use crate::experiments::{Bench, Experiment};
 use crate::settings::parse;
-use crate::sim::experiments::{Bench, Experiment};
 
 #[derive(Args)]
 pub(super) struct BenchArgs {

@@ -9,9 +9,9 @@ use tokio::sync::mpsc;
 
 use super::serve::{Addresses, run_beside};
 use super::{Outcome, print};
+use crate::demo::{Demo, MAX_AGENTS};
 use crate::grpc::client::Target;
 use crate::settings::{Sources, parse};
-use crate::sim::demo::{Demo, MAX_AGENTS};
 use crate::viewer::Controls;
 
 /// How many clicks may wait for the next step.

@@ -17,7 +17,7 @@ use crate::planner::{MotionRule, Part, PlannerSettings, Policy};
 use crate::runtime::{Budget, PoolSettings, Runtime};
 use crate::settings::parse;
 use crate::sim::recording::Recording;
-use crate::sim::{Controller, Disturbances, Simulation, Source, Timing};
+use crate::sim::{Controller, Disturbances, Motion, Simulation, Source, Timing};
 use crate::viewer::replay;
 
 /// Room for a tick beside those whose planners are still wrapping up, or hang.
@@ -116,6 +116,9 @@ struct PlanningArgs {
     /// vacant, following or rotation [default: rotation, the paper's rule; vacant when asynchronous]
     #[arg(long, value_name = "RULE", value_parser = parse::motion_rule)]
     motion_rule: Option<MotionRule>,
+    /// Let agents drive at once on lanes that cross
+    #[arg(long)]
+    ignore_crossings: bool,
     /// The longest horizon of paper and fixed; auto chooses its own
     #[arg(long, value_name = "N", default_value_t = PlannerSettings::default().max_horizon, value_parser = parse::horizon)]
     max_horizon: u32,
@@ -151,6 +154,23 @@ fn part(name: &str) -> Result<Part, serde::de::value::Error> {
     serde::Deserialize::deserialize(serde::de::value::StrDeserializer::new(name))
 }
 
+impl SimArgs {
+    fn motion(&self) -> Motion {
+        match self.timing.asynchronous {
+            Some(_) => Motion::Continuous(Timing {
+                move_time: self.timing.move_time,
+                stop: self.timing.stop_probability,
+                loss: self.timing.loss_probability,
+            }),
+            None => Motion::Steps(Disturbances {
+                delay: self.delay_probability,
+                arrival: self.arrival_probability,
+                departure: self.departure_probability,
+            }),
+        }
+    }
+}
+
 impl PlanningArgs {
     fn settings(&self, seed: u64, timing: &TimingArgs) -> Result<FleetSettings, &'static str> {
         let motion_rule = match (self.motion_rule, timing.asynchronous) {
@@ -171,7 +191,7 @@ impl PlanningArgs {
             plain_search: self.plain_search,
             tree_memory_bytes: self.tree_memory_bytes,
             seed,
-            ignore_crossings: false,
+            ignore_crossings: self.ignore_crossings,
             without: self.without.clone(),
         };
         // Simulated robots never break down, and a step may take any time on the wall clock.
@@ -203,6 +223,7 @@ pub(super) fn run(args: SimArgs) -> Outcome {
     let began = Instant::now();
     let input = args.map.as_deref().or(args.instance.as_deref()).and_then(Path::file_name);
     let title = input.unwrap_or_default().to_string_lossy().into_owned();
+    let motion = args.motion();
     let source = match args.map {
         Some(map) => {
             let import = args.layout.load(&map)?;
@@ -216,16 +237,7 @@ pub(super) fn run(args: SimArgs) -> Outcome {
         source,
         agents: args.agents,
         settings: args.planning.settings(args.seed, &args.timing)?,
-        timing: args.timing.asynchronous.map(|_| Timing {
-            move_time: args.timing.move_time,
-            stop: args.timing.stop_probability,
-            loss: args.timing.loss_probability,
-        }),
-        disturbances: Disturbances {
-            delay: args.delay_probability,
-            arrival: args.arrival_probability,
-            departure: args.departure_probability,
-        },
+        motion,
         steps: args.steps,
         paths: args.paths,
         pace: args.pace,

@@ -1,26 +1,34 @@
-//! The paper's closed loop of controller, actuator and environment, in process or over gRPC.
+//! The simulator: the paper's closed loop, around a fleet in this process or on a server.
+//!
+//! Start at [`Engine::turn`]. A [`scenario`] puts [`robots`] on a floor, and the [`environment`] gives them
+//! goals and trouble. The [`manager`] reports them to the fleet over a [`link`], and passes its command on.
+//! The robots drive, in whole steps or in continuous time, while the [`referee`] watches and the [`score`]
+//! counts. [`run`] and [`drill`] take turns until a run is over, as the demo and the experiments do.
+//!
+//! A *robot* is a simulated machine. The fleet knows it as the *agent* whose id is the robot's number.
 
-mod actuator;
-pub(crate) mod demo;
-pub(crate) mod experiments;
-mod files;
+mod drill;
+mod engine;
+mod environment;
 mod link;
-mod pace;
-mod paths;
-pub(crate) mod recording;
-mod remote;
-mod retry;
+mod manager;
+mod output;
+mod referee;
+mod robots;
 mod run;
 mod scenario;
 mod score;
-mod timed;
-mod world;
+#[cfg(test)]
+mod tests;
 
+pub(crate) use drill::drill;
+pub(crate) use engine::{Engine, Tick};
+pub(crate) use link::{LocalLink, RemoteLink};
+pub(crate) use output::{Pace, recording};
+pub(crate) use robots::{Disturbances, Motion, Timing};
 pub(crate) use run::{Controller, Simulation};
-pub(crate) use scenario::Source;
-pub(crate) use score::Summary;
-pub(crate) use timed::Timing;
-pub(crate) use timed::drill::drill;
+pub(crate) use scenario::{Scenario, Source, Tasks, read_scenario};
+pub(crate) use score::lower_bound;
 
 use crate::layout::FileError;
 use crate::runtime::RuntimeError;
@@ -33,7 +41,7 @@ pub(crate) enum SimError {
     TooManyAgents { agents: usize, room: usize },
     #[error(transparent)]
     Runtime(#[from] RuntimeError),
-    /// The controller broke its contract.
+    /// The fleet broke its contract.
     #[error("{0}")]
     Foul(String),
     #[error("{0}")]
@@ -42,15 +50,4 @@ pub(crate) enum SimError {
     Setup(String),
     #[error("interrupted")]
     Interrupted,
-}
-
-/// Probabilities for one time step.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Disturbances {
-    /// That an agent fails to move, for each agent.
-    pub delay: f64,
-    /// That one agent arrives.
-    pub arrival: f64,
-    /// That one agent departs.
-    pub departure: f64,
 }

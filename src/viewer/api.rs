@@ -16,8 +16,8 @@ use tokio::sync::Semaphore;
 use super::Controls;
 use super::stream::Stream;
 use crate::access::{Gate, Grant};
+use crate::demo::{self, Action};
 use crate::runtime::{Runtime, RuntimeError};
-use crate::sim::demo::{self, Action};
 
 /// Each encodes its own frames.
 pub(super) const MAX_STREAMS: usize = 32;

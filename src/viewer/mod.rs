@@ -17,8 +17,8 @@ use axum::middleware::from_fn_with_state;
 use tokio::sync::mpsc;
 
 use crate::access::Gate;
+use crate::demo::Action;
 use crate::runtime::Runtime;
-use crate::sim::demo::Action;
 
 /// Where the demo's clicks go.
 pub(crate) struct Controls(pub mpsc::Sender<Action>);

@@ -15,11 +15,11 @@ use tower::ServiceExt;
 use super::api::MAX_STREAMS;
 use super::{Context, Controls, router};
 use crate::access::Gate;
+use crate::demo::Action;
 use crate::fleet::{Driving, Fleet, FleetSettings, GoalSpec, NewAgent, PositionReport, TickRequest};
 use crate::layout::{Layout, Location};
 use crate::planner::PlannerSettings;
 use crate::runtime::{Budget, PoolSettings, Runtime, Step};
-use crate::sim::demo::Action;
 
 const HOST: (&str, &str) = ("host", "localhost:8051");
 const BEARER: (&str, &str) = ("authorization", "Bearer 0123456789abcdef");

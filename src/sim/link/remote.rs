@@ -4,15 +4,14 @@ use std::time::Duration;
 
 use tonic::Code;
 
-use super::SimError;
-use super::actuator::Order;
-use super::link::{Command, Link, Release, agent_number, by_agent, refused_event};
 use super::retry::{Backoff, PATIENCE};
+use super::{Command, Link, Order, Release, agent_number, by_agent, refused_event};
 use crate::fleet::{Condition, DriveMode, FleetSettings, NewAgent, TickRequest};
 use crate::grpc::client::{self, Client, Target};
 use crate::grpc::convert::layout;
 use crate::grpc::pb;
 use crate::layout::{Layout, LayoutFile};
+use crate::sim::SimError;
 
 /// How long a run that has ended waits for a server that is away.
 const FAREWELL: Duration = Duration::from_secs(5);
@@ -24,7 +23,7 @@ impl From<tonic::Status> for SimError {
     }
 }
 
-pub(super) struct RemoteLink<'a> {
+pub(crate) struct RemoteLink<'a> {
     client: Client,
     fleet_id: String,
     layout: &'a Layout,

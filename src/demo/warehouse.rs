@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use crate::layout::{Cell, Layout, LayoutError, Region, VertexId};
-use crate::sim::scenario::{Scenario, Tasks};
+use crate::sim::{Scenario, Tasks};
 
 /// The width and height of a rack, and of a rack with its aisles.
 const RACK: (u32, u32) = (5, 2);
@@ -104,8 +104,8 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
+    use crate::demo::MAX_AGENTS;
     use crate::layout::connectivity::strong_parts;
-    use crate::sim::demo::MAX_AGENTS;
 
     #[test]
     fn the_warehouse_grows_to_give_each_agent_a_place_on_one_connected_floor() {

@@ -1,11 +1,11 @@
-//! Situations that sites meet, on robots with uneven speeds. The executor fails a run on any collision.
+//! Situations that sites meet, on robots with uneven speeds. The referee fails a run on any foul.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::drill::{Rehearsal, drill};
-use super::script::Incident;
-use super::{Timing, UNIT};
+use super::environment::Incident;
+use super::robots::{Goal, Timing, UNIT};
 use crate::fleet::{Condition, DriveMode, Driving, Passage};
 use crate::layout::{Layout, Location, Region, VertexId};
 use crate::planner::{MotionRule, PlannerSettings};
@@ -63,25 +63,25 @@ impl Site {
     }
 
     fn send(&mut self, robot: usize, goal: Xy, dwell: Duration, priority: u32) {
-        self.run.executor.queue_goal(robot, vertex(&self.layout, goal), dwell, priority);
+        self.run.engine.give_goal(robot, Goal { vertex: self.at(goal), keep: false, dwell, priority });
     }
 
     fn play(&mut self, incident: Incident) {
-        assert!(self.run.executor.play(incident));
+        assert!(self.run.engine.play(incident));
     }
 
     async fn until(&mut self, holds: impl Fn(&Self) -> bool) {
         while !holds(self) {
-            assert!(self.run.executor.time() < 1000, "it never came about: {:?}", self.troubles);
-            if let Some(command) = self.run.executor.poll(&mut self.run.link).await.unwrap() {
-                self.troubles = command.troubles;
+            assert!(self.run.engine.time() < 1000, "it never came about: {:?}", self.troubles);
+            if let Some(tick) = self.run.engine.turn(&mut self.run.link).await.unwrap() {
+                self.troubles = tick.command.troubles;
             }
         }
     }
 
     async fn wait(&mut self, units: u64) {
-        let end = self.run.executor.time() + units;
-        self.until(|site| site.run.executor.time() >= end).await;
+        let end = self.run.engine.time() + units;
+        self.until(|site| site.run.engine.time() >= end).await;
     }
 
     async fn finish(&mut self) {
@@ -89,12 +89,12 @@ impl Site {
     }
 
     fn reached(&self) -> Vec<usize> {
-        self.run.executor.goals_reached().collect()
+        self.run.engine.robots.iter().map(|robot| robot.goals_reached).collect()
     }
 
     fn trail(&self, robot: usize) -> Vec<Xy> {
         let grid = self.layout.grid().unwrap();
-        self.run.executor.robots.all[robot]
+        self.run.engine.robots[robot]
             .trail
             .iter()
             .map(|&vertex| (grid.cell(vertex).x, grid.cell(vertex).y))

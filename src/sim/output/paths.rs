@@ -4,11 +4,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use super::world::World;
-use crate::layout::FileError;
-use crate::layout::Location;
+use crate::layout::{FileError, Location};
+use crate::sim::Engine;
 
-pub(super) struct PathWriter {
+pub(in crate::sim) struct PathWriter {
     path: PathBuf,
     file: BufWriter<File>,
 }
@@ -19,15 +18,15 @@ impl PathWriter {
         Ok(Self { path: path.to_owned(), file: BufWriter::with_capacity(1 << 18, file) })
     }
 
-    pub fn record(&mut self, world: &World) -> Result<(), FileError> {
-        self.write_line(world).map_err(|error| FileError::new(&self.path, None, error))
+    pub fn record(&mut self, engine: &Engine) -> Result<(), FileError> {
+        self.write_line(engine).map_err(|error| FileError::new(&self.path, None, error))
     }
 
-    fn write_line(&mut self, world: &World) -> io::Result<()> {
-        write!(self.file, "{}:", world.tally.steps)?;
-        for (index, robot) in world.robots.iter().enumerate() {
+    fn write_line(&mut self, engine: &Engine) -> io::Result<()> {
+        write!(self.file, "{}:", engine.time())?;
+        for (index, robot) in engine.robots.iter().enumerate() {
             let comma = if index == 0 { "" } else { "," };
-            match world.layout.location(robot.position) {
+            match engine.layout.location(robot.position) {
                 Location::Cell(cell) => write!(self.file, "{comma}({},{})", cell.x, cell.y)?,
                 Location::Name(name) | Location::Station(name) => {
                     write!(self.file, "{comma}{}", serde_json::Value::String(name))?

@@ -11,10 +11,7 @@ use super::{Bench, SimError};
 use crate::fleet::{Driving, Fallback, FleetSettings};
 use crate::planner::{MoveSource, PlannerSettings, Report};
 use crate::runtime::{Budget, PoolSettings, Runtime};
-use crate::sim::link::{Link, LocalLink};
-use crate::sim::scenario::{Scenario, Tasks};
-use crate::sim::world::World;
-use crate::sim::{Disturbances, score};
+use crate::sim::{Disturbances, Engine, LocalLink, Motion, Scenario, Tasks, Tick};
 
 /// A one-shot run has stalled when its remaining distance has set no new low for this many steps.
 const STALL_STEPS: u64 = 100;
@@ -67,26 +64,26 @@ struct Run<'a> {
 impl Run<'_> {
     async fn drive(&self, horizon: Option<u32>) -> Result<Outcome, SimError> {
         let Trial { task, method, limit, .. } = *self.trial;
-        let mut world = self.world();
+        let settings = self.settings(horizon);
+        let mut engine = self.engine(&settings);
         let pool = PoolSettings { threads: self.bench.threads, max_ticks: MAX_TICKS, low_priority: false };
         let runtime = Runtime::new(pool, DISTANCE_CACHE_BYTES).map_err(no_threads)?;
-        let (settings, roster) = (self.settings(horizon), world.roster());
+        let roster = engine.roster();
         let budget = Budget::Time(settings.default_budget);
         let began = Instant::now();
-        let mut link = LocalLink::open(&runtime, &world.layout, settings, &roster, budget).await?;
+        let mut link = LocalLink::open(&runtime, &engine.layout, settings, &roster, budget).await?;
         let mut log = Log { setup: began.elapsed(), ticks: Vec::new(), all_wait: 0 };
 
         let plans_once = task == Task::FirstTick || (task, method) == (Task::OneShot, Method::Cbs);
         let (mut time_left, mut advance) = (limit.cap().unwrap_or(NO_DEADLINE), Advance::default());
         let status = loop {
-            let (request, asked) = (world.report(), Instant::now());
             // Dropping the runtime ends the search.
-            let Ok(command) = tokio::time::timeout(time_left, link.step(request)).await else {
+            let Ok(turn) = tokio::time::timeout(time_left, engine.turn(&mut link)).await else {
                 break Status::TimeCap;
             };
-            let (command, took) = (command?, asked.elapsed());
-            if let Some(fault @ (Fallback::UnsafeCommand | Fallback::PlannerFailed)) = command.fallback {
-                return Err(SimError::Foul(format!("step {} fell back: {fault:?}", world.tally.steps + 1)));
+            let Some(Tick { command, took }) = turn? else { continue };
+            if let Some(fault @ Fallback::PlannerFailed) = command.fallback {
+                return Err(SimError::Foul(format!("step {} fell back: {fault:?}", engine.time())));
             }
             if limit.cap().is_some() {
                 match time_left.checked_sub(took) {
@@ -102,22 +99,22 @@ impl Run<'_> {
             if plans_once {
                 return Ok(self.with_cost(command.report.prefix_cost, log.of_search()));
             }
-            world.advance(&command)?;
             match task {
-                Task::Lifelong { steps, .. } if world.tally.steps >= steps => break Status::Finished,
-                Task::OneShot if world.is_solved() => break Status::Finished,
-                Task::OneShot if advance.has_stalled(&world) => break Status::Stalled,
+                Task::Lifelong { steps, .. } if engine.time() >= steps => break Status::Finished,
+                Task::OneShot if engine.is_solved() => break Status::Finished,
+                Task::OneShot if advance.has_stalled(&engine) => break Status::Stalled,
                 _ => {}
             }
         };
 
-        let tally = &world.tally;
-        let timed = Outcome { status, steps: Some(tally.steps), ticks: log.statistics(), ..log.of_search() };
+        let score = &engine.score;
+        let timed =
+            Outcome { status, steps: Some(engine.time()), ticks: log.statistics(), ..log.of_search() };
         Ok(match (status, task) {
             (Status::Finished, Task::OneShot) => {
-                self.with_cost(tally.off_goal, Outcome { sum_of_loss: Some(tally.sum_of_loss), ..timed })
+                self.with_cost(score.off_goal, Outcome { sum_of_loss: Some(score.sum_of_loss), ..timed })
             }
-            (Status::Finished, _) => Outcome { goals_reached: Some(tally.goals_reached), ..timed },
+            (Status::Finished, _) => Outcome { goals_reached: Some(score.goals_reached), ..timed },
             (Status::Stalled, _) => timed,
             _ => Outcome { status, ..Outcome::default() },
         })
@@ -132,16 +129,17 @@ impl Run<'_> {
         self.bench.seed.wrapping_add(u64::from(self.trial.instance.scenario) - 1)
     }
 
-    fn world(&self) -> World {
+    fn engine(&self, settings: &FleetSettings) -> Engine {
         let Input { layout, starts, goals, .. } = self.input;
         let tasks = match self.trial.task {
             Task::Lifelong { .. } => Tasks::Random(goals.clone()),
             Task::OneShot | Task::FirstTick => Tasks::OneShot(goals.clone()),
         };
         let chance = self.trial.task.disturbance();
-        World::new(
+        Engine::new(
             Scenario::new(Arc::clone(layout), starts.clone(), tasks),
-            Disturbances { delay: chance, arrival: chance, departure: chance },
+            Motion::Steps(Disturbances { delay: chance, arrival: chance, departure: chance }),
+            settings,
             fastrand::Rng::with_seed(self.seed()),
         )
     }
@@ -166,13 +164,12 @@ impl Run<'_> {
 struct Advance(Option<(u64, u64)>);
 
 impl Advance {
-    fn has_stalled(&mut self, world: &World) -> bool {
-        let step = world.tally.steps;
+    fn has_stalled(&mut self, engine: &Engine) -> bool {
+        let step = engine.time();
         if !step.is_multiple_of(STEPS_BETWEEN_LOOKS) {
             return false;
         }
-        let trips = world.robots.iter().map(|robot| (robot.position, robot.goal));
-        let now = (score::lower_bound(&world.graph, trips).unwrap_or(u64::MAX), step);
+        let now = (engine.distance_left().unwrap_or(u64::MAX), step);
         let (_, since) = *self.0.insert(self.0.map_or(now, |best| best.min(now)));
         step - since >= STALL_STEPS
     }

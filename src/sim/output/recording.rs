@@ -1,23 +1,24 @@
-//! A run kept in memory for its replay: where each agent was, and what it was after.
+//! A run kept in memory for its replay: where each robot was, and what it was after.
 
 use std::sync::Arc;
 
-use super::link::Command;
-use super::score::TickRecord;
+use super::TickRecord;
 use crate::fleet::Condition;
 use crate::layout::{Layout, VertexId};
+use crate::sim::link::Command;
+use crate::sim::robots::{POLLS, UNIT};
+use crate::sim::{Engine, Tick};
 
 /// In tenths of a step, which is how often an asynchronous run is looked at.
 pub(crate) type Time = u64;
-pub(super) const STEP: Time = 10;
 
-/// One agent at one time.
-pub(super) struct Sighting {
-    pub number: usize,
-    pub position: VertexId,
-    pub goal: Option<VertexId>,
+/// One robot at one time.
+struct Sighting {
+    number: usize,
+    position: VertexId,
+    goal: Option<VertexId>,
     /// Whether it has left its position. `None` in a run of whole steps.
-    pub is_moving: Option<bool>,
+    is_moving: Option<bool>,
 }
 
 #[derive(Default)]
@@ -47,16 +48,45 @@ pub(crate) struct Sample {
 pub(crate) struct Recording {
     /// Known once the run has begun.
     pub layout: Option<Arc<Layout>>,
-    /// By agent number.
+    /// By robot number.
     pub tracks: Vec<Track>,
     pub samples: Vec<Sample>,
     pub end: Time,
 }
 
 impl Recording {
-    /// Agents must first appear in the order of their numbers. One that is missing has left.
-    pub(super) fn see(&mut self, time: Time, agents: impl Iterator<Item = Sighting>) {
-        for sighting in agents {
+    pub(in crate::sim) fn begin(&mut self, engine: &Engine) {
+        self.layout = Some(Arc::clone(&engine.layout));
+        self.look(engine);
+    }
+
+    /// `record` is the tick's, if it planned.
+    pub(in crate::sim) fn add_turn(
+        &mut self,
+        engine: &Engine,
+        tick: Option<&Tick>,
+        record: Option<&TickRecord>,
+    ) {
+        tick.inspect(|tick| self.hear(&tick.command));
+        self.look(engine);
+        if let Some(&TickRecord { elapsed_ms, horizon, .. }) = record {
+            self.samples.push(Sample { time: self.end, goals: engine.goals_reached(), elapsed_ms, horizon });
+        }
+    }
+
+    fn look(&mut self, Engine { robots, .. }: &Engine) {
+        let sightings = robots.iter().map(|robot| Sighting {
+            number: robot.number,
+            position: robot.position,
+            goal: robot.goal(),
+            is_moving: (!robots.motion.is_stepwise()).then_some(robot.is_moving),
+        });
+        self.see((robots.now.as_nanos() / (UNIT / POLLS).as_nanos()) as Time, sightings);
+    }
+
+    /// Robots must first appear in the order of their numbers. One that is missing has left.
+    fn see(&mut self, time: Time, sightings: impl Iterator<Item = Sighting>) {
+        for sighting in sightings {
             if sighting.number == self.tracks.len() {
                 self.tracks.push(Track { since: time, ..Track::default() });
             }
@@ -68,19 +98,8 @@ impl Recording {
         self.end = time;
     }
 
-    /// Notes the tick that has led to the latest sightings, if one has.
-    pub(super) fn sample(&mut self, tick: Option<&TickRecord>, goals: u64) {
-        let time = self.end;
-        self.samples.extend(tick.map(|&TickRecord { elapsed_ms, horizon, .. }| Sample {
-            time,
-            goals,
-            elapsed_ms,
-            horizon,
-        }));
-    }
-
     /// Notes the troubles in the answer to the latest sightings.
-    pub(super) fn hear(&mut self, command: &Command) {
+    fn hear(&mut self, command: &Command) {
         let mut troubles = vec![None; self.tracks.len()];
         for &(number, condition) in &command.troubles {
             if let Some(trouble) = troubles.get_mut(number) {
@@ -132,7 +151,7 @@ mod tests {
     fn a_track_lasts_from_an_arrival_to_a_departure() {
         let mut recording = Recording::default();
         for (step, numbers) in (0..).zip([&[0][..], &[0, 1], &[1], &[1]]) {
-            recording.see(step * STEP, numbers.iter().map(|&number| sighting(number, 7, None)));
+            recording.see(step * Time::from(POLLS), numbers.iter().map(|&number| sighting(number, 7, None)));
         }
         let spans: Vec<_> =
             recording.tracks.iter().map(|track| (track.since, track.until, track.path.len())).collect();

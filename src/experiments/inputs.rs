@@ -10,7 +10,7 @@ use rustc_hash::FxBuildHasher;
 use super::trial::Instance;
 use super::{FileError, SimError};
 use crate::layout::{Layout, LayoutFile, VertexId};
-use crate::sim::{files, score};
+use crate::sim::{lower_bound, read_scenario};
 
 /// The most missing files that an error names.
 const MOST_NAMED: usize = 8;
@@ -80,10 +80,10 @@ fn read_map(path: &Path) -> Result<(Arc<Layout>, u64), FileError> {
 }
 
 fn read_trips(path: &Path, (layout, map): &(Arc<Layout>, u64), agents: usize) -> Result<Input, FileError> {
-    let (starts, goals) = files::read_scenario(path, layout, Some(agents))?;
+    let (starts, goals) = read_scenario(path, layout, Some(agents))?;
     let graph = layout.open_graph();
     let distance = |(&start, &goal)| {
-        score::lower_bound(&graph, std::iter::once((start, goal))).ok_or_else(|| {
+        lower_bound(&graph, std::iter::once((start, goal))).ok_or_else(|| {
             let cause =
                 format!("no route leads from {} to {}", layout.location(start), layout.location(goal));
             FileError::new(path, None, cause)

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::scenario::{Scenario, Tasks};
+use super::{Scenario, Tasks};
 use crate::layout::{FileError, Grid, Layout, LayoutFile, Location, VertexId, decode_text};
 
 fn read_text(path: &Path) -> Result<String, FileError> {
@@ -57,7 +57,7 @@ fn distinct(
 }
 
 /// The starts and goals of a scenario's first `agents` rows, or of all.
-pub(super) fn read_scenario(
+pub(crate) fn read_scenario(
     path: &Path,
     layout: &Layout,
     agents: Option<usize>,

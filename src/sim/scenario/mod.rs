@@ -1,12 +1,17 @@
-//! What a run starts from: a layout, the agents' starts, and where their goals come from.
+//! What a run starts from: a layout, the robots' starts, and where their goals come from.
+
+mod files;
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use fastrand::Rng;
-use rustc_hash::FxHashSet;
 
-use super::{SimError, files};
+pub(crate) use files::read_scenario;
+
+use super::SimError;
+use super::referee::Referee;
 use crate::layout::connectivity::strong_parts;
 use crate::layout::{Graph, Layout, VertexId};
 
@@ -20,24 +25,28 @@ pub(crate) enum Source {
     Instance(PathBuf),
 }
 
-pub(super) enum Tasks {
-    /// One goal for each agent, which it keeps.
+pub(crate) enum Tasks {
+    /// One goal for each robot, which it keeps.
     OneShot(Vec<VertexId>),
-    /// Of N agents, agent k's j-th goal is task `(j * N + k) mod count`.
+    /// Of N robots, robot k's j-th goal is task `(j * N + k) mod count`.
     RoundRobin(Vec<VertexId>),
     /// Random goals, after these first ones.
     Random(Vec<VertexId>),
+    /// None, but for those that a drill gives.
+    Scripted,
 }
 
-pub(super) struct Scenario {
+pub(crate) struct Scenario {
     pub layout: Arc<Layout>,
     pub starts: Vec<VertexId>,
     pub tasks: Tasks,
+    /// How long a robot works at each goal.
+    pub dwell: Duration,
 }
 
 impl Scenario {
     pub fn new(layout: Arc<Layout>, starts: Vec<VertexId>, tasks: Tasks) -> Self {
-        Self { layout, starts, tasks }
+        Self { layout, starts, tasks, dwell: Duration::ZERO }
     }
 
     pub fn load(source: &Source, agents: Option<usize>, rng: &mut Rng) -> Result<Self, SimError> {
@@ -63,11 +72,17 @@ impl Scenario {
     }
 }
 
-/// Where random starts and goals go: one vertex of each place in the largest part whose vertices all
-/// reach each other.
-pub(super) fn floor(graph: &Graph) -> Vec<VertexId> {
-    let mut places = FxHashSet::default();
+/// Where random starts and goals go: one vertex of each place and section, in the largest part whose vertices
+/// all reach each other. There is room for a robot on every one of them at once.
+pub(super) fn floor(graph: &Arc<Graph>) -> Vec<VertexId> {
+    let mut referee = Referee::new(Arc::clone(graph), false);
     let mut floor = strong_parts(graph).into_iter().next().unwrap_or_default();
-    floor.retain(|&vertex| places.insert(graph.place(vertex)));
+    floor.retain(|&vertex| {
+        let has_room = referee.has_room(vertex);
+        if has_room {
+            referee.put(vertex.index(), vertex);
+        }
+        has_room
+    });
     floor
 }

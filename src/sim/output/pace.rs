@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
 
 /// Each turn takes at least a given time on the wall clock. A late one is not made up for.
-pub(super) struct Pace {
+pub(crate) struct Pace {
     turn: Duration,
     began: Instant,
 }

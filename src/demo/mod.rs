@@ -8,15 +8,11 @@ use std::time::Duration;
 use serde::Deserialize;
 use tokio::sync::mpsc;
 
-use super::link::Link;
-use super::pace::Pace;
-use super::remote::RemoteLink;
-use super::world::World;
-use super::{Disturbances, SimError};
 use crate::fleet::{Area, Change, Driving, FleetSettings};
 use crate::grpc::client::Target;
-use crate::layout::VertexId;
+use crate::layout::{Layout, VertexId};
 use crate::planner::PlannerSettings;
+use crate::sim::{Disturbances, Engine, Motion, Pace, RemoteLink, Scenario, SimError};
 
 pub(crate) const FLEET_ID: &str = "demo";
 pub(crate) const MAX_AGENTS: usize = 10_000;
@@ -46,26 +42,22 @@ impl Demo {
         let mut rng = fastrand::Rng::with_seed(0);
         let scenario =
             warehouse::scenario(self.agents, &mut rng).map_err(|error| SimError::Setup(error.to_string()))?;
-        let mut world = World::new(scenario, Disturbances { delay: 0.0, arrival: 0.0, departure: 0.0 }, rng);
-        let layout = Arc::clone(&world.layout);
-        let mut link =
-            RemoteLink::open(server, Some(FLEET_ID), &layout, &self.settings(), world.roster()).await?;
+        let (scenario, settings) = (Scenario { dwell: DWELL * self.pace, ..scenario }, self.settings());
+        let mut engine = Engine::new(scenario, Motion::Steps(Disturbances::default()), &settings, rng);
+        // The fleet's clock counts steps, so that a dwell lasts as many on a slow machine.
+        engine.keep_clock(self.pace);
+        let layout = Arc::clone(&engine.layout);
+        let mut link = RemoteLink::open(server, Some(FLEET_ID), &layout, &settings, engine.roster()).await?;
         on_start();
         link.prepared().await?;
         let mut pace = Pace::new(self.pace);
         loop {
-            let mut request = world.report();
-            for event in &mut request.events {
-                if let Change::SetGoal { goal, .. } = &mut event.change {
-                    goal.dwell = DWELL * self.pace;
+            while let Ok(action) = self.actions.try_recv() {
+                if let Some(change) = change(action, &layout, self.agents) {
+                    engine.tell(change);
                 }
             }
-            // The fleet's clock counts steps, so that a dwell lasts as many on a slow machine.
-            request.elapsed = Some(self.pace);
-            while let Ok(action) = self.actions.try_recv() {
-                request.events.extend(change(action, &world).map(Into::into));
-            }
-            world.advance(&link.step(request).await?)?;
+            engine.turn(&mut link).await?;
             pace.end_turn().await;
         }
     }
@@ -81,15 +73,13 @@ impl Demo {
 }
 
 /// `None` for a cell or a robot that does not exist, which would fail the whole step.
-fn change(action: Action, world: &World) -> Option<Change> {
+fn change(action: Action, layout: &Layout, robots: usize) -> Option<Change> {
     let cell = |number: u32| {
         let vertex =
-            Some(VertexId::new(number)).filter(|vertex| vertex.index() < world.graph.vertex_count())?;
-        Some(Area { vertices: vec![world.layout.location(vertex)], ..Area::default() })
+            Some(VertexId::new(number)).filter(|vertex| vertex.index() < layout.graph().vertex_count())?;
+        Some(Area { vertices: vec![layout.location(vertex)], ..Area::default() })
     };
-    let robot = |id: String| {
-        Some(id.parse::<usize>().ok().filter(|&number| number < world.robots.len())?.to_string())
-    };
+    let robot = |id: String| Some(id.parse::<usize>().ok().filter(|&number| number < robots)?.to_string());
     Some(match action {
         Action::Close(number) => Change::Close(cell(number)?),
         Action::Reopen(number) => Change::Reopen(cell(number)?),

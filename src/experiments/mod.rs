@@ -21,7 +21,8 @@ use indicatif::ProgressBar;
 
 pub(crate) use catalog::Experiment;
 
-use super::{FileError, SimError};
+use crate::layout::FileError;
+use crate::sim::SimError;
 use inputs::Inputs;
 use journal::Journal;
 use outcome::Outcome;

@@ -1,0 +1,66 @@
+//! The fleet as the manager sees it: a [`Link`] takes a report and gives a [`Command`]. It leads to this
+//! process ([`local`]) or to a server ([`remote`]).
+
+mod local;
+mod remote;
+mod retry;
+
+use std::time::Duration;
+
+pub(crate) use local::LocalLink;
+pub(crate) use remote::RemoteLink;
+
+use super::SimError;
+use crate::fleet::{Condition, Fallback, TickRequest};
+use crate::layout::VertexId;
+use crate::planner::Report;
+
+/// One tick's answer. Agents are given by their number, in `after` too.
+pub(crate) struct Command {
+    pub moves: Vec<(usize, Order)>,
+    pub releases: Vec<(usize, Release)>,
+    pub reached: Vec<(usize, VertexId)>,
+    pub troubles: Vec<(usize, Condition)>,
+    pub step_within: Option<Duration>,
+    pub report: Report,
+    pub fallback: Option<Fallback>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Order {
+    pub source: VertexId,
+    pub target: VertexId,
+    /// The agent that must clear the target first.
+    pub after: Option<usize>,
+}
+
+pub(crate) struct Release {
+    pub vertices: Vec<VertexId>,
+    pub sequence: u64,
+    pub stop: bool,
+}
+
+/// A fleet that was created and has finished its preparation.
+pub(crate) trait Link {
+    async fn step(&mut self, request: TickRequest) -> Result<Command, SimError>;
+}
+
+fn agent_number(id: &str) -> Result<usize, SimError> {
+    id.parse().map_err(|_| unknown_agent(id))
+}
+
+pub(super) fn unknown_agent(id: &str) -> SimError {
+    SimError::Foul(format!("the command names an unknown agent {id:?}"))
+}
+
+/// Reads a list of a reply, and names each item's agent by its number.
+fn by_agent<'a, T, U>(
+    items: &'a [T],
+    read: impl Fn(&'a T) -> Result<(&'a str, U), SimError>,
+) -> Result<Vec<(usize, U)>, SimError> {
+    items.iter().map(|item| read(item).and_then(|(id, value)| Ok((agent_number(id)?, value)))).collect()
+}
+
+fn refused_event(detail: &str) -> SimError {
+    SimError::Foul(format!("the fleet refused a valid event: {detail}"))
+}

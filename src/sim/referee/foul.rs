@@ -1,0 +1,40 @@
+//! The referee's verdicts.
+
+use crate::layout::{Layout, VertexId};
+use crate::sim::SimError;
+
+#[derive(Debug)]
+pub(in crate::sim) struct Foul {
+    pub robot: usize,
+    /// Where it was bound.
+    pub vertex: VertexId,
+    pub fault: Fault,
+}
+
+/// Each number is the other robot's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(in crate::sim) enum Fault {
+    #[error("left the lanes")]
+    LeftTheLanes,
+    #[error("ran into agent {0}")]
+    RanInto(usize),
+    #[error("swapped with agent {0}")]
+    SwappedWith(usize),
+    #[error("joined agent {0} in an exclusive zone")]
+    SharedZoneWith(usize),
+    #[error("crossed the lane of agent {0}")]
+    CrossedLaneOf(usize),
+    #[error("entered a same-direction zone against agent {0}")]
+    EnteredAgainst(usize),
+    #[error("was sent through a closure")]
+    SentThroughClosure,
+    #[error("was told to wait on a no-waiting vertex")]
+    ToldToWait,
+}
+
+impl Foul {
+    pub fn at(self, moment: String, layout: &Layout) -> SimError {
+        let Self { robot, vertex, fault } = self;
+        SimError::Foul(format!("at {moment}, agent {robot} {fault} at {}", layout.location(vertex)))
+    }
+}
