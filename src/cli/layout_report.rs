@@ -49,7 +49,7 @@ impl Report {
         let name = |vertex| layout.label(vertex);
         let names = |vertices: &Vec<VertexId>| vertices.iter().copied().map(name).collect();
         let survey = Survey::of(&layout.open_graph());
-        let contacts = contacts(&layout, robot_size.unwrap_or(0.0), MAX_CONTACTS + 1);
+        let (contacts, more_contacts) = contacts(&layout, robot_size.unwrap_or(0.0), MAX_CONTACTS);
         let finding = |contact: &Contact| match *contact {
             Contact::Vertices(a, b, distance) => Finding::Vertices { vertices: [a, b].map(name), distance },
             Contact::Passing(lane, vertex, distance) => {
@@ -69,8 +69,8 @@ impl Report {
             other_parts: survey.parts.iter().skip(1).map(names).collect(),
             traps: survey.traps.iter().map(|&part| names(&survey.parts[part])).collect(),
             dead_ends: names(&survey.dead_ends),
-            contacts: contacts.iter().take(MAX_CONTACTS).map(finding).collect(),
-            more_contacts: contacts.len() > MAX_CONTACTS,
+            contacts: contacts.iter().map(finding).collect(),
+            more_contacts,
             ignored,
             warnings,
         }
@@ -110,7 +110,7 @@ impl Finding {
                 format!("the lane {a:?} to {b:?} passes {vertex:?} at {distance:.2}")
             }
             Self::Crossing { lanes: [[a, b], [c, d]] } => {
-                format!("the lane {a:?} to {b:?} crosses {c:?} to {d:?}")
+                format!("the lane {a:?} to {b:?} crosses {c:?} to {d:?}, so agents take turns on them")
             }
         }
     }

@@ -1,11 +1,16 @@
-//! Finds where two robots could touch although the graph lets them pass.
+//! Finds where the bodies of two robots could touch, for `accbs layout check`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Layout, VertexId};
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
 
-/// Closer than this, in metres, is the same spot.
-const SAME_SPOT: f64 = 1e-6;
+use super::geometry::storey::{Storey, storeys};
+use super::geometry::{SAME_SPOT, distance};
+use super::{Layout, SectionKind, VertexId};
+
+/// How many neighbours the search looks at: so many on any layout, and so many more for each vertex and edge.
+const LOOKS: (usize, usize) = (20_000_000, 256);
 
 /// Two things on one level that are closer than a robot's size, and not in one exclusive zone.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,121 +23,136 @@ pub(crate) enum Contact {
     Crossing([VertexId; 2], [VertexId; 2]),
 }
 
-/// The first `most` contacts for robots of diameter `size`. Lanes count as straight.
-pub(crate) fn contacts(layout: &Layout, size: f64, most: usize) -> Vec<Contact> {
-    let graph = layout.graph();
-    let finder = Finder { layout, reach: (size - SAME_SPOT).max(SAME_SPOT) };
+/// The first `most` contacts for robots of diameter `size`, and whether the search stopped early.
+pub(crate) fn contacts(layout: &Layout, size: f64, most: usize) -> (Vec<Contact>, bool) {
+    let reach = (size - SAME_SPOT).max(SAME_SPOT);
     // Only a size above the pitch can make a grid touch itself.
-    if layout.grid().is_some_and(|grid| finder.reach < grid.frame().map_or(1.0, |frame| frame.cell_size)) {
-        return Vec::new();
+    if layout.grid().is_some_and(|grid| reach < grid.frame().map_or(1.0, |frame| frame.cell_size)) {
+        return (Vec::new(), false);
     }
-    let lanes = graph.edges().iter().map(|edge| [edge.source, edge.target]);
-    let lanes = lanes.filter(|&[source, target]| source < target || graph.edge(target, source).is_none());
-    // A vertex is a lane of no length.
-    let items: Vec<_> = graph.vertices().map(|vertex| [vertex; 2]).chain(lanes).collect();
-    let mean_length = items.iter().map(|&item| finder.length(item)).sum::<f64>() / items.len() as f64;
-    let side = (2.0 * mean_length).max(2.0 * finder.reach);
-    let mut squares: HashMap<_, Vec<u32>> = HashMap::new();
-    let (mut found, mut met) = (Vec::new(), HashSet::new());
-    for (index, &item) in (0..).zip(&items) {
-        met.clear();
-        for square in finder.squares(item, side) {
-            let earlier = squares.entry((layout.level(item[0]), square)).or_default();
-            let others = earlier.iter().filter(|&&other| met.insert(other));
-            found.extend(others.filter_map(|&other| finder.contact(item, items[other as usize])));
-            earlier.push(index);
-        }
-        if found.len() >= most {
-            break;
-        }
-    }
-    found.truncate(most);
-    found
+    let looks = LOOKS.0 + LOOKS.1 * (layout.graph().vertex_count() + layout.graph().edges().len());
+    let mut finder = Finder { layout, reach, zones: zones_of(layout), found: Vec::new(), most, looks };
+    let finished = storeys(layout).try_for_each(|storey| {
+        finder.close_vertices(&storey)?;
+        finder.passings(&storey)?;
+        finder.crossings(&storey)
+    });
+    (finder.found, finished.is_none())
 }
 
+/// The exclusive sections of each lane, and of each vertex as a lane to itself.
+fn zones_of(layout: &Layout) -> HashMap<[VertexId; 2], Vec<usize>> {
+    let mut zones: HashMap<_, Vec<_>> = HashMap::new();
+    let sections = layout.graph().rules().sections.iter();
+    for (index, section) in sections.filter(|section| section.kind == SectionKind::Exclusive).enumerate() {
+        let lanes = section.lanes.iter().map(|&lane| lane.into());
+        for member in section.vertices.iter().map(|&vertex| [vertex; 2]).chain(lanes) {
+            zones.entry(member).or_default().push(index);
+        }
+    }
+    zones
+}
+
+/// Each of its searches gives `None` when it has to stop.
 struct Finder<'a> {
     layout: &'a Layout,
     reach: f64,
+    zones: HashMap<[VertexId; 2], Vec<usize>>,
+    found: Vec<Contact>,
+    most: usize,
+    looks: usize,
 }
 
 impl Finder<'_> {
-    fn offset(&self, from: VertexId, to: VertexId) -> [f64; 2] {
-        let (from, to) = (self.layout.position(from), self.layout.position(to));
-        [to[0] - from[0], to[1] - from[1]]
+    fn look(&mut self) -> Option<()> {
+        self.looks.checked_sub(1).map(|left| self.looks = left)
     }
 
-    fn length(&self, [from, to]: [VertexId; 2]) -> f64 {
-        let [x, y] = self.offset(from, to);
-        x.hypot(y)
-    }
-
-    /// The squares of a lattice that come within half the reach of `item`, and a few more.
-    fn squares(&self, item: [VertexId; 2], side: f64) -> Vec<[i64; 2]> {
-        if self.layout.level(item[0]) != self.layout.level(item[1]) {
-            return Vec::new();
+    fn report(&mut self, a: [VertexId; 2], b: [VertexId; 2], contact: Contact) -> Option<()> {
+        if self.share_a_place(a, b) || self.share_a_section(a, b) {
+            return Some(());
         }
-        let (start, offset) = (self.layout.position(item[0]), self.offset(item[0], item[1]));
-        let pieces = (self.length(item) / side).ceil().max(1.0);
-        let mut squares = Vec::new();
-        for piece in 0..pieces as u64 {
-            let [columns, rows] = [0, 1].map(|axis| {
-                let [a, b] = [piece, piece + 1].map(|end| start[axis] + offset[axis] * end as f64 / pieces);
-                let square = |at: f64| (at / side).floor() as i64;
-                square(a.min(b) - self.reach / 2.0)..=square(a.max(b) + self.reach / 2.0)
-            });
-            squares.extend(columns.flat_map(|column| rows.clone().map(move |row| [column, row])));
+        (self.found.len() < self.most).then(|| self.found.push(contact))
+    }
+
+    fn close_vertices(&mut self, storey: &Storey) -> Option<()> {
+        let entry = |&vertex: &VertexId| GeomWithData::new(self.layout.position(vertex), vertex);
+        let tree = RTree::bulk_load(storey.vertices.iter().map(entry).collect());
+        for &vertex in &storey.vertices {
+            let (point, mut close) = (self.layout.position(vertex), BTreeMap::new());
+            for other in tree.locate_within_distance(point, self.reach * self.reach) {
+                self.look()?;
+                close.extend((other.data > vertex).then(|| (other.data, distance(point, *other.geom()))));
+            }
+            for (other, gap) in close {
+                self.report([vertex; 2], [other; 2], Contact::Vertices(vertex, other, gap))?;
+            }
         }
-        squares.sort_unstable();
-        squares.dedup();
-        squares
+        Some(())
     }
 
-    /// `earlier` is a vertex unless both are lanes.
-    fn contact(&self, item: [VertexId; 2], earlier: [VertexId; 2]) -> Option<Contact> {
-        if earlier.iter().any(|end| item.contains(end)) {
-            return None;
+    fn passings(&mut self, storey: &Storey) -> Option<()> {
+        for &vertex in &storey.vertices {
+            let mut gaps = BTreeMap::new();
+            for piece in storey.pieces_around(self.layout.position(vertex), self.reach) {
+                self.look()?;
+                if let Some(gap) = storey.passes(self.layout, piece, vertex, self.reach) {
+                    let least = gaps.entry(storey.pieces[piece].track).or_insert(gap);
+                    *least = gap.min(*least);
+                }
+            }
+            for (track, gap) in gaps {
+                let lane = storey.tracks[track].ends;
+                self.report(lane, [vertex; 2], Contact::Passing(lane, vertex, gap))?;
+            }
         }
-        let contact = if item[0] == item[1] {
-            let distance = self.length([item[0], earlier[0]]);
-            (distance < self.reach).then_some(Contact::Vertices(earlier[0], item[0], distance))
-        } else if earlier[0] == earlier[1] {
-            self.passing(item, earlier[0])
-        } else {
-            (self.straddles(item, earlier) && self.straddles(earlier, item))
-                .then_some(Contact::Crossing(earlier, item))
-        };
-        contact.filter(|_| !self.exclusive(item, earlier))
+        Some(())
     }
 
-    /// A vertex that is close to an end of the lane shows as two close vertices instead.
-    fn passing(&self, lane: [VertexId; 2], vertex: VertexId) -> Option<Contact> {
-        let (along, to_vertex, length) =
-            (self.offset(lane[0], lane[1]), self.offset(lane[0], vertex), self.length(lane));
-        let progress = (along[0] * to_vertex[0] + along[1] * to_vertex[1]) / length;
-        let distance = self.side_of(lane, vertex).abs();
-        let clear_of_ends = lane.iter().all(|&end| self.length([end, vertex]) >= self.reach);
-        let beside = (0.0..length).contains(&progress) && distance < self.reach;
-        (beside && clear_of_ends).then_some(Contact::Passing(lane, vertex, distance))
+    fn crossings(&mut self, storey: &Storey) -> Option<()> {
+        let (mut near, mut seen) = (Vec::new(), BTreeSet::new());
+        for (index, track) in storey.tracks.iter().enumerate() {
+            near.clear();
+            for piece in track.pieces.clone() {
+                for other in storey.pieces_in(storey.bounds(piece, 0.0)) {
+                    self.look()?;
+                    near.push((piece, other));
+                }
+            }
+            for other in storey.crossed_by(index, &mut near) {
+                let [a, b] = [index.min(other), index.max(other)].map(|at| storey.tracks[at].ends);
+                if !self.touch_at_their_ends(a, b) && seen.insert([a, b]) {
+                    self.report(a, b, Contact::Crossing(a, b))?;
+                }
+            }
+        }
+        Some(())
     }
 
-    /// How far `vertex` is to the left of the line through `lane`. NaN if the lane has no length.
-    fn side_of(&self, lane: [VertexId; 2], vertex: VertexId) -> f64 {
-        let (along, to_vertex) = (self.offset(lane[0], lane[1]), self.offset(lane[0], vertex));
-        (along[0] * to_vertex[1] - along[1] * to_vertex[0]) / self.length(lane)
+    /// That shows as two close vertices.
+    fn touch_at_their_ends(&self, a: [VertexId; 2], b: [VertexId; 2]) -> bool {
+        let gap = |a, b| distance(self.layout.position(a), self.layout.position(b));
+        a.iter().any(|&end| b.iter().any(|&other| end != other && gap(end, other) < SAME_SPOT))
     }
 
-    fn straddles(&self, lane: [VertexId; 2], other: [VertexId; 2]) -> bool {
-        let [a, b] = other.map(|end| self.side_of(lane, end));
-        a * b < 0.0 && a.abs().min(b.abs()) >= SAME_SPOT
+    /// Each way to use a lane or a vertex, as a source and a target.
+    fn uses(&self, [a, b]: [VertexId; 2]) -> impl Iterator<Item = [VertexId; 2]> {
+        std::iter::once([a, b]).chain(self.layout.graph().edge(b, a).map(|_| [b, a]))
     }
 
-    /// Whether every way to use the two holds the same zone.
-    fn exclusive(&self, a: [VertexId; 2], b: [VertexId; 2]) -> bool {
+    fn share_a_place(&self, a: [VertexId; 2], b: [VertexId; 2]) -> bool {
         let graph = self.layout.graph();
-        let zone = graph.place(a[1]);
-        [a, b].iter().all(|&[source, target]| {
-            graph.place(target) == zone
-                && (graph.edge(target, source).is_none() || graph.place(source) == zone)
-        })
+        self.uses(a).chain(self.uses(b)).all(|[_, target]| graph.place(target) == graph.place(a[1]))
+    }
+
+    fn share_a_section(&self, a: [VertexId; 2], b: [VertexId; 2]) -> bool {
+        let held = |[source, target]: [VertexId; 2]| {
+            [[source; 2], [source, target], [target; 2]]
+                .into_iter()
+                .filter_map(|member| self.zones.get(&member))
+        };
+        let conflict =
+            |a, b| held(a).flatten().any(|zone| held(b).any(|zones| zones.binary_search(zone).is_ok()));
+        self.uses(a).all(|a| self.uses(b).all(|b| conflict(a, b)))
     }
 }

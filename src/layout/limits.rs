@@ -10,6 +10,8 @@ pub const MAX_VERTICES: usize = 4_000_000;
 pub const MAX_EDGES: usize = 4 * MAX_VERTICES;
 /// A grid's width times its height, walls included.
 pub const MAX_CELLS: usize = 4 * MAX_VERTICES;
+/// The points of all curves together.
+pub const MAX_CURVE_POINTS: usize = 8_000_000;
 /// The length of a name, in bytes.
 pub const MAX_NAME_BYTES: usize = 1024;
 /// How far a coordinate may be from 0. Map projections stay within a tenth of it.

@@ -6,6 +6,7 @@ pub(crate) mod connectivity;
 pub(crate) mod distance;
 mod error;
 mod formats;
+mod geometry;
 mod graph;
 mod grid;
 pub mod limits;
@@ -18,6 +19,7 @@ pub(crate) mod survey;
 mod svg;
 mod text;
 mod traffic;
+mod warnings;
 
 pub use builder::{EdgeOptions, LayoutBuilder};
 pub use distance::DistanceCache;

@@ -1,11 +1,18 @@
 //! A layout: the graph, and all that people know it by.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::builder::cost;
+use super::error::quote;
+use super::geometry::Point;
+use super::geometry::crossings::{self, Shortfall};
 use super::names::Names;
-use super::regions::{Region, Regions};
-use super::{Destination, Graph, Grid, LayoutError, Location, LocationError, VertexId};
+use super::regions::Regions;
+use super::{
+    Destination, Graph, GraphError, Grid, LayoutError, Location, LocationError, Region, SectionKind,
+    TrafficRules, VertexId,
+};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Named {
@@ -13,10 +20,12 @@ pub(super) struct Named {
     pub(super) positions: Vec<[f64; 2]>,
     pub(super) levels: Names,
     pub(super) level_of: Vec<Option<u32>>,
+    /// The points between the ends of each curved edge.
+    pub(super) curves: BTreeMap<(VertexId, VertexId), Vec<Point>>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Shape {
+enum Shape {
     Grid(Grid),
     Named(Named),
 }
@@ -31,12 +40,24 @@ pub struct Layout {
     zones: Regions,
     /// Sorted, and each an edge of `graph`.
     locked: Vec<(VertexId, VertexId)>,
+    pub(super) shortfall: Shortfall,
 }
 
 impl Layout {
-    pub(super) fn new(graph: Graph, shape: Shape) -> Self {
-        let (stations, zones) = Default::default();
-        Self { graph: Arc::new(graph), shape, stations, zones, locked: Vec::new() }
+    fn new(graph: Graph, shape: Shape) -> Self {
+        let (stations, zones, shortfall) = Default::default();
+        Self { graph: Arc::new(graph), shape, stations, zones, locked: Vec::new(), shortfall }
+    }
+
+    /// A layout of named vertices, whose lanes take turns where they cross.
+    pub(super) fn from_named(graph: Graph, named: Named) -> Self {
+        let mut layout = Self::new(graph, Shape::Named(named));
+        let (sections, shortfall) = crossings::find(&layout);
+        if !sections.is_empty() {
+            let rules = TrafficRules { sections, ..TrafficRules::default() };
+            layout.graph = Arc::new(Arc::unwrap_or_clone(layout.graph).with_rules(rules));
+        }
+        Self { shortfall, ..layout }
     }
 
     pub(crate) fn from_grid(grid: Grid) -> Result<Self, LayoutError> {
@@ -45,16 +66,44 @@ impl Layout {
 
     /// The same layout with further stations.
     pub fn with_stations(mut self, stations: Vec<Region>) -> Result<Self, LayoutError> {
+        if let Some(station) = stations.iter().find(|station| !station.merges()) {
+            return Err(LayoutError::new(format!("station {} can have only vertices", quote(&station.name))));
+        }
         self.stations.extend("station", stations, &self.graph)?;
         Ok(self)
     }
 
-    /// The same layout with further exclusive zones. Zones that share a vertex act as one.
+    /// The same layout with further zones. Those of vertices alone act as one where they share a vertex,
+    /// unless they are [`separate`](Region::separate).
     pub fn with_zones(mut self, zones: Vec<Region>) -> Result<Self, LayoutError> {
-        if !zones.is_empty() {
-            self.zones.extend("zone", zones, &self.graph)?;
-            self.graph = Arc::new(self.zoned(Arc::unwrap_or_clone(Arc::clone(&self.graph)))?);
+        if zones.is_empty() {
+            return Ok(self);
         }
+        self.zones.extend("zone", zones, &self.graph)?;
+        for zone in self.zones() {
+            let within = |error: LayoutError| error.within(&format!("zone {}", quote(&zone.name)));
+            zone.lanes.iter().try_for_each(|lane| self.lane(lane.0, lane.1).map(drop)).map_err(within)?;
+        }
+        let crossings =
+            self.graph.rules().sections.iter().filter(|section| section.kind == SectionKind::Crossing);
+        let rules = TrafficRules {
+            sections: self.zones().iter().filter_map(Region::section).chain(crossings.cloned()).collect(),
+            no_waiting: self.no_waiting().to_vec(),
+            no_parking: sorted(self.zones().iter().flat_map(|zone| zone.vertices.iter().copied()).collect()),
+        };
+        self.graph = Arc::new(self.zoned(Graph::clone(&self.graph))?.with_rules(rules));
+        Ok(self)
+    }
+
+    /// The same layout with further vertices on which no agent is told to wait, such as a fire door.
+    pub fn with_no_waiting(mut self, vertices: Vec<VertexId>) -> Result<Self, LayoutError> {
+        let Some(&last) = vertices.iter().max() else { return Ok(self) };
+        if last.index() >= self.graph.vertex_count() {
+            return Err(GraphError::UnknownVertex(last).into());
+        }
+        let no_waiting = sorted([self.no_waiting(), &vertices].concat());
+        let rules = TrafficRules { no_waiting, ..self.graph.rules().clone() };
+        self.graph = Arc::new(Arc::unwrap_or_clone(self.graph).with_rules(rules));
         Ok(self)
     }
 
@@ -74,7 +123,7 @@ impl Layout {
             edges[self.lane(source, target)?].lane_cost = cost("lane cost", factor, ends)?;
         }
         let points = self.graph.vertices().map(|vertex| self.graph.point(vertex)).collect();
-        self.graph = Arc::new(self.zoned(Graph::new(points, edges)?)?);
+        self.graph = Arc::new(self.zoned(Graph::new(points, edges)?)?.with_rules(self.graph.rules().clone()));
         Ok(self)
     }
 
@@ -86,7 +135,7 @@ impl Layout {
     }
 
     /// The index of the edge from `source` to `target`.
-    pub(super) fn lane(&self, source: VertexId, target: VertexId) -> Result<usize, LayoutError> {
+    pub(crate) fn lane(&self, source: VertexId, target: VertexId) -> Result<usize, LayoutError> {
         self.graph.edge_index(source, target).ok_or_else(|| {
             let [source, target] = [source, target].map(|vertex| self.location(vertex));
             LayoutError::new(format!("there is no edge from {source} to {target}"))
@@ -94,7 +143,8 @@ impl Layout {
     }
 
     fn zoned(&self, graph: Graph) -> Result<Graph, LayoutError> {
-        let zones: Vec<_> = self.zones().iter().map(|zone| zone.vertices.as_slice()).collect();
+        let zones: Vec<_> =
+            self.zones().iter().filter(|zone| zone.merges()).map(|zone| zone.vertices.as_slice()).collect();
         Ok(if zones.is_empty() { graph } else { graph.with_zones(&zones)? })
     }
 
@@ -134,9 +184,34 @@ impl Layout {
         &self.stations.list
     }
 
-    /// The exclusive zones: at most one agent may be inside each.
+    /// The zones. Each admits one agent or, with `same_direction`, those that came in by one entry.
     pub fn zones(&self) -> &[Region] {
         &self.zones.list
+    }
+
+    /// The vertices on which no agent is told to wait, unless its goal is there. Sorted.
+    pub fn no_waiting(&self) -> &[VertexId] {
+        &self.graph.rules().no_waiting
+    }
+
+    /// The points that the edge from `source` to `target` passes between its ends, in order.
+    /// A straight edge has none.
+    pub fn curve(&self, source: VertexId, target: VertexId) -> &[[f64; 2]] {
+        match &self.shape {
+            Shape::Grid(_) => &[],
+            Shape::Named(named) => named.curves.get(&(source, target)).map_or(&[], Vec::as_slice),
+        }
+    }
+
+    /// About how much memory the curves and sections take. It does not follow from the number of vertices.
+    pub(crate) fn curve_and_section_bytes(&self) -> usize {
+        let curves = match &self.shape {
+            Shape::Grid(_) => 0,
+            Shape::Named(named) => named.curves.values().map(|via| 64 + size_of_val(&via[..])).sum(),
+        };
+        let sections = self.graph.rules().sections.iter();
+        curves
+            + sections.map(|section| 128 + 32 * (section.vertices.len() + section.lanes.len())).sum::<usize>()
     }
 
     /// The vertex at a location. A vertex's name counts before a station's.
@@ -208,4 +283,10 @@ impl Layout {
             }
         }
     }
+}
+
+fn sorted(mut vertices: Vec<VertexId>) -> Vec<VertexId> {
+    vertices.sort_unstable();
+    vertices.dedup();
+    vertices
 }

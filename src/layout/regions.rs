@@ -1,13 +1,13 @@
-//! Stations and exclusive zones.
+//! Stations and zones.
 
 use std::hash::{BuildHasher, RandomState};
 
 use super::error::quote;
 use super::names::{check_name, used_twice};
 use super::text::compose;
-use super::{Graph, LayoutError, VertexId};
+use super::{Graph, LayoutError, Section, SectionKind, VertexId};
 
-/// A named set of vertices: a station or an exclusive zone.
+/// A station, which is a named set of vertices, or a zone, which may also hold lanes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Region {
@@ -15,12 +15,30 @@ pub struct Region {
     pub name: String,
     /// Its vertices. A layout keeps them in order, without repeats.
     pub vertices: Vec<VertexId>,
+    /// A zone's lanes, each one direction as its source and target. A lane does not bring its ends.
+    pub lanes: Vec<(VertexId, VertexId)>,
+    /// Whether a zone admits any number of agents that came in by the same entry, and not just one.
+    pub same_direction: bool,
+    /// Whether a zone stays apart from those that share a vertex with it. One with lanes or
+    /// `same_direction` always does.
+    pub separate: bool,
 }
 
 impl Region {
     /// A region of these vertices.
     pub fn new(name: impl Into<String>, vertices: Vec<VertexId>) -> Self {
-        Self { name: name.into(), vertices }
+        Self { name: name.into(), vertices, lanes: Vec::new(), same_direction: false, separate: false }
+    }
+
+    /// Whether it is only a set of vertices. Such zones act as one where they share a vertex.
+    pub(crate) fn merges(&self) -> bool {
+        self.lanes.is_empty() && !self.same_direction && !self.separate
+    }
+
+    /// The section of a zone that does not merge.
+    pub(super) fn section(&self) -> Option<Section> {
+        let kind = if self.same_direction { SectionKind::SameDirection } else { SectionKind::Exclusive };
+        (!self.merges()).then(|| Section { kind, vertices: self.vertices.clone(), lanes: self.lanes.clone() })
     }
 }
 
@@ -47,7 +65,15 @@ impl Regions {
             check_name(what, &region.name)?;
             region.vertices.sort_unstable();
             region.vertices.dedup();
-            if region.vertices.last().is_none_or(|last| last.index() >= graph.vertex_count()) {
+            region.lanes.sort_unstable();
+            region.lanes.dedup();
+            let last = region
+                .vertices
+                .iter()
+                .copied()
+                .chain(region.lanes.iter().map(|lane| lane.0.max(lane.1)))
+                .max();
+            if last.is_none_or(|last| last.index() >= graph.vertex_count()) {
                 let name = quote(&region.name);
                 return Err(LayoutError::new(format!(
                     "{what} {name} needs one or more of the layout's vertices"

@@ -110,7 +110,7 @@ impl Ledger {
     /// Makes room for a fleet whatever the limits say, since one that is stored must run.
     pub fn enter(self: &Arc<Self>, fleet: &Fleet) -> Share {
         let vertices = fleet.layout().graph().vertex_count();
-        let base = BYTES_PER_FLEET + BYTES_PER_VERTEX * vertices;
+        let base = BYTES_PER_FLEET + BYTES_PER_VERTEX * vertices + fleet.layout().curve_and_section_bytes();
         let per_agent = BYTES_PER_AGENT + BYTES_PER_AGENT_AND_VERTEX * vertices;
         let share = Share { ledger: Arc::clone(self), base, per_agent, agents: fleet.agent_count() };
         let mut taken = self.taken.lock();

@@ -37,7 +37,7 @@ struct RegionData<'a> {
 
 impl<'a> LayoutData<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        let region = |Region { name, vertices }: &'a Region| RegionData {
+        let region = |Region { name, vertices, .. }: &'a Region| RegionData {
             name,
             vertices: vertices.iter().map(|vertex| vertex.index()).collect(),
         };

@@ -55,7 +55,7 @@ fn rmf_joins_levels_by_lifts_and_keeps_mutex_groups() {
     let ground = ["café>L1:1 6", "L1:1>café 3", "L1:1>L1:2 2", "L1:2>L1:1 2", "L1:2>L2:0 10"];
     let upper = ["L2:0>L1:2 10", "L2:0>L2:1 3", "L2:1>L2:0 3", "L2:1>store 4", "store>L2:1 4"];
     assert_eq!(edges(layout), [ground, upper].concat());
-    assert_eq!(regions(layout, layout.zones()), ["corridor: L2:1 store", "lift:north: L1:2 L2:0"]);
+    assert_eq!(regions(layout, layout.zones()), ["corridor: L2:1>store store>L2:1", "lift:north: L1:2 L2:0"]);
     assert_eq!(regions(layout, layout.stations()), ["café: café", "shelf: store"]);
     assert_eq!(read.ignored, ["building_name (1)", "lanes.door_name (1)"]);
 }
@@ -71,7 +71,7 @@ fn opentcs_keeps_directions_locks_and_blocks_in_both_spellings() {
         assert_eq!(edges(layout), ["Süd>B 10", "Süd>C 6", "B>Süd 20", "B>C 4", "C>R&D 4", "R&D>Süd 4"]);
         assert_eq!(layout.locked_lanes(), [(south, c)]);
         assert_eq!(layout.position(c), [4.0, 4.0]);
-        assert_eq!(regions(layout, layout.zones()), ["corner: C R&D"]);
+        assert_eq!(regions(layout, layout.zones()), ["corner: C C>R&D"]);
         assert_eq!(regions(layout, layout.stations()), ["Goods in: B", "Süd: Süd"]);
         assert_mentions(&read.ignored, "point.vehicleOrientationAngle (1)");
     }

@@ -6,6 +6,7 @@ mod limits;
 mod locations;
 mod properties;
 mod saved;
+mod traffic;
 
 use std::path::{Path, PathBuf};
 
@@ -53,11 +54,12 @@ fn edges(layout: &Layout) -> Vec<String> {
     edges.map(|edge| format!("{}>{} {}", name(edge.source), name(edge.target), edge.travel_time)).collect()
 }
 
-/// Each region as `name: vertex vertex`.
+/// Each region as `name: vertex vertex source>target`.
 fn regions(layout: &Layout, regions: &[Region]) -> Vec<String> {
     let describe = |region: &Region| {
-        let names: Vec<_> =
-            region.vertices.iter().map(|&vertex| layout.location(vertex).to_string()).collect();
+        let name = |&vertex| layout.location(vertex).to_string();
+        let lanes = region.lanes.iter().map(|(source, target)| format!("{}>{}", name(source), name(target)));
+        let names: Vec<_> = region.vertices.iter().map(name).chain(lanes).collect();
         format!("{}: {}", region.name, names.join(" ").replace('"', ""))
     };
     regions.iter().map(describe).collect()

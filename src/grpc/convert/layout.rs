@@ -61,7 +61,7 @@ fn refuse(field: &str) -> impl Fn(LayoutError) -> RequestError {
 }
 
 pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {
-    let mut notes = None;
+    let mut notes: Option<pb::LayoutNotes> = None;
     let layout = match message.form {
         None => {
             return Err(RequestError::new(
@@ -91,23 +91,44 @@ pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNote
         ))
     })?;
     let zones = each("exclusive_zones", message.exclusive_zones, |zone| {
-        Ok(Region::new(zone.name, read_vertices(&layout, "vertices", zone.vertices)?))
+        let lanes = each("lanes", zone.lanes, |lane| {
+            let source = read_vertex(&layout, "source", lane.source)?;
+            let target = read_vertex(&layout, "target", lane.target)?;
+            layout.lane(source, target).map(|_| (source, target)).map_err(refuse("target"))
+        })?;
+        let vertices = read_vertices(&layout, "vertices", zone.vertices)?;
+        Ok(Region {
+            name: zone.name,
+            vertices,
+            lanes,
+            same_direction: zone.same_direction,
+            separate: zone.separate,
+        })
     })?;
+    let no_waiting = read_vertices(&layout, "no_waiting", message.no_waiting)?;
     let layout = layout.with_zones(zones).map_err(refuse("exclusive_zones"))?;
-    Ok((layout.with_lane_costs(costs).map_err(refuse("lane_costs"))?, notes))
+    let layout = layout.with_no_waiting(no_waiting).map_err(refuse("no_waiting"))?;
+    let layout = layout.with_lane_costs(costs).map_err(refuse("lane_costs"))?;
+    for warning in layout.warnings() {
+        notes.get_or_insert_default().warnings.push(warning);
+    }
+    Ok((layout, notes))
 }
 
 fn read_graph(graph: pb::Graph) -> Result<Layout, RequestError> {
     let mut builder = LayoutBuilder::default();
     for (number, vertex) in graph.vertices.iter().enumerate() {
-        let added = builder.add_vertex(&vertex.name, [vertex.x, vertex.y], "");
+        let added = builder.add_vertex(&vertex.name, [vertex.x, vertex.y], &vertex.level);
         added.map_err(|error| refuse(&format!("graph.vertices[{number}]"))(error))?;
     }
     for (number, edge) in graph.edges.iter().enumerate() {
         let ends = [(&edge.source, &edge.target), (&edge.target, &edge.source)];
+        let mut via: Vec<_> = edge.via.iter().map(|point| [point.x, point.y]).collect();
         for (source, target) in &ends[..1 + usize::from(edge.two_way)] {
-            let added = builder.add_edge(source, target, EdgeOptions::new(edge.travel_time, None));
+            let added =
+                builder.add_curved_edge(source, target, &via, EdgeOptions::new(edge.travel_time, None));
             added.map_err(|error| refuse(&format!("graph.edges[{number}]"))(error))?;
+            via.reverse();
         }
     }
     builder.build().map_err(refuse("graph"))

@@ -24,6 +24,6 @@ pub(super) fn read(message: pb::LayoutFile) -> Result<(Layout, pb::LayoutNotes),
         message;
     let file = LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown };
     let Import { layout, format, ignored, warnings } =
-        file.read().map_err(|error| RequestError::invalid("file", error))?;
+        file.read_part().map_err(|error| RequestError::invalid("file", error))?;
     Ok((layout, pb::LayoutNotes { format: format.to_string(), ignored, warnings }))
 }

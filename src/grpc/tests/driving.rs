@@ -211,7 +211,11 @@ async fn a_zone_admits_one_agent() {
     let server = Server::real().await;
     let mut request = fleet(&["....."], &[visitor("a", (0, 0), (1, 0)), idler("b", (3, 0))]);
     let vertices = (1..=3).filter_map(|x| cell((x, 0))).collect();
-    request.layout.as_mut().unwrap().exclusive_zones.push(pb::Zone { name: "lift".into(), vertices });
+    request.layout.as_mut().unwrap().exclusive_zones.push(pb::Zone {
+        name: "lift".into(),
+        vertices,
+        ..Default::default()
+    });
     server.try_create(request).await.unwrap();
     server.apply(&[event(Kind::HoldAgent(pb::HoldAgent { agent_id: "b".into() }))]).await.unwrap();
     let reply = server.step(&[]).await;

@@ -66,12 +66,13 @@ async fn a_graph_is_directed_and_its_costs_reach_the_planner() {
         rightward(problem)
     })
     .await;
-    let vertex = |(name, x): (&str, f64)| pb::Vertex { name: name.into(), x, y: 0.0 };
+    let vertex = |(name, x): (&str, f64)| pb::Vertex { name: name.into(), x, ..Default::default() };
     let edge = |source: &str, target: &str, two_way, travel_time| pb::Edge {
         source: source.into(),
         target: target.into(),
         two_way,
         travel_time,
+        via: Vec::new(),
     };
     let graph = pb::Graph {
         vertices: [("dock", 0.0), ("aisle", 1.0), ("lift", 3.0)].map(vertex).into(),

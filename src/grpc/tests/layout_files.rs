@@ -1,7 +1,8 @@
-//! Fleets on a site's own file.
+//! Fleets on a site's own file, or on a graph with traffic rules.
 
 use super::harness::*;
-use crate::layout::LayoutFile;
+use crate::grpc::convert::layout::read;
+use crate::layout::{LayoutFile, SectionKind, VertexId};
 
 /// Where an agent on `a` first goes on its way to `c`: there directly, or by `b` in two edges of 1 m.
 async fn first_move(direct_path: &str) -> Option<pb::Location> {
@@ -34,4 +35,61 @@ async fn a_locked_path_is_not_driven() {
 #[tokio::test]
 async fn two_short_edges_beat_a_long_one() {
     assert_eq!(first_move("length='30000'").await, named("b"));
+}
+
+/// The lane from `a` to `b` arches over `c` to `d`, which is on `level`.
+fn arch(level: &str, top: f64) -> pb::Layout {
+    let vertices = [("a", 0.0, 0.0, ""), ("b", 8.0, 0.0, ""), ("c", 4.0, 1.0, level), ("d", 4.0, 5.0, level)];
+    let vertex =
+        |(name, x, y, level): (&str, _, _, &str)| pb::Vertex { name: name.into(), x, y, level: level.into() };
+    let edge = |source: &str, target: &str, via| pb::Edge {
+        source: source.into(),
+        target: target.into(),
+        two_way: true,
+        travel_time: None,
+        via,
+    };
+    let via = [2.0, 6.0].map(|x| pb::Point { x, y: top }).into();
+    let graph = pb::Graph {
+        vertices: vertices.map(vertex).into(),
+        edges: vec![edge("a", "b", via), edge("c", "d", vec![])],
+    };
+    pb::Layout { form: Some(pb::layout::Form::Graph(graph)), ..Default::default() }
+}
+
+fn convoy(source: &str, target: &str) -> Vec<pb::Zone> {
+    let lanes = vec![pb::Lane { source: named(source), target: named(target) }];
+    vec![pb::Zone { name: "aisle".into(), lanes, same_direction: true, ..Default::default() }]
+}
+
+#[test]
+fn a_graph_brings_its_curves_levels_and_rules() {
+    let no_waiting = Vec::from_iter(named("c"));
+    let (layout, notes) =
+        read(pb::Layout { exclusive_zones: convoy("a", "b"), no_waiting, ..arch("", 3.0) }).unwrap();
+    let kinds = Vec::from_iter(layout.graph().rules().sections.iter().map(|section| section.kind));
+    assert_eq!((kinds, notes), (vec![SectionKind::SameDirection, SectionKind::Crossing], None));
+    assert_eq!(layout.curve(VertexId::new(1), VertexId::new(0)), [[6.0, 3.0], [2.0, 3.0]]);
+    assert_eq!(layout.no_waiting(), [VertexId::new(2)]);
+    assert_eq!(read(arch("loft", 3.0)).unwrap().0.graph().rules().sections, []);
+}
+
+#[test]
+fn a_hidden_station_gets_one_warning_with_or_without_a_file() {
+    let stations = vec![pb::Station { name: "a".into(), vertices: Vec::from_iter(named("b")) }];
+    let (layout, notes) = read(pb::Layout { stations, ..arch("", 3.0) }).unwrap();
+    let file_notes = read(LayoutFile::new(layout.to_json()).into()).unwrap().1;
+    assert_eq!([notes, file_notes].map(|notes| notes.unwrap().warnings.len()), [1, 1]);
+}
+
+#[test]
+fn a_faulty_rule_is_refused_with_its_field() {
+    for (layout, field) in [
+        (arch("", f64::NAN), "graph.edges[0]"),
+        (pb::Layout { exclusive_zones: convoy("a", "c"), ..arch("", 3.0) }, "exclusive_zones[0].lanes[0]"),
+        (pb::Layout { no_waiting: Vec::from_iter(named("e")), ..arch("", 3.0) }, "no_waiting[0]"),
+    ] {
+        let error = read(layout).unwrap_err().to_string();
+        assert!(error.contains(field), "{error}");
+    }
 }

@@ -3,10 +3,13 @@
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
 
+use super::curves::Course;
 use super::document::Value;
 use super::notes::Notes;
 use super::site::{Lane, Site};
 use crate::layout::error::quote;
+use crate::layout::geometry::Point;
+use crate::layout::geometry::nurbs::Nurbs;
 use crate::layout::{Layout, LayoutError, VertexId, limits};
 
 const NODE_PROPERTIES: &str = "vehicleTypeNodeProperties";
@@ -133,6 +136,7 @@ impl Reader<'_> {
             self.notes.count("no edge names a vehicle type, so all are taken as usable", &name);
         }
         let mut lane = self.site.straight(source, target, edge.line());
+        let mut longest: Option<Course> = None;
         // With several vehicle types, the longest curve and the lowest limit count.
         for entry in properties {
             let limit = entry.optional("maxSpeed", Value::not_negative)?;
@@ -141,24 +145,29 @@ impl Reader<'_> {
             }
             lane.speed_limit =
                 limit.filter(|&limit| limit > 0.0).into_iter().chain(lane.speed_limit).reduce(f64::min);
-            if let Some(trajectory) = entry.get("trajectory")? {
-                lane.length = lane.length.max(self.curve_length(trajectory, &lane)?);
+            let mut course = match entry.get("trajectory")? {
+                Some(trajectory) => self.course(&name, trajectory, &lane)?,
+                None => Course { via: Vec::new(), length: lane.length },
+            };
+            if let Some(other) = longest {
+                if other.via != course.via {
+                    self.notes.count("where vehicle types differ in `trajectory`, only the longest is checked for crossings", &name);
+                }
+                course = if other.length >= course.length { other } else { course };
             }
+            longest = Some(course);
         }
-        self.site.add_lane(lane)
+        let Course { via, length } = longest.unwrap_or_default();
+        self.site.add_lane(Lane { length: length.max(lane.length), ..lane }, via)
     }
 
-    /// A NURBS curve is no shorter than its chord and no longer than its control polygon, so the
-    /// mean of the two estimates it. At degree 1 it is the polygon.
-    fn curve_length(&self, trajectory: Value<'_>, lane: &Lane) -> Result<f64, LayoutError> {
-        let (mut polygon, mut last) = (0.0, None::<[f64; 2]>);
-        for point in trajectory.list("controlPoints")? {
-            let next = [point.require("x")?.number()?, point.require("y")?.number()?];
-            polygon += last.replace(next).map_or(0.0, |last| (next[0] - last[0]).hypot(next[1] - last[1]));
-        }
-        let chord = self.site.builder.distance(lane.source, lane.target);
+    fn course(&mut self, name: &str, trajectory: Value<'_>, lane: &Lane) -> Result<Course, LayoutError> {
+        let point = |point: Value<'_>| Ok([point.require("x")?.number()?, point.require("y")?.number()?]);
+        let controls =
+            trajectory.list("controlPoints")?.map(point).collect::<Result<Vec<_>, LayoutError>>()?;
         let degree = trajectory.optional("degree", Value::number)?.unwrap_or(1.0);
-        Ok(if degree > 1.0 { polygon.midpoint(chord) } else { polygon })
+        let curve = nurbs(trajectory, degree, &controls).map_err(|error| error.to_string());
+        Ok(self.site.curves.course(name, self.site.ends(lane), &controls, curve, self.notes))
     }
 
     fn station(&mut self, station: Value<'_>) -> Result<(), LayoutError> {
@@ -175,4 +184,17 @@ impl Reader<'_> {
         }
         Ok(())
     }
+}
+
+fn nurbs(trajectory: Value<'_>, degree: f64, controls: &[Point]) -> Result<Nurbs, LayoutError> {
+    let knots = trajectory.list("knotVector")?.map(Value::number).collect::<Result<_, _>>();
+    let knots = knots.map_err(|error| error.within("`knotVector`"))?;
+    let mut points = Vec::new();
+    for (entry, &point) in trajectory.list("controlPoints")?.zip(controls) {
+        points.push((point, entry.optional("weight", Value::number)?.unwrap_or(1.0)));
+    }
+    if degree < 0.0 || degree.fract() != 0.0 {
+        return Err(trajectory.error(format!("`degree` is {degree:?}, but must be a whole number above 0")));
+    }
+    Nurbs::new(degree as usize, knots, &points).map_err(|cause| trajectory.error(cause))
 }

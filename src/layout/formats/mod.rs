@@ -1,6 +1,8 @@
 //! Reads the files that sites keep their layouts in. It takes bytes and never opens a path.
 
+mod curves;
 mod document;
+mod groups;
 mod image;
 mod lif;
 mod movingai;
@@ -99,6 +101,13 @@ impl LayoutFile {
 
     /// Detects the format from the content, and reads the layout.
     pub fn read(&self) -> Result<Import, LayoutError> {
+        let mut import = self.read_part()?;
+        import.warnings.extend(import.layout.warnings());
+        Ok(import)
+    }
+
+    /// Reads a layout that the caller will add to, so it leaves out [`Layout::warnings`].
+    pub(crate) fn read_part(&self) -> Result<Import, LayoutError> {
         if image::is_image(&self.content) {
             return Err(LayoutError::new("this is an image; give the ROS map's YAML file that names it"));
         }

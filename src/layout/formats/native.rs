@@ -16,13 +16,15 @@ pub(super) fn read(root: Value<'_>) -> Result<Layout, LayoutError> {
         _ => return Err(root.error("give one of `grid`, `graph` and `movingai_map`")),
     };
     if let Some(list) = root.get("stations")? {
-        let stations = regions(&layout, list)?;
+        let stations = list.items()?.map(|entry| station(&layout, entry)).collect::<Result<_, _>>()?;
         layout = list.read(|_| layout.with_stations(stations))?;
     }
     if let Some(list) = root.get("exclusive_zones")? {
-        let zones = regions(&layout, list)?;
+        let zones = list.items()?.map(|entry| zone(&layout, entry)).collect::<Result<_, _>>()?;
         layout = list.read(|_| layout.with_zones(zones))?;
     }
+    let no_waiting = vertices(&layout, root.list("no_waiting")?)?;
+    layout = layout.with_no_waiting(no_waiting)?;
     if let Some(list) = root.get("lane_costs")? {
         let costs = list.items()?.map(|entry| {
             let (source, target) = lane(&layout, entry)?;
@@ -51,11 +53,9 @@ fn grid(value: Value<'_>) -> Result<Layout, LayoutError> {
 fn graph(value: Value<'_>) -> Result<Layout, LayoutError> {
     let mut builder = LayoutBuilder::default();
     for vertex in value.require("vertices")?.items()? {
-        // A coordinate of 0 may be left out, as protobuf's JSON does.
-        let coordinate = |key| if vertex.has(key) { vertex.require(key)?.number() } else { Ok(0.0) };
         let name = vertex.require("name")?.text()?;
         let level = vertex.optional("level", Value::text)?.unwrap_or_default();
-        vertex.read(|_| builder.add_vertex(&name, [coordinate("x")?, coordinate("y")?], &level))?;
+        vertex.read(|_| builder.add_vertex(&name, point(vertex)?, &level))?;
     }
     // Edges mostly come grouped by their source, which then needs looking up only once.
     let mut last = None;
@@ -68,12 +68,21 @@ fn graph(value: Value<'_>) -> Result<Layout, LayoutError> {
         last = Some((name, source));
         let target = edge.read(|_| builder.vertex(&edge.require("target")?.text()?))?;
         let options = EdgeOptions::new(edge.optional("travel_time", Value::positive)?, None);
-        edge.read(|_| builder.connect(source, target, options))?;
+        let via = edge.list("via")?.map(point).collect::<Result<Vec<_>, _>>()?;
+        let back = via.iter().rev().copied().collect();
+        edge.read(|_| builder.connect_via(source, target, via, options))?;
         if edge.optional("two_way", Value::flag)? == Some(true) {
-            edge.read(|_| builder.connect(target, source, options))?;
+            edge.read(|_| builder.connect_via(target, source, back, options))?;
         }
     }
     builder.build()
+}
+
+fn point(value: Value<'_>) -> Result<[f64; 2], LayoutError> {
+    // A coordinate of 0 may be left out, as protobuf's JSON does.
+    let coordinate =
+        |key| if value.has(key) { value.require(key)?.number() } else { value.get(key).map(|_| 0.0) };
+    Ok([coordinate("x")?, coordinate("y")?])
 }
 
 fn vertex(layout: &Layout, value: Value<'_>) -> Result<VertexId, LayoutError> {
@@ -93,12 +102,26 @@ fn lane(layout: &Layout, entry: Value<'_>) -> Result<(VertexId, VertexId), Layou
     Ok((source, target))
 }
 
-fn regions(layout: &Layout, list: Value<'_>) -> Result<Vec<Region>, LayoutError> {
-    let region = |entry: Value<'_>| {
-        let vertices = entry.require("vertices")?.items()?.map(|location| vertex(layout, location));
-        Ok(Region::new(entry.require("name")?.text()?, vertices.collect::<Result<_, _>>()?))
-    };
-    list.items()?.map(region).collect()
+fn vertices<'a>(
+    layout: &Layout,
+    list: impl Iterator<Item = Value<'a>>,
+) -> Result<Vec<VertexId>, LayoutError> {
+    list.map(|location| vertex(layout, location)).collect()
+}
+
+fn station(layout: &Layout, entry: Value<'_>) -> Result<Region, LayoutError> {
+    Ok(Region::new(entry.require("name")?.text()?, vertices(layout, entry.require("vertices")?.items()?)?))
+}
+
+fn zone(layout: &Layout, entry: Value<'_>) -> Result<Region, LayoutError> {
+    let flag = |key| entry.optional(key, Value::flag).map(Option::unwrap_or_default);
+    Ok(Region {
+        name: entry.require("name")?.text()?.into(),
+        vertices: vertices(layout, entry.list("vertices")?)?,
+        lanes: entry.list("lanes")?.map(|entry| lane(layout, entry)).collect::<Result<_, _>>()?,
+        same_direction: flag("same_direction")?,
+        separate: flag("separate")?,
+    })
 }
 
 impl Layout {
@@ -123,24 +146,37 @@ impl Layout {
                 format!("\"graph\": {{\n{vertices},\n{edges}\n}}")
             }
         };
+        let lane = |source, target| json!({ "source": self.location_json(source), "target": self.location_json(target) });
         let region = |region: &Region| {
             let locations: Vec<_> =
                 region.vertices.iter().map(|&vertex| self.location_json(vertex)).collect();
-            json!({ "name": region.name, "vertices": locations })
+            let mut entry = json!({ "name": region.name, "vertices": locations });
+            if !region.lanes.is_empty() {
+                entry["lanes"] = region.lanes.iter().map(|&(source, target)| lane(source, target)).collect();
+            }
+            for (key, flag) in [("same_direction", region.same_direction), ("separate", region.separate)] {
+                if flag {
+                    entry[key] = flag.into();
+                }
+            }
+            entry
         };
-        let lane = |source, target| json!({ "source": self.location_json(source), "target": self.location_json(target) });
         let costs = graph.edges().iter().filter(|edge| edge.lane_cost != 1.0).map(|edge| {
             let mut entry = lane(edge.source, edge.target);
             entry["cost"] = short(edge.lane_cost);
             entry
         });
-        let sections = [
+        let mut sections = vec![
             form,
             list("stations", self.stations().iter().map(region)),
             list("exclusive_zones", self.zones().iter().map(region)),
             list("lane_costs", costs),
             list("locked_lanes", self.locked_lanes().iter().map(|&(source, target)| lane(source, target))),
         ];
+        if !self.no_waiting().is_empty() {
+            sections
+                .push(list("no_waiting", self.no_waiting().iter().map(|&vertex| self.location_json(vertex))));
+        }
         format!("{{\n{}\n}}\n", sections.join(",\n"))
     }
 
@@ -158,7 +194,12 @@ impl Layout {
 
     fn edge_json(&self, edge: &Edge) -> Json {
         let [source, target] = [edge.source, edge.target].map(|vertex| self.label(vertex));
-        json!({ "source": source, "target": target, "travel_time": short(edge.travel_time) })
+        let mut entry = json!({ "source": source, "target": target, "travel_time": short(edge.travel_time) });
+        let via = self.curve(edge.source, edge.target);
+        if !via.is_empty() {
+            entry["via"] = via.iter().map(|[x, y]| json!({ "x": x, "y": y })).collect();
+        }
+        entry
     }
 
     fn location_json(&self, vertex: VertexId) -> Json {

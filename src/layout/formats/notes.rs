@@ -1,6 +1,7 @@
 //! The warnings of one reader, with those of one kind folded into a line.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
 use crate::layout::error::quote;
 
@@ -19,6 +20,11 @@ impl Notes {
     /// Counts the thing called `name` among `those`, such as "stations without a node are left out".
     pub(super) fn count(&mut self, those: &'static str, name: &str) {
         self.repeated.entry(those).or_insert_with(|| (0, quote(name))).0 += 1;
+    }
+
+    /// Like [`Self::count`], with the cause for the first.
+    pub(super) fn explain(&mut self, those: &'static str, name: &str, cause: impl Display) {
+        self.repeated.entry(those).or_insert_with(|| (0, format!("{} ({cause})", quote(name)))).0 += 1;
     }
 
     pub(super) fn into_warnings(self) -> Vec<String> {

@@ -28,7 +28,7 @@ pub(super) fn read(root: Value<'_>, notes: &mut Notes) -> Result<Layout, LayoutE
         let name = compose(level.key());
         let mut vertices = Vec::new();
         for vertex in level.list("vertices")? {
-            vertices.push(vertex.read(|vertex| reader.vertex(vertex, &name, vertices.len()))?);
+            vertices.push(vertex.read(|vertex| reader.vertex(vertex, &name, vertices.len(), notes))?);
         }
         for lane in level.list("lanes")? {
             lane.read(|lane| reader.lane(lane, &vertices))?;
@@ -56,7 +56,13 @@ struct Reader {
 }
 
 impl Reader {
-    fn vertex(&mut self, entry: Value<'_>, level: &str, index: usize) -> Result<VertexId, LayoutError> {
+    fn vertex(
+        &mut self,
+        entry: Value<'_>,
+        level: &str,
+        index: usize,
+        notes: &mut Notes,
+    ) -> Result<VertexId, LayoutError> {
         let (x, y, options) = parts(entry)?;
         let given = options.map(|options| options.optional("name", Value::text)).transpose()?.flatten();
         let name = given.unwrap_or_else(|| format!("{level}:{index}").into());
@@ -72,13 +78,21 @@ impl Reader {
                 self.site.add_to_station(&station, vertex)?;
             }
         }
-        self.mutex(options, vertex)?;
+        if let Some(group) = options.optional("mutex", Value::text)? {
+            self.site.groups.named(&group)?.vertices.push(vertex);
+        }
+        match options.optional("is_passthrough_point", Value::flag) {
+            Ok(flag) => self.site.no_waiting.extend(flag.unwrap_or(false).then_some(vertex)),
+            Err(error) => notes.explain("agents may wait on vertices with a faulty flag", &name, error),
+        }
         if let Some(lift) = options.optional("lift", Value::text)? {
-            self.site.add_to_zone(&format!("lift:{lift}"), vertex)?;
+            let cabin = self.site.groups.named(&format!("lift:{lift}"))?;
+            cabin.is_lift = true;
+            cabin.vertices.push(vertex);
             if let Some(below) = self.lifts.insert(lift.into_owned(), vertex) {
                 for (source, target) in [(below, vertex), (vertex, below)] {
                     let lane = self.site.straight(source, target, entry.line());
-                    self.site.add_lane(Lane { length: LIFT_METRES, ..lane })?;
+                    self.site.add_lane(Lane { length: LIFT_METRES, ..lane }, Vec::new())?;
                 }
             }
         }
@@ -96,12 +110,10 @@ impl Reader {
         let mut lane = self.site.straight(vertex(source)?, vertex(target)?, entry.line());
         if let Some(options) = options {
             lane.speed_limit = options.optional("speed_limit", Value::number)?.filter(|&limit| limit > 0.0);
-            self.mutex(options, lane.target)?;
+            if let Some(group) = options.optional("mutex", Value::text)? {
+                self.site.groups.named(&group)?.lanes.push((lane.source, lane.target));
+            }
         }
-        self.site.add_lane(lane)
-    }
-
-    fn mutex(&mut self, options: Value<'_>, vertex: VertexId) -> Result<(), LayoutError> {
-        options.optional("mutex", Value::text)?.map_or(Ok(()), |group| self.site.add_to_zone(&group, vertex))
+        self.site.add_lane(lane, Vec::new())
     }
 }

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use super::curves::Curves;
+use super::groups::Groups;
 use super::notes::Notes;
+use crate::layout::geometry::{Point, distance};
 use crate::layout::{EdgeOptions, Layout, LayoutBuilder, LayoutError, Region, VertexId, limits};
 
 /// The least speed, in m/s, that is assumed for a lane without a limit.
@@ -25,61 +28,57 @@ pub(super) struct Lane {
 #[derive(Default)]
 pub(super) struct Site {
     pub(super) builder: LayoutBuilder,
-    lanes: Vec<Lane>,
+    /// Each with the points between its ends.
+    lanes: Vec<(Lane, Vec<Point>)>,
     stations: BTreeMap<String, Vec<VertexId>>,
-    zones: BTreeMap<String, Vec<VertexId>>,
+    pub(super) groups: Groups,
+    pub(super) curves: Curves,
+    pub(super) no_waiting: Vec<VertexId>,
 }
 
 impl Site {
     /// An open, straight lane without a speed limit.
     pub(super) fn straight(&self, source: VertexId, target: VertexId, line: usize) -> Lane {
-        let length = self.builder.distance(source, target);
+        let length = distance(self.builder.position(source), self.builder.position(target));
         Lane { source, target, length, speed_limit: None, locked: false, line }
     }
 
-    pub(super) fn add_lane(&mut self, lane: Lane) -> Result<(), LayoutError> {
-        self.lanes.push(lane);
+    pub(super) fn ends(&self, lane: &Lane) -> [Point; 2] {
+        [lane.source, lane.target].map(|end| self.builder.position(end))
+    }
+
+    pub(super) fn add_lane(&mut self, lane: Lane, via: Vec<Point>) -> Result<(), LayoutError> {
+        self.lanes.push((lane, via));
         limits::check(self.lanes.len(), limits::MAX_EDGES, "edges")
     }
 
     pub(super) fn add_to_station(&mut self, name: &str, vertex: VertexId) -> Result<(), LayoutError> {
-        join(&mut self.stations, name, vertex)
-    }
-
-    /// To make a lane exclusive, add its target: an agent holds that for as long as it drives the lane.
-    pub(super) fn add_to_zone(&mut self, name: &str, vertex: VertexId) -> Result<(), LayoutError> {
-        join(&mut self.zones, name, vertex)
+        limits::check(name.len(), limits::MAX_NAME_BYTES, "bytes in a name")?;
+        self.stations.entry(name.to_owned()).or_default().push(vertex);
+        Ok(())
     }
 
     pub(super) fn build(mut self, notes: &mut Notes) -> Result<Layout, LayoutError> {
         // A lane without a limit is never slower than one with.
-        let free_speed = self.lanes.iter().filter_map(|lane| lane.speed_limit).fold(FREE_SPEED, f64::max);
-        for lane in &self.lanes {
+        let free_speed =
+            self.lanes.iter().filter_map(|(lane, _)| lane.speed_limit).fold(FREE_SPEED, f64::max);
+        let given = self.lanes.len();
+        for (lane, via) in self.lanes {
             let seconds = lane.length / lane.speed_limit.unwrap_or(free_speed);
             // Ends that differ only by rounding are one spot, and the builder chooses the time.
             let options =
                 EdgeOptions::new((seconds > 1e-6).then_some(seconds), None).with_locked(lane.locked);
             self.builder
-                .connect(lane.source, lane.target, options)
+                .connect_via(lane.source, lane.target, via, options)
                 .map_err(|error| error.at_line(lane.line))?;
         }
         let layout = self.builder.build()?;
-        let dropped = self.lanes.len() - layout.graph().edges().len();
+        let dropped = given - layout.graph().edges().len();
         if dropped > 0 {
             notes.warn(format!("edges that loop on one vertex or repeat another are left out: {dropped}"));
         }
-        let regions =
-            |map: BTreeMap<_, _>| map.into_iter().map(|(name, set)| Region::new(name, set)).collect();
-        layout.with_stations(regions(self.stations))?.with_zones(regions(self.zones))
+        let stations = self.stations.into_iter().map(|(name, set)| Region::new(name, set)).collect();
+        let zones = self.groups.into_zones(layout.graph());
+        layout.with_stations(stations)?.with_zones(zones)?.with_no_waiting(self.no_waiting)
     }
-}
-
-fn join(
-    regions: &mut BTreeMap<String, Vec<VertexId>>,
-    name: &str,
-    vertex: VertexId,
-) -> Result<(), LayoutError> {
-    limits::check(name.len(), limits::MAX_NAME_BYTES, "bytes in a name")?;
-    regions.entry(name.to_owned()).or_default().push(vertex);
-    Ok(())
 }

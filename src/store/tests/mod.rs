@@ -94,6 +94,34 @@ fn plant() -> Fleet {
     Fleet::new(Arc::new(layout.with_locked_lanes(vec![(lift, dock)])), settings, &[agent]).unwrap()
 }
 
+/// With all that format 2 added.
+fn yard() -> Fleet {
+    let mut builder = LayoutBuilder::default();
+    for (name, position) in [("a", [0.0, 0.0]), ("b", [8.0, 0.0]), ("c", [4.0, 1.0]), ("d", [4.0, 5.0])] {
+        builder.add_vertex(name, position, "").unwrap();
+    }
+    builder.add_curved_edge("a", "b", &[[2.0, 3.1], [6.0, 3.1]], EdgeOptions::default()).unwrap();
+    for (source, target) in [("b", "c"), ("c", "d"), ("d", "a")] {
+        builder.add_edge(source, target, EdgeOptions::default()).unwrap();
+    }
+    let [a, b, c, d] = [0, 1, 2, 3].map(VertexId::new);
+    let zones = vec![
+        Region::new("lift", vec![a]),
+        Region { lanes: vec![(b, c), (c, d)], same_direction: true, ..Region::new("aisle", vec![c]) },
+        Region { separate: true, ..Region::new("door", vec![a, b]) },
+    ];
+    let layout = builder.build().unwrap().with_zones(zones).unwrap().with_no_waiting(vec![b]).unwrap();
+    let layout = layout.with_stations(vec![Region::new("pack", vec![c, d])]).unwrap();
+    let settings = FleetSettings {
+        planner: PlannerSettings { ignore_crossings: true, ..PlannerSettings::default() },
+        default_budget: Duration::from_millis(100),
+        driving: Driving::default(),
+    };
+    let agent =
+        NewAgent { id: "agv".into(), position: Location::name("a"), goal: Some(goal(Location::name("d"))) };
+    Fleet::new(Arc::new(layout), settings, &[agent]).unwrap()
+}
+
 fn stored(id: &str, fleet: &mut Fleet) -> StoredFleet {
     let (layout, settings) = (Arc::clone(fleet.layout()), fleet.settings().clone());
     StoredFleet { id: id.into(), layout, settings, record: fleet.first_record() }
@@ -125,9 +153,10 @@ fn describe(StoredFleet { id, layout, settings, record }: &StoredFleet) -> Strin
         |vertex| (layout.label(vertex), layout.position(vertex), layout.level(vertex), graph.place(vertex));
     let vertices: Vec<_> = graph.vertices().map(vertex).collect();
     let frame = layout.grid().map(Grid::frame);
-    let regions = (layout.stations(), layout.zones(), layout.locked_lanes());
+    let regions = (layout.stations(), layout.zones(), layout.locked_lanes(), graph.rules());
+    let curves: Vec<_> = graph.edges().iter().map(|edge| layout.curve(edge.source, edge.target)).collect();
     let record = (&record.state, &record.event_ids, &record.reached);
-    format!("{:#?}", (id, vertices, graph.edges(), frame, regions, settings, record))
+    format!("{:#?}", (id, vertices, graph.edges(), curves, frame, regions, settings, record))
 }
 
 fn file(directory: &TempDir) -> PathBuf {

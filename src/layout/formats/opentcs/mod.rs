@@ -1,5 +1,8 @@
 //! openTCS plant models: points, paths, locations and blocks, in mm and mm/s.
 
+mod drawing;
+mod heights;
+
 use std::borrow::Cow;
 use std::collections::HashMap;
 
@@ -8,6 +11,8 @@ use super::notes::Notes;
 use super::site::{Lane, Site};
 use crate::layout::error::quote;
 use crate::layout::{Layout, LayoutError, VertexId, limits};
+use drawing::{Drawing, Shape};
+use heights::Heights;
 
 const MM_PER_METRE: f64 = 1000.0;
 
@@ -15,7 +20,8 @@ pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, Layout
     let members = model.all("block").flat_map(|block| block.all("member"));
     let held = members.map(|member| Ok((member.require("name")?.text()?, None)));
     let held = held.collect::<Result<_, LayoutError>>()?;
-    let mut reader = Reader { notes, site: Site::default(), held, members: 0 };
+    let (drawing, heights) = (Drawing::new(model), Heights::new(model, notes));
+    let mut reader = Reader { notes, drawing, heights, site: Site::default(), held, members: 0 };
     model.all("point").try_for_each(|point| point.read(|point| reader.point(point)))?;
     model.all("path").try_for_each(|path| path.read(|path| reader.path(path)))?;
     model.all("location").try_for_each(|location| location.read(|location| reader.location(location)))?;
@@ -26,17 +32,26 @@ pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, Layout
 struct Reader<'a> {
     notes: &'a mut Notes,
     site: Site,
-    /// For each member of a block that has turned out to be a path or a location, the vertices of
-    /// which an agent that uses it holds one.
-    held: HashMap<Cow<'a, str>, Option<Vec<VertexId>>>,
-    /// The vertices in all blocks, which one location with many links could multiply.
+    drawing: Drawing<'a>,
+    heights: Heights,
+    /// What each member of a block stands for, once it has turned out to be a path or a location.
+    held: HashMap<Cow<'a, str>, Option<Held>>,
+    /// The vertices and lanes in all blocks, which one location with many links could multiply.
     members: usize,
 }
 
+#[derive(Default)]
+struct Held {
+    vertices: Vec<VertexId>,
+    lanes: Vec<(VertexId, VertexId)>,
+}
+
 impl Reader<'_> {
-    fn hold(&mut self, name: &str, vertices: &[VertexId]) {
+    fn hold(&mut self, name: &str, vertices: &[VertexId], lanes: &[(VertexId, VertexId)]) {
         if let Some(held) = self.held.get_mut(name) {
-            held.get_or_insert_default().extend(vertices);
+            let held = held.get_or_insert_default();
+            held.vertices.extend(vertices);
+            held.lanes.extend(lanes);
         }
     }
 
@@ -47,11 +62,11 @@ impl Reader<'_> {
             Ok::<_, LayoutError>(point.require(key)?.number()? / MM_PER_METRE)
         };
         let position = [coordinate("positionX", "xPosition")?, coordinate("positionY", "yPosition")?];
-        let vertex = self.site.builder.add_vertex(&name, position, "")?;
+        let vertex = self.site.builder.add_vertex(&name, position, self.heights.level(point))?;
         let kinds = ["HALT_POSITION", "PARK_POSITION", "REPORT_POSITION"];
         match point.optional("type", |kind| kind.keyword(&kinds))? {
             Some("PARK_POSITION") => self.site.add_to_station(&name, vertex)?,
-            Some("REPORT_POSITION") => self.notes.count("agents may be told to wait on report points", &name),
+            Some("REPORT_POSITION") => self.site.no_waiting.push(vertex),
             _ => {}
         }
         Ok(())
@@ -65,28 +80,30 @@ impl Reader<'_> {
         let name = path.require("name")?.text()?;
         let (source, target) = (self.vertex(path, "sourcePoint")?, self.vertex(path, "destinationPoint")?);
         let mut lane = self.site.straight(source, target, path.line());
+        let (ends, mut via) = (self.site.ends(&lane), Vec::new());
+        if let Some(Shape { controls, curve }) = self.drawing.shape(&name, path, ends) {
+            let course = self.site.curves.course(&name, ends, &controls, curve, self.notes);
+            (via, lane.length) = (course.via, course.length);
+        }
         if let Some(length) = path.optional("length", Value::not_negative)?.filter(|&length| length > 0.0) {
             lane.length = length / MM_PER_METRE;
         }
         lane.locked = path.optional("locked", Value::flag)?.unwrap_or(false);
         let forward = path.require("maxVelocity")?.not_negative()?;
         let reverse = path.optional("maxReverseVelocity", Value::not_negative)?.unwrap_or(0.0);
-        let mut targets = Vec::new();
+        let mut lanes = Vec::new();
         for (source, target, speed) in [(source, target, forward), (target, source, reverse)] {
             if speed > 0.0 {
-                self.site.add_lane(Lane {
-                    source,
-                    target,
-                    speed_limit: Some(speed / MM_PER_METRE),
-                    ..lane
-                })?;
-                targets.push(target);
+                let speed_limit = Some(speed / MM_PER_METRE);
+                self.site.add_lane(Lane { source, target, speed_limit, ..lane }, via.clone())?;
+                lanes.push((source, target));
             }
+            via.reverse();
         }
-        if targets.is_empty() {
+        if lanes.is_empty() {
             self.notes.count("paths with a speed of 0 both ways are left out", &name);
         }
-        self.hold(&name, &targets);
+        self.hold(&name, &[], &lanes);
         Ok(())
     }
 
@@ -101,7 +118,7 @@ impl Reader<'_> {
         } else {
             vertices.iter().try_for_each(|&vertex| self.site.add_to_station(&name, vertex))?;
         }
-        self.hold(&name, &vertices);
+        self.hold(&name, &vertices, &[]);
         Ok(())
     }
 
@@ -119,16 +136,16 @@ impl Reader<'_> {
                     member.error(format!("no point, path or location is named {}", quote(&member_name)))
                 );
             }
-            for &vertex in point.iter().chain(held.into_iter().flatten()) {
-                self.members += 1;
-                limits::check(self.members, limits::MAX_EDGES, "members of blocks")?;
-                self.site.add_to_zone(&name, vertex)?;
-            }
+            let (vertices, lanes) = held.map_or((&[][..], &[][..]), |held| (&held.vertices, &held.lanes));
+            self.members += point.iter().len() + vertices.len() + lanes.len();
+            limits::check(self.members, limits::MAX_EDGES, "members of blocks")?;
+            let group = self.site.groups.named(&name)?;
+            group.vertices.extend(point.iter().chain(vertices));
+            group.lanes.extend(lanes);
+            group.same_direction = kind == Some("SAME_DIRECTION_ONLY");
         }
         if self.members == before {
-            self.notes.count("blocks that cover no point are left out", &name);
-        } else if kind == Some("SAME_DIRECTION_ONLY") {
-            self.notes.count("same-direction blocks admit one agent at a time", &name);
+            self.notes.count("blocks that cover no point or path are left out", &name);
         }
         Ok(())
     }
