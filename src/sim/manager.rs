@@ -208,7 +208,8 @@ impl Manager {
 
     /// A robot that is reported at rest drops whatever it was told before.
     fn report_rest(&mut self, robots: &mut Robots, is_asked: fn(&Account) -> bool) -> Vec<PositionReport> {
-        let mut reports = Vec::new();
+        let expected = if self.mode == DriveMode::Lockstep { robots.iter().len() } else { 0 };
+        let mut reports = Vec::with_capacity(expected);
         for robot in robots.iter_mut() {
             let account = &mut self.accounts[robot.number];
             if robot.is_moving || !is_asked(account) || std::mem::take(&mut account.is_new) {

@@ -85,3 +85,29 @@ impl Environment {
         rng.choice(Vec::from_iter(self.floor.iter().copied().filter(|&vertex| referee.has_room(vertex))))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::{Layout, Region};
+    use crate::sim::Tasks;
+
+    #[test]
+    fn no_arrival_and_no_kept_goal_joins_another_in_a_section() {
+        let vertex = VertexId::new;
+        let mut zone = Region::new("lift", [0, 1, 2].map(vertex).to_vec());
+        zone.separate = true;
+        let layout = Arc::new(Layout::from_rows(&["....."]).unwrap().with_zones(vec![zone]).unwrap());
+        let motion = Motion::Steps(Disturbances { arrival: 1.0, ..Disturbances::default() });
+        for (seed, inside) in (0..30).zip([0, 1, 2].map(vertex).into_iter().cycle()) {
+            let scenario = Scenario::new(Arc::clone(&layout), vec![inside], Tasks::OneShot(vec![inside]));
+            let mut rng = Rng::with_seed(seed);
+            let mut environment = Environment::new(scenario, motion, &mut rng);
+            let (mut robots, mut referee) =
+                (Robots::new(motion), Referee::new(Arc::clone(layout.graph()), false));
+            referee.put(robots.add(inside, Some(environment.goals.at(inside))), inside);
+            let (start, goal) = environment.arrival(&robots, &referee, &mut rng).unwrap();
+            assert!(start >= vertex(3) && goal.vertex >= vertex(3), "seed {seed}");
+        }
+    }
+}

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::drill::{Rehearsal, drill};
-use super::environment::Incident;
-use super::robots::{Goal, Timing, UNIT};
 use crate::fleet::{Condition, DriveMode, Driving, Passage};
 use crate::layout::{Layout, Location, Region, VertexId};
 use crate::planner::{MotionRule, PlannerSettings};
+use crate::sim::drill::{Rehearsal, drill};
+use crate::sim::environment::Incident;
+use crate::sim::robots::{Goal, Timing, UNIT};
 
 const WORK: u64 = 5000;
 const RING: [&str; 3] = [".........", ".@@@@@@@.", "........."];

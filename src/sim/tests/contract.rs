@@ -1,0 +1,104 @@
+//! A fleet that breaks its contract ends the run, with a message that says how.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use crate::fleet::{DriveMode, Driving, Fallback, FleetSettings, TickRequest};
+use crate::layout::{Layout, VertexId};
+use crate::planner::{PlannerSettings, Report};
+use crate::sim::link::{Command, Link, Order, Release};
+use crate::sim::{Disturbances, Engine, Motion, Scenario, SimError, Tasks, Timing};
+
+/// Gives one command, whatever it is told.
+struct Faulty(Option<Command>);
+
+impl Link for Faulty {
+    async fn step(&mut self, _: TickRequest) -> Result<Command, SimError> {
+        Ok(self.0.take().unwrap_or_else(nothing))
+    }
+}
+
+fn nothing() -> Command {
+    Command {
+        moves: Vec::new(),
+        releases: Vec::new(),
+        reached: Vec::new(),
+        troubles: Vec::new(),
+        step_within: None,
+        report: Report::default(),
+        fallback: None,
+    }
+}
+
+fn moves(orders: &[(u32, u32)]) -> Command {
+    let order = |&(from, to)| Order { source: VertexId::new(from), target: VertexId::new(to), after: None };
+    Command { moves: orders.iter().map(order).enumerate().collect(), ..nothing() }
+}
+
+fn release(vertices: &[u32]) -> Command {
+    let vertices = vertices.iter().copied().map(VertexId::new).collect();
+    Command { releases: vec![(0, Release { vertices, sequence: 0, stop: false })], ..nothing() }
+}
+
+fn corridor() -> Layout {
+    Layout::from_rows(&["....."]).unwrap()
+}
+
+/// The error of a run whose robots start on 0 and 2. It is in whole steps if the fleet is in lockstep.
+async fn error(layout: Layout, mode: DriveMode, command: Command) -> String {
+    let motion = match mode {
+        DriveMode::Lockstep => Motion::Steps(Disturbances::default()),
+        DriveMode::FreeRunning => Motion::Continuous(Timing { move_time: (1.0, 1.0), stop: 0.0, loss: 0.0 }),
+    };
+    let driving = Driving { mode, ..Driving::default() };
+    let settings =
+        FleetSettings { planner: PlannerSettings::default(), default_budget: Duration::ZERO, driving };
+    let tasks = Tasks::RoundRobin(vec![VertexId::new(4)]);
+    let scenario = Scenario::new(Arc::new(layout), [0, 2].map(VertexId::new).to_vec(), tasks);
+    let (mut engine, mut link) =
+        (Engine::new(scenario, motion, &settings, Rng::with_seed(0)), Faulty(Some(command)));
+    while engine.time() < 10 {
+        if let Err(error) = engine.turn(&mut link).await {
+            return error.to_string();
+        }
+    }
+    panic!("the run went on");
+}
+
+#[tokio::test]
+async fn in_whole_steps_every_robot_needs_a_safe_move_from_where_it_is() {
+    let cases = [
+        (moves(&[(0, 1), (2, 1)]), "at step 1, agent 1 ran into agent 0 at (1, 0)"),
+        (moves(&[(0, 1)]), "agent 1 got no move from where it is"),
+        (moves(&[(0, 1), (3, 4)]), "agent 1 got no move from where it is"),
+        (moves(&[(0, 0), (2, 2), (4, 4)]), "the command names an unknown agent \"2\""),
+        (
+            Command { fallback: Some(Fallback::UnsafeCommand), ..nothing() },
+            "the command of tick 1 failed the safety check",
+        ),
+    ];
+    for (command, expected) in cases {
+        assert_eq!(error(corridor(), DriveMode::Lockstep, command).await, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_release_must_be_safe_and_a_goal_must_be_earned() {
+    let locked = corridor().with_locked_lanes([(VertexId::new(0), VertexId::new(1))]);
+    let door = corridor().with_no_waiting(vec![VertexId::new(1)]).unwrap();
+    let cases = [
+        (door, release(&[0, 1]), "at time 0.00, agent 0 was told to wait on a no-waiting vertex at (1, 0)"),
+        (corridor(), release(&[0, 1, 2]), "at time 1.00, agent 0 ran into agent 1 at (2, 0)"),
+        (locked, release(&[0, 1]), "at time 0.00, agent 0 was sent through a closure at (1, 0)"),
+        (
+            corridor(),
+            Command { reached: vec![(1, VertexId::new(4))], ..nothing() },
+            "agent 1 was credited with a goal that it has not reached",
+        ),
+    ];
+    for (layout, command, expected) in cases {
+        assert_eq!(error(layout, DriveMode::FreeRunning, command).await, expected);
+    }
+}
