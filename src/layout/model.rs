@@ -203,6 +203,12 @@ impl Layout {
         }
     }
 
+    /// Whether the edge from `source` to `target` has one that comes back along the same line.
+    pub(crate) fn is_two_way(&self, source: VertexId, target: VertexId) -> bool {
+        self.graph.edge(target, source).is_some()
+            && self.curve(source, target).iter().eq(self.curve(target, source).iter().rev())
+    }
+
     /// About how much memory the curves and sections take. It does not follow from the number of vertices.
     pub(crate) fn curve_and_section_bytes(&self) -> usize {
         let curves = match &self.shape {

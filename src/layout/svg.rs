@@ -123,9 +123,7 @@ fn graph_canvas(layout: &Layout) -> Canvas {
 
 /// How to draw an edge. An open two-way lane is drawn once, and not at all on a grid.
 fn class(layout: &Layout, (source, target): (VertexId, VertexId)) -> Option<&'static str> {
-    let comes_back = layout.graph().edge(target, source).is_some()
-        && !layout.is_locked(target, source)
-        && layout.curve(source, target).iter().eq(layout.curve(target, source).iter().rev());
+    let comes_back = layout.is_two_way(source, target) && !layout.is_locked(target, source);
     if layout.is_locked(source, target) {
         Some("locked")
     } else if comes_back {

@@ -26,6 +26,9 @@ enum Shape<'a> {
         level_of: Vec<usize>,
         two_way: Vec<[usize; 2]>,
         one_way: Vec<[usize; 2]>,
+        /// Each curved edge as its source, its target and the points between them.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        curves: Vec<(usize, usize, &'a [[f64; 2]])>,
     },
 }
 
@@ -33,13 +36,16 @@ enum Shape<'a> {
 struct RegionData<'a> {
     name: &'a str,
     vertices: Vec<usize>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    lanes: Vec<[usize; 2]>,
 }
 
 impl<'a> LayoutData<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        let region = |Region { name, vertices, .. }: &'a Region| RegionData {
+        let region = |Region { name, vertices, lanes, .. }: &'a Region| RegionData {
             name,
             vertices: vertices.iter().map(|vertex| vertex.index()).collect(),
+            lanes: lanes.iter().map(|(source, target)| [source.index(), target.index()]).collect(),
         };
         Self {
             shape: layout.grid().map_or_else(|| graph(layout), |grid| Shape::Rows(grid.rows().collect())),
@@ -52,10 +58,12 @@ impl<'a> LayoutData<'a> {
 fn graph(layout: &Layout) -> Shape<'_> {
     let (graph, vertices) = (layout.graph(), layout.graph().vertices());
     let levels = Vec::from_iter(BTreeSet::from_iter(vertices.clone().map(|vertex| layout.level(vertex))));
-    let (mut two_way, mut one_way) = (Vec::new(), Vec::new());
+    let (mut two_way, mut one_way, mut curves) = (Vec::new(), Vec::new(), Vec::new());
     for edge in graph.edges() {
         let ends = [edge.source.index(), edge.target.index()];
-        if graph.edge(edge.target, edge.source).is_none() {
+        let via = layout.curve(edge.source, edge.target);
+        curves.extend((!via.is_empty()).then_some((ends[0], ends[1], via)));
+        if !layout.is_two_way(edge.source, edge.target) {
             one_way.push(ends);
         } else if edge.source < edge.target {
             two_way.push(ends);
@@ -69,6 +77,7 @@ fn graph(layout: &Layout) -> Shape<'_> {
         levels,
         two_way,
         one_way,
+        curves,
     }
 }
 

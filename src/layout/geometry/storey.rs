@@ -47,10 +47,7 @@ pub(in crate::layout) fn storeys(layout: &Layout) -> impl ExactSizeIterator<Item
     let has_coordinates = graph.vertices().any(|vertex| layout.position(vertex) != origin);
     for edge in graph.edges().iter().filter(|_| has_coordinates) {
         let (source, target) = (edge.source, edge.target);
-        let is_drawn = source > target
-            && graph.edge(target, source).is_some()
-            && layout.curve(source, target).iter().eq(layout.curve(target, source).iter().rev());
-        if !is_drawn {
+        if source < target || !layout.is_two_way(source, target) {
             let [from, to] = [source, target].map(|end| layout.level(end));
             for level in std::iter::once(from).chain((to != from).then_some(to)) {
                 levels.entry(level).or_default().1.push([source, target]);

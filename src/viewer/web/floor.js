@@ -2,6 +2,7 @@
 
 /** @import {GraphData, LayoutData} from "./types.js" */
 /** @typedef {{name: string, left: number, top: number, width: number, height: number}} Level */
+/** @typedef {Map<string, number[][]>} Curves The points of each curved lane, ends included, by "from to". */
 
 const LEVEL_MARGIN = 1.8;
 const LEVEL_GAP = 0.5;
@@ -14,6 +15,7 @@ export class Floor {
     this.x = plan.x;
     this.y = plan.y;
     this.levels = plan.levels;
+    this.curves = plan.curves;
     this.width = plan.levels.reduce((most, level) => Math.max(most, level.left + level.width), 1);
     this.height = plan.levels.reduce((most, level) => Math.max(most, level.top + level.height), 1);
     /** @type {Map<number, string>} */
@@ -67,6 +69,32 @@ export class Floor {
   heading(from, to) {
     return Math.atan2(this.y[to] - this.y[from], this.x[to] - this.x[from]);
   }
+
+  /**
+   * The points of a lane, with both ends.
+   * @param {number} from
+   * @param {number} to
+   */
+  course(from, to) {
+    return this.curves.get(`${from} ${to}`) ?? [from, to].map((end) => [this.x[end], this.y[end]]);
+  }
+
+  /**
+   * The pose at a share of the length of a curved lane, or null if the lane is straight.
+   * @param {number} from
+   * @param {number} to
+   * @param {number} share
+   */
+  onCurve(from, to, share) {
+    const points = this.curves.size > 0 && this.curves.get(`${from} ${to}`);
+    if (!points) return null;
+    const lengths = points.slice(1).map(([x, y], at) => Math.hypot(x - points[at][0], y - points[at][1]));
+    let [at, rest] = [0, share * lengths.reduce((sum, length) => sum + length)];
+    while (at < lengths.length - 1 && rest > lengths[at]) rest -= lengths[at++];
+    const [[x, y], [nextX, nextY]] = [points[at], points[at + 1]];
+    const heading = Math.atan2(nextY - y, nextX - x);
+    return { x: x + rest * Math.cos(heading), y: y + rest * Math.sin(heading), heading };
+  }
 }
 
 /**
@@ -96,7 +124,12 @@ function planGrid(rows) {
     }
   });
   const levels = [{ name: "", left: 0, top: 0, width: rows[0].length, height: rows.length }];
-  return { x: new Float32Array(x), y: new Float32Array(y), levels };
+  return {
+    x: new Float32Array(x),
+    y: new Float32Array(y),
+    levels,
+    curves: /** @type {Curves} */ (new Map()),
+  };
 }
 
 /**
@@ -104,18 +137,23 @@ function planGrid(rows) {
  * @param {GraphData} graph
  */
 function planGraph(graph) {
-  const points = scaledPoints(graph);
+  const { points, scale } = scaledPoints(graph);
+  const flat = (graph.curves ?? []).filter(
+    ([from, to]) => scale > 0 && graph.levelOf[from] === graph.levelOf[to],
+  );
   const boxes = graph.levels.map(() => ({
     west: Infinity,
     east: -Infinity,
     north: Infinity,
     south: -Infinity,
   }));
-  points.forEach(([x, y], vertex) => {
+  const include = (/** @type {number[]} */ [x, y], /** @type {number} */ vertex) => {
     const box = boxes[graph.levelOf[vertex]];
     [box.west, box.east] = [Math.min(box.west, x), Math.max(box.east, x)];
     [box.north, box.south] = [Math.min(box.north, y), Math.max(box.south, y)];
-  });
+  };
+  points.forEach(include);
+  for (const [from, , via] of flat) via.forEach(([x, y]) => include([x * scale, -y * scale], from));
   const width = boxes.reduce((most, box) => Math.max(most, box.east - box.west), 0) + 2 * LEVEL_MARGIN;
   const height = boxes.reduce((most, box) => Math.max(most, box.south - box.north), 0) + 2 * LEVEL_MARGIN;
   const columns = Math.max(1, Math.round(Math.sqrt((1.5 * boxes.length * height) / width)));
@@ -129,18 +167,32 @@ function planGraph(graph) {
     x[vertex] = level.left + width / 2 + point[0] - (box.west + box.east) / 2;
     y[vertex] = level.top + height / 2 + point[1] - (box.north + box.south) / 2;
   });
-  return { x, y, levels };
+  /** @type {Curves} */
+  const curves = new Map();
+  for (const [from, to, via] of flat) {
+    const [startX, startY] = graph.positions[from];
+    const bends = via.map((bend) => [
+      x[from] + (bend[0] - startX) * scale,
+      y[from] - (bend[1] - startY) * scale,
+    ]);
+    curves.set(`${from} ${to}`, [[x[from], y[from]], ...bends, [x[to], y[to]]]);
+  }
+  return { x, y, levels, curves };
 }
 
 /**
- * Makes a short lane two agents long. A graph that gives no positions is drawn as a ring.
+ * Makes a short lane two agents long. A graph that gives no positions is drawn as a ring, with a scale of 0.
  * @param {GraphData} graph
  */
 function scaledPoints({ positions, levelOf, twoWay, oneWay }) {
   const [firstX, firstY] = positions[0];
   if (positions.every(([x, y]) => x === firstX && y === firstY)) {
     const [radius, turn] = [positions.length / 2, (2 * Math.PI) / positions.length];
-    return positions.map((_, index) => [radius * Math.cos(turn * index), radius * Math.sin(turn * index)]);
+    const points = positions.map((_, index) => [
+      radius * Math.cos(turn * index),
+      radius * Math.sin(turn * index),
+    ]);
+    return { points, scale: 0 };
   }
   const lengths = [...twoWay, ...oneWay]
     .filter(([from, to]) => levelOf[from] === levelOf[to])
@@ -150,5 +202,5 @@ function scaledPoints({ positions, levelOf, twoWay, oneWay }) {
     .filter((length) => length > 1e-3)
     .sort((a, b) => a - b);
   const scale = 2 / (lengths[Math.floor(lengths.length / 4)] ?? 1);
-  return positions.map(([x, y]) => [x * scale, -y * scale]);
+  return { points: positions.map(([x, y]) => [x * scale, -y * scale]), scale };
 }

@@ -14,6 +14,7 @@ const stillness = matchMedia("(prefers-reduced-motion: reduce)");
  * @typedef {object} Leg
  * @property {number} fromX
  * @property {number} fromY
+ * @property {number} source The vertex that it leaves.
  * @property {number} vertex Where it ends.
  * @property {number} began
  * @property {number} duration
@@ -57,6 +58,7 @@ export class Glide {
         leg.fromX = this.poses.x[agent];
         leg.fromY = this.poses.y[agent];
         leg.heading = floor.heading(leg.vertex, at[agent]);
+        leg.source = leg.vertex;
         leg.vertex = at[agent];
         leg.began = now;
         // A little long, so that the next frame comes before the agent stops.
@@ -80,6 +82,7 @@ export class Glide {
     const newcomer = {
       fromX: 0,
       fromY: 0,
+      source: -1,
       began: -Infinity,
       duration: 0,
       heading: 0,
@@ -99,8 +102,10 @@ export class Glide {
     let isUnderWay = false;
     this.#legs.forEach((leg, agent) => {
       const ahead = leg.duration > 0 ? Math.min(1, Math.max(0, 1 - (now - leg.began) / leg.duration)) : 0;
-      poses.x[agent] = floor.x[leg.vertex] + ahead * (leg.fromX - floor.x[leg.vertex]);
-      poses.y[agent] = floor.y[leg.vertex] + ahead * (leg.fromY - floor.y[leg.vertex]);
+      const onCurve = ahead > 0 ? floor.onCurve(leg.source, leg.vertex, 1 - ahead) : null;
+      if (onCurve) leg.heading = onCurve.heading;
+      poses.x[agent] = onCurve?.x ?? floor.x[leg.vertex] + ahead * (leg.fromX - floor.x[leg.vertex]);
+      poses.y[agent] = onCurve?.y ?? floor.y[leg.vertex] + ahead * (leg.fromY - floor.y[leg.vertex]);
       poses.heading[agent] = leg.heading;
       // A slow robot must not seem to wait for the whole of its move.
       if (now > leg.toldAt + SLOWEST) [leg.status, leg.toldAt] = [MOVING, Infinity];

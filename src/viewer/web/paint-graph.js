@@ -91,19 +91,20 @@ export class GraphPainter {
         camera.left(x[to]),
         camera.top(y[to]),
       ];
-      if (Math.max(x0, x1) < 0 || Math.max(y0, y1) < 0) continue;
-      if (Math.min(x0, x1) > camera.width || Math.min(y0, y1) > camera.height) continue;
+      const onCurve = this.floor.onCurve(from, to, 0.6);
+      if (!onCurve && (Math.max(x0, x1) < 0 || Math.max(y0, y1) < 0)) continue;
+      if (!onCurve && (Math.min(x0, x1) > camera.width || Math.min(y0, y1) > camera.height)) continue;
       const isLift = !this.floor.glides(from, to);
       if (isLift) context.setLineDash([2, 6]);
       context.beginPath();
       context.moveTo(x0, y0);
+      if (onCurve)
+        this.floor.course(from, to).forEach(([x, y]) => context.lineTo(camera.left(x), camera.top(y)));
       context.lineTo(x1, y1);
       if (withArrows) {
-        const [tipX, tipY, heading] = [
-          0.4 * x0 + 0.6 * x1,
-          0.4 * y0 + 0.6 * y1,
-          this.floor.heading(from, to),
-        ];
+        const [tipX, tipY, heading] = onCurve
+          ? [camera.left(onCurve.x), camera.top(onCurve.y), onCurve.heading]
+          : [0.4 * x0 + 0.6 * x1, 0.4 * y0 + 0.6 * y1, this.floor.heading(from, to)];
         context.moveTo(tipX - arrow * Math.cos(heading - 0.5), tipY - arrow * Math.sin(heading - 0.5));
         context.lineTo(tipX, tipY);
         context.lineTo(tipX - arrow * Math.cos(heading + 0.5), tipY - arrow * Math.sin(heading + 0.5));

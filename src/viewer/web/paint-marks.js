@@ -14,7 +14,8 @@ const GOALS_FROM = 8;
  * @param {Camera} camera
  * @param {Floor} floor
  */
-export function paintZones(context, camera, { data, x, y }) {
+export function paintZones(context, camera, floor) {
+  const { data, x, y } = floor;
   const side = data.graph ? Math.min(44, camera.scale) : camera.scale;
   const area = new Path2D();
   const zoneOf = new Map(data.zones.flatMap((zone) => zone.vertices.map((vertex) => [vertex, zone])));
@@ -23,14 +24,19 @@ export function paintZones(context, camera, { data, x, y }) {
     if (camera.sees(left, top))
       area.roundRect(left - side / 2, top - side / 2, side, side, data.graph ? side : 0);
   }
-  for (const [from, to] of data.graph ? [...data.graph.twoWay, ...data.graph.oneWay] : []) {
-    if (!zoneOf.has(from) || zoneOf.get(from) !== zoneOf.get(to)) continue;
-    if (data.graph?.levelOf[from] !== data.graph?.levelOf[to]) continue;
-    const [across, down] = [x[to] - x[from], y[to] - y[from]];
-    const band = new Path2D();
-    band.rect(0, -side / 2, Math.hypot(across, down) * camera.scale, side);
-    const start = new DOMMatrix().translate(camera.left(x[from]), camera.top(y[from]));
-    area.addPath(band, start.rotateFromVector(across, down));
+  const inner = (data.graph ? [...data.graph.twoWay, ...data.graph.oneWay] : []).filter(
+    ([from, to]) => zoneOf.has(from) && zoneOf.get(from) === zoneOf.get(to),
+  );
+  for (const [from, to] of [...inner, ...data.zones.flatMap((zone) => zone.lanes ?? [])]) {
+    if (!floor.glides(from, to)) continue;
+    const points = floor.course(from, to);
+    points.slice(1).forEach(([nextX, nextY], at) => {
+      const [across, down] = [nextX - points[at][0], nextY - points[at][1]];
+      const band = new Path2D();
+      band.rect(0, -side / 2, Math.hypot(across, down) * camera.scale, side);
+      const start = new DOMMatrix().translate(camera.left(points[at][0]), camera.top(points[at][1]));
+      area.addPath(band, start.rotateFromVector(across, down));
+    });
   }
   context.fillStyle = `${INK.zone}48`;
   context.fill(area);

@@ -82,8 +82,9 @@ export function place(poses, present, floor, time) {
     const began = track.timeOf(index);
     const share =
       from !== to && floor.glides(from, to) ? (time - began) / (track.timeOf(index + 1) - began) : 0;
-    poses.x[agent] = floor.x[from] + share * (floor.x[to] - floor.x[from]);
-    poses.y[agent] = floor.y[from] + share * (floor.y[to] - floor.y[from]);
-    poses.heading[agent] = floor.heading(from, to);
+    const onCurve = floor.onCurve(from, to, share);
+    poses.x[agent] = onCurve?.x ?? floor.x[from] + share * (floor.x[to] - floor.x[from]);
+    poses.y[agent] = onCurve?.y ?? floor.y[from] + share * (floor.y[to] - floor.y[from]);
+    poses.heading[agent] = onCurve?.heading ?? floor.heading(from, to);
   });
 }

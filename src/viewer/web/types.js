@@ -4,6 +4,7 @@
  * @typedef {object} Region
  * @property {string} name
  * @property {number[]} vertices
+ * @property {[number, number][]} [lanes]
  */
 
 /**
@@ -14,6 +15,7 @@
  * @property {number[]} levelOf
  * @property {[number, number][]} twoWay
  * @property {[number, number][]} oneWay
+ * @property {[number, number, [number, number][]][]} [curves] Source, target and the points between them.
  */
 
 /**
