@@ -6,19 +6,54 @@ use crate::store::schema::MIGRATIONS;
 /// Holds `depot()` and `plant()`. It is never written again: a new format gets a file of its own.
 const FORMAT_1: &[u8] = include_bytes!("format-1.db");
 
+/// Holds `depot()`, `plant()` and `yard()`.
+const FORMAT_2: &[u8] = include_bytes!("format-2.db");
+
 fn assert_holds_both(fleets: &[StoredFleet]) {
-    let expected = [stored("depot", &mut depot()), stored(ODD_ID, &mut plant())];
+    assert_same(fleets, &[stored("depot", &mut depot()), stored(ODD_ID, &mut plant())]);
+}
+
+fn assert_holds_all_three(fleets: &[StoredFleet]) {
+    assert_holds_both(&fleets[..2]);
+    assert_same(&fleets[2..], &[stored("yard", &mut yard())]);
+}
+
+async fn with_all_three() -> TempDir {
+    let directory = filled().await;
+    let store = start(directory.path());
+    store.create(stored("yard", &mut yard())).await.unwrap();
+    store.close().await.unwrap();
+    directory
+}
+
+fn assert_same(fleets: &[StoredFleet], expected: &[StoredFleet]) {
     // A request's fingerprint may differ between builds.
     let lines = |fleets: &[StoredFleet]| {
         let text = String::from_iter(fleets.iter().map(describe));
         Vec::from_iter(text.lines().filter(|line| !line.contains("fingerprint")).map(str::to_owned))
     };
-    assert_eq!(lines(fleets), lines(&expected));
+    assert_eq!(lines(fleets), lines(expected));
 }
 
 #[tokio::test]
 async fn a_fleet_is_read_as_it_was_written() {
-    assert_holds_both(&read(filled().await.path()));
+    assert_holds_all_three(&read(with_all_three().await.path()));
+}
+
+#[tokio::test]
+#[ignore = "run it once for a new format, and never after that format's release"]
+async fn write_the_newest_fixture() {
+    let fixture = format!("{}/src/store/tests/format-{}.db", env!("CARGO_MANIFEST_DIR"), MIGRATIONS.len());
+    std::fs::copy(file(&with_all_three().await), fixture).unwrap();
+}
+
+#[test]
+fn format_2_opens_whole_and_a_release_of_format_1_refuses_it() {
+    let directory = TempDir::new().unwrap();
+    std::fs::write(file(&directory), FORMAT_2).unwrap();
+    let error = Database::open_with(directory.path(), &MIGRATIONS[..1]).err().unwrap();
+    assert!(matches!(error.fault, Fault::Newer { found: 2, known: 1 }));
+    assert_holds_all_three(&read(directory.path()));
 }
 
 #[test]
@@ -27,6 +62,8 @@ fn format_1_opens_whole() {
     std::fs::write(file(&directory), FORMAT_1).unwrap();
     let fleets = read(directory.path());
     assert_holds_both(&fleets);
+    assert!(directory.path().join("fleets.db.format-1").exists());
+    assert!(Database::open_with(directory.path(), &MIGRATIONS[..1]).is_err());
     let StoredFleet { layout, settings, record, .. } = &fleets[0];
     let mut fleet = Fleet::restore(Arc::clone(layout), settings.clone(), record);
     assert_eq!((fleet.tick(), fleet.closures().len(), fleet.counters().goals_reached), (1, 2, 1));
