@@ -34,6 +34,8 @@ export function paintZones(context, camera, floor) {
       const [across, down] = [nextX - points[at][0], nextY - points[at][1]];
       const band = new Path2D();
       band.rect(0, -side / 2, Math.hypot(across, down) * camera.scale, side);
+      // A disc fills the gap at a bend.
+      if (at > 0) band.roundRect(-side / 2, -side / 2, side, side, side);
       const start = new DOMMatrix().translate(camera.left(points[at][0]), camera.top(points[at][1]));
       area.addPath(band, start.rotateFromVector(across, down));
     });
