@@ -1,9 +1,8 @@
-//! The floor: a directed graph, the locations that name its vertices, and distances over it.
+//! The floor: a directed graph, its traffic rules, and the locations that name its vertices.
 
 mod builder;
 pub(crate) mod clearance;
 pub(crate) mod connectivity;
-pub(crate) mod distance;
 mod error;
 mod formats;
 mod geometry;
@@ -22,7 +21,6 @@ mod traffic;
 mod warnings;
 
 pub use builder::{EdgeOptions, LayoutBuilder};
-pub use distance::DistanceCache;
 pub(crate) use error::FileError;
 pub use error::LayoutError;
 pub use formats::{Format, Import, LayoutFile};
@@ -35,3 +33,6 @@ pub use model::Layout;
 pub use regions::Region;
 pub(crate) use text::decode_text;
 pub(crate) use traffic::{Section, SectionKind, TrafficRules};
+
+// Programs know it by this path.
+pub use crate::motion::distance::DistanceCache;

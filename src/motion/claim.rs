@@ -10,6 +10,9 @@
 pub(crate) struct Place(u32);
 
 impl Place {
+    /// Stands for any place that is not known, and differs from all that are.
+    pub const ELSEWHERE: Self = Self(u32::MAX);
+
     #[inline]
     pub const fn new(index: usize) -> Self {
         Self(index as u32)
@@ -79,11 +82,23 @@ impl MotionRule {
     pub(crate) fn conflict(self, a: Transit, b: Transit) -> Option<Conflict> {
         match (a.to == b.from, b.to == a.from) {
             _ if a.to == b.to => Some(Conflict::Vertex),
-            (true, _) if self == Self::Vacant => Some(Conflict::Follows),
-            (_, true) if self == Self::Vacant => Some(Conflict::Leads),
+            (true, _) if self.forbids_following() => Some(Conflict::Follows),
+            (_, true) if self.forbids_following() => Some(Conflict::Leads),
             (true, true) => Some(Conflict::Swap),
             _ => None,
         }
+    }
+
+    /// Whether a place must stay empty for a step between two agents.
+    #[inline]
+    pub(crate) fn forbids_following(self) -> bool {
+        self == Self::Vacant
+    }
+
+    /// Whether a cycle can be at fault although no two of its moves are.
+    #[inline]
+    pub(crate) fn minds_cycles(self) -> bool {
+        self == Self::Following
     }
 
     /// Whether `transit` closes a cycle that the rule forbids. `next` leads from a place to the next one
@@ -100,6 +115,6 @@ impl MotionRule {
             ahead = next(ahead).filter(|&beyond| beyond != ahead && beyond != transit.to)?;
             Some(ahead)
         };
-        self == Self::Following && std::iter::from_fn(&mut step).take(longest).any(|at| at == transit.from)
+        self.minds_cycles() && std::iter::from_fn(&mut step).take(longest).any(|at| at == transit.from)
     }
 }

@@ -6,6 +6,7 @@
 //! [`Floor::conflict`] the one conflict test.
 
 mod claim;
+pub(crate) mod distance;
 mod floor;
 mod goal;
 mod lists;
@@ -13,7 +14,7 @@ mod model;
 mod overlay;
 mod poses;
 #[cfg(test)]
-pub(crate) mod tests;
+mod tests;
 mod topology;
 
 pub use claim::MotionRule;

@@ -22,6 +22,11 @@ impl Pose {
     }
 
     #[inline]
+    pub const fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    #[inline]
     pub const fn index(self) -> usize {
         self.0 as usize
     }
@@ -180,6 +185,15 @@ impl Model {
         Action { from: Pose::at(edge.source), to: Pose::at(edge.target) }
     }
 
+    /// The index in [`Self::lanes`] of the edge that the move with this number drives along.
+    pub fn lane(&self, edge: usize) -> usize {
+        if Arc::ptr_eq(&self.graph, &self.lanes) {
+            return edge;
+        }
+        let Action { from, to } = self.action(edge);
+        self.lanes.edge_index(self.vertex(from), self.vertex(to)).unwrap_or_default()
+    }
+
     /// Whether an agent in this pose is passing a place where nobody waits, and holds its way out.
     #[inline]
     pub fn is_passing(&self, pose: Pose) -> bool {
@@ -213,7 +227,7 @@ impl Model {
         self.poses_on.get(place.index()).iter().copied().chain(sole)
     }
 
-    pub(super) fn poses_at(&self, vertex: VertexId) -> impl Iterator<Item = Pose> {
+    pub fn poses_at(&self, vertex: VertexId) -> impl Iterator<Item = Pose> {
         self.poses_on(self.place(Pose::at(vertex))).filter(move |&pose| self.vertex(pose) == vertex)
     }
 

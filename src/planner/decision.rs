@@ -74,8 +74,8 @@ pub enum MoveSource {
     CompletePlan,
 }
 
-/// The planner's account of one tick. Costs are the paper's: steps spent off the goal. `auto` also
-/// counts the step that leaves a kept goal.
+/// The planner's account of one tick. Costs are the paper's: steps spent off the goal, however long each
+/// lane is. `auto` also counts the step that leaves a kept goal.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
@@ -91,8 +91,8 @@ pub struct Report {
     pub nodes_expanded: u64,
     /// The agents whose moves ACCBS produced.
     pub accbs_agents: u32,
-    /// Whether the plan is proven optimal, so that more time would not help: at `max_horizon` for
-    /// ACCBS alone, and to the end, by steps or by its route costs, for `auto`.
+    /// Whether the plan is proven optimal by its route costs, so that more time would not help: at
+    /// `max_horizon` for ACCBS alone, and to the end for `auto`.
     pub optimal: bool,
     /// Whether a search ended because its tree reached the memory cap.
     pub memory_capped: bool,

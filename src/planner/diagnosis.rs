@@ -1,50 +1,66 @@
 //! Says which agents are not on their way, and why.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
-use super::roster::{Record, Roster};
+use super::instance::{Instance, actions, places};
+use super::roster::{Purpose, Record};
+use super::tuning::{BLOCKERS_AHEAD, MOST_BLOCKERS};
 use super::{AgentKey, Trouble};
-use crate::layout::{Graph, VertexId};
+use crate::motion::{Action, Floor, Place, Pose};
 
-/// How far along a stalled agent's route its blockers are looked for.
-const STEPS_AHEAD: usize = 32;
-const MOST_BLOCKERS: usize = 4;
-
-pub(super) fn troubles(graph: &Graph, roster: &Roster) -> Vec<(AgentKey, Trouble)> {
-    let mut standing: Option<FxHashMap<VertexId, AgentKey>> = None;
-    let locate_all = || {
-        roster
-            .records
-            .iter()
-            .filter_map(|record| Some((graph.place(record.agent.position), record.key()?)))
-            .collect()
-    };
-    let mut diagnose = |record: &Record| {
-        record.agent.goal.vertex()?;
-        if record.is_unprepared() {
-            Some(Trouble::Preparing)
+/// `lasting` is the floor without the obstacles that will soon have gone.
+pub(super) fn troubles(instance: &Instance, lasting: Floor, records: &[Record]) -> Vec<(AgentKey, Trouble)> {
+    let mut standing = None;
+    let mut diagnose = |(agent, record): (usize, &Record)| {
+        let trip = record.trip.as_ref().filter(|trip| trip.purpose != Purpose::Park)?;
+        let trouble = if record.is_unprepared() {
+            Trouble::Preparing
         } else if record.is_cut_off() {
-            Some(Trouble::Unreachable)
-        } else if let Some(blockers) = record.impasse.clone() {
-            Some(Trouble::NoPlanExists { blockers })
-        } else if record.is_stalled() {
-            Some(Trouble::Stalled {
-                blockers: blockers(graph, record, standing.get_or_insert_with(locate_all)),
-            })
+            Trouble::Unreachable
+        } else if let Some(blockers) = trip.impasse.clone() {
+            Trouble::NoPlanExists { blockers }
+        } else if trip.progress.is_stalled() {
+            let standing = standing.get_or_insert_with(|| Standing::new(instance));
+            let mut way = vec![record.pose];
+            way.extend(instance.tasks[agent].way(lasting, record.pose).take(BLOCKERS_AHEAD));
+            let mut blockers = standing.in_the_way(instance, &way);
+            blockers.retain(|&other| other != agent);
+            let blockers = blockers.iter().take(MOST_BLOCKERS).map(|&other| records[other].agent.key);
+            Trouble::Stalled { blockers: blockers.collect() }
         } else {
-            None
-        }
+            return None;
+        };
+        Some((record.agent.key, trouble))
     };
-    roster.records.iter().filter_map(|record| Some((record.key()?, diagnose(record)?))).collect()
+    records.iter().enumerate().filter_map(&mut diagnose).collect()
 }
 
-/// The first agents that stand on its best route.
-fn blockers(graph: &Graph, record: &Record, standing: &FxHashMap<VertexId, AgentKey>) -> Vec<AgentKey> {
-    let ahead =
-        record.guide().into_iter().flat_map(|guide| guide.way_from(record.agent.position)).take(STEPS_AHEAD);
-    let mut found: Vec<_> = ahead.filter_map(|vertex| standing.get(&graph.place(vertex)).copied()).collect();
-    found.retain(|&key| key != record.agent.key);
-    found.dedup();
-    found.truncate(MOST_BLOCKERS);
-    found
+/// The agents on each place at the start of the tick.
+pub(super) struct Standing(FxHashMap<Place, SmallVec<[u32; 2]>>);
+
+impl Standing {
+    pub fn new(instance: &Instance) -> Self {
+        let mut standing = FxHashMap::<_, SmallVec<_>>::default();
+        for (agent, task) in (0..).zip(&instance.tasks) {
+            places(instance.floor, Action::wait(task.start))
+                .skip(1)
+                .for_each(|place| standing.entry(place).or_default().push(agent));
+        }
+        Self(standing)
+    }
+
+    /// Those that `path` would run into if they stayed where they are, the first first.
+    pub fn in_the_way(&self, instance: &Instance, path: &[Pose]) -> Vec<usize> {
+        let mut found = Vec::new();
+        for action in actions(path) {
+            for &other in places(instance.floor, action).filter_map(|place| self.0.get(&place)).flatten() {
+                let stays = Action::wait(instance.tasks[other as usize].start);
+                if instance.floor.conflict(action, stays).is_some() && !found.contains(&(other as usize)) {
+                    found.push(other as usize);
+                }
+            }
+        }
+        found
+    }
 }

@@ -22,11 +22,9 @@ pub enum Policy {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Part {
     Accbs,
-    AccbsNeighbourhoods,
     JointSearch,
     HeldPlan,
     Displacement,
-    Annealing,
     Insistence,
     LongHorizon,
     Lanes,
@@ -68,6 +66,10 @@ pub struct PlannerSettings {
 impl PlannerSettings {
     /// The longest horizon. A larger `max_horizon` counts as this.
     pub const HORIZON_LIMIT: u32 = 1024;
+
+    pub(super) fn uses(&self, part: Part) -> bool {
+        !self.without.contains(&part)
+    }
 
     pub(crate) fn prioritizes_conflicts(&self) -> bool {
         self.prioritize_conflicts.unwrap_or(!self.plain_search)

@@ -1,120 +1,127 @@
 //! One tick in the making: what the policies read, and the best decision so far.
 
-use super::accbs::{Accbs, Options, Progress};
-use super::meter::Meter;
-use super::pibt::{Nearest, Pibt, Request};
+use super::accbs::{Outcome, Stop};
+use super::instance::{Instance, at};
+use super::pibt::{Nearest, Pibt};
 use super::roster::Roster;
-use super::scene::{Scene, at};
-use super::{Decision, Host, MoveSource, Problem, Report, diagnosis};
+use super::{Decision, Host, MoveSource, PlannerSettings, Problem, Report, diagnosis};
 use crate::layout::VertexId;
+use crate::motion::{Floor, Pose};
 
 pub(super) struct Tick<'a> {
-    pub(super) scene: Scene<'a>,
-    pub(super) roster: &'a Roster,
-    pub(super) host: &'a dyn Host,
-    /// The movers, the most urgent first.
-    pub(super) order: Vec<u32>,
-    pub(super) decision: Decision,
-    wants_all_routes: bool,
-    /// The indices of the agents whose routes are wanted in any case.
-    followed: Vec<usize>,
-    pub(super) free_flow_cost: u64,
+    pub instance: Instance<'a>,
+    pub roster: &'a Roster,
+    pub settings: &'a PlannerSettings,
+    pub host: &'a dyn Host,
+    /// The agents, the most urgent first.
+    pub order: Vec<u32>,
+    /// The floor without the obstacles that will soon have gone.
+    pub lasting: Floor<'a>,
 }
 
-impl<'a> Tick<'a> {
-    pub(super) fn new(problem: &Problem, scene: Scene<'a>, roster: &'a Roster, host: &'a dyn Host) -> Self {
-        let decision =
-            Decision { troubles: diagnosis::troubles(scene.graph, roster), ..Decision::all_wait(problem) };
-        let (order, free_flow_cost) = (roster.by_urgency(), scene.free_flow_cost());
-        let is_followed = |agent: &usize| problem.followed.binary_search(&problem.agents[*agent].key).is_ok();
-        let followed = (0..problem.agents.len()).filter(is_followed).collect();
-        let wants_all_routes = problem.wants_routes;
-        Self { scene, roster, host, order, decision, wants_all_routes, followed, free_flow_cost }
-    }
-
-    fn wants_routes(&self) -> bool {
-        self.wants_all_routes || !self.followed.is_empty()
-    }
-
+impl Tick<'_> {
     /// Counts a pass over the fleet as work, which lets another fleet run in between.
-    pub(super) fn count_pass(&self) {
-        self.host.should_stop(self.scene.movers.len() as u64);
+    pub fn count_pass(&self) {
+        self.host.should_stop(self.instance.tasks.len() as u64);
     }
 
-    /// Makes `targets` the move to send. Stand-ins, which come last, are left out.
-    pub(super) fn publish(&mut self, targets: impl IntoIterator<Item = VertexId>, report: Report) {
-        self.decision.targets.iter_mut().zip(targets).for_each(|(slot, target)| *slot = target);
-        self.decision.report = Report { lower_bound: report.lower_bound.max(self.free_flow_cost), ..report };
-        self.host.publish(&self.decision);
-        self.count_pass();
+    /// Whether something is in the way that may be gone in the next tick.
+    pub fn has_obstacles(&self) -> bool {
+        !std::ptr::eq(self.instance.floor.overlay, self.lasting.overlay)
+    }
+}
+
+/// Hands ever better moves to the host, and keeps the last.
+pub(super) struct Publisher<'a> {
+    problem: &'a Problem,
+    pub decision: Decision,
+    pub poses: Vec<Pose>,
+    free_flow: u64,
+}
+
+impl<'a> Publisher<'a> {
+    pub fn new(problem: &'a Problem, tick: &Tick) -> Self {
+        let troubles = diagnosis::troubles(&tick.instance, tick.lasting, &tick.roster.records);
+        Self {
+            problem,
+            decision: Decision { troubles, ..Decision::all_wait(problem) },
+            poses: tick.instance.starts(),
+            free_flow: tick.instance.count_free_flow(),
+        }
+    }
+
+    /// Makes `poses` the move to send.
+    pub fn publish(&mut self, tick: &Tick, poses: Vec<Pose>, report: Report) {
+        let model = tick.instance.floor.model;
+        self.decision.targets.iter_mut().zip(&poses).for_each(|(target, &pose)| *target = model.vertex(pose));
+        if model.pose_count() > model.lanes().vertex_count() {
+            self.decision.poses.clone_from(&poses);
+        }
+        self.poses = poses;
+        self.decision.report = Report { lower_bound: report.lower_bound.max(self.free_flow), ..report };
+        tick.host.publish(&self.decision);
+        tick.count_pass();
     }
 
     /// The paper's fallback: PIBT on the distances to the goals.
-    pub(super) fn plan_by_pibt(&mut self, pibt: &mut Pibt, rng: &mut fastrand::Rng) {
-        let request = Request { order: &self.order, forced: &[] };
-        let targets = pibt.step(&self.scene, &request, &Nearest(&self.scene), rng);
-        let targets = targets.unwrap_or_else(|| self.scene.positions());
-        let prefix_cost = self.scene.cost_of_move(&targets);
+    pub fn publish_pibt(&mut self, tick: &Tick, pibt: &mut Pibt, rng: &mut fastrand::Rng) {
+        let instance = &tick.instance;
+        let poses = pibt
+            .step(instance, &tick.order, &[], &Nearest(instance), rng)
+            .unwrap_or_else(|| instance.starts());
+        let prefix_cost = instance.count_move(&poses);
         self.publish(
-            targets,
+            tick,
+            poses,
             Report { source: MoveSource::Pibt, horizon: 1, prefix_cost, ..Report::default() },
         );
     }
 
-    /// Publishes the first step of each horizon that ACCBS solves.
-    pub(super) fn plan_by_accbs(&mut self, accbs: &mut Accbs, options: Options) {
-        let scene = self.scene.clone();
-        let mut prefixes = Vec::new();
-        let progress = accbs.search(&scene, options, &mut Meter::new(self.host, 1.0), |paths, progress| {
-            let report = Report {
-                source: MoveSource::Accbs,
-                horizon: progress.horizon as u32,
-                prefix_cost: paths.total_cost(),
-                accbs_agents: self.decision.targets.len() as u32,
-                optimal: progress.horizon == options.max_horizon,
-                ..Report::default()
-            };
-            self.publish(paths.iter().map(|path| path[1]), with_progress(report, progress));
-            if self.wants_routes() {
-                prefixes = paths.iter().map(|path| path[..=progress.horizon].to_vec()).collect();
-            }
-            true
-        });
-        self.decision.report = with_progress(self.decision.report, progress);
-        self.set_routes(&prefixes);
+    /// Whether any agent's route is wanted.
+    pub fn wants_routes(&self) -> bool {
+        self.problem.wants_routes || !self.problem.followed.is_empty()
     }
 
     /// If routes are wanted: each agent's plan while its first step is the one sent, and from
     /// there the best way to its goal.
-    pub(super) fn set_routes(&mut self, plans: &[Vec<VertexId>]) {
+    pub fn set_routes(&mut self, tick: &Tick, plans: &[Vec<Pose>]) {
         if !self.wants_routes() {
             return;
         }
-        let route = |(agent, &target): (usize, &VertexId)| {
-            if !self.wants_all_routes && self.followed.binary_search(&agent).is_err() {
+        let route = |(agent, &next): (usize, &Pose)| {
+            let (task, key) = (&tick.instance.tasks[agent], self.problem.agents[agent].key);
+            let is_wanted = self.problem.wants_routes || self.problem.followed.binary_search(&key).is_ok();
+            if !is_wanted || task.is_idle() || self.problem.agents[agent].goal.vertex().is_none() {
                 return Vec::new();
             }
-            let mover = &self.scene.movers[agent];
-            let (Some(goal), Some(guide)) = (mover.goal.vertex(), self.roster.records[agent].guide()) else {
-                return Vec::new();
+            let to_goal = |mut route: Vec<Pose>| {
+                route.resize(route.len().max(task.pinned_ticks as usize), task.start);
+                route.extend(task.way(tick.lasting, route[route.len() - 1]));
+                let arrival = route.iter().position(|&pose| task.is_at_goal(pose))?;
+                Some(
+                    route[..=arrival]
+                        .iter()
+                        .map(|&pose| tick.lasting.model.vertex(pose))
+                        .collect::<Vec<VertexId>>(),
+                )
             };
-            let plan = plans.get(agent).filter(|plan| plan.len() > 1 && at(plan, 1) == target);
-            let mut route = plan.map_or_else(|| vec![target], |plan| plan[1..].to_vec());
-            route.resize(route.len().max(mover.pinned_ticks as usize), mover.position);
-            route.extend(guide.way_from(route[route.len() - 1]));
-            route.truncate(route.iter().position(|&vertex| vertex == goal).map_or(0, |arrival| arrival + 1));
-            route
+            let plan = plans.get(agent).filter(|plan| plan.len() > 1 && at(plan, 1) == next);
+            // Round a closure, only the way from the agent itself is known to be open.
+            plan.and_then(|plan| to_goal(plan[1..].to_vec()))
+                .or_else(|| to_goal(vec![next]))
+                .unwrap_or_default()
         };
-        self.decision.routes = self.decision.targets.iter().enumerate().map(route).collect();
+        self.decision.routes = self.poses.iter().enumerate().map(route).collect();
     }
 }
 
-/// `report` with what an ACCBS search has shown.
-pub(super) fn with_progress(report: Report, progress: Progress) -> Report {
+/// `report` with what an ACCBS search of `instance` has shown.
+pub(super) fn with_outcome(report: Report, instance: &Instance, outcome: Outcome) -> Report {
+    let in_steps = instance.even_step().map_or(0, |step| outcome.lower_bound / step);
     Report {
-        lower_bound: report.lower_bound.max(progress.lower_bound),
-        nodes_expanded: progress.nodes_expanded,
-        memory_capped: progress.memory_capped,
+        lower_bound: report.lower_bound.max(in_steps),
+        nodes_expanded: outcome.nodes_expanded,
+        memory_capped: outcome.stop == Some(Stop::Memory),
         ..report
     }
 }

@@ -1,62 +1,63 @@
-//! Constraints, and the steps that a set of them leaves to one agent.
+//! Constraints, and the actions that a set of them leaves to one agent.
 
-use crate::layout::VertexId;
-use crate::planner::conflict::Claim;
+use crate::motion::{Action, Claim, Model, Transit};
+use crate::planner::conflicts::{Side, Use};
 
-/// Forbids a claim or, for disjoint splitting, requires it.
+/// Forbids one side of a conflict or, for disjoint splitting, requires it.
 #[derive(Clone, Copy)]
 pub(super) struct Constraint {
-    pub(super) claim: Claim,
-    pub(super) required: bool,
+    pub side: Side,
+    pub is_required: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Rule {
+    Forbid(Use),
+    Require(Use),
+    /// Another agent must make this claim.
+    KeepClear(Claim),
 }
 
 /// The constraints that bind one agent, by time.
 #[derive(Default)]
 pub(super) struct Rules {
-    by_time: Vec<Vec<Constraint>>,
+    by_time: Vec<Vec<Rule>>,
 }
 
 impl Rules {
-    pub(super) fn load(&mut self, agent: usize, constraints: impl Iterator<Item = Constraint>) {
+    pub fn load(&mut self, agent: usize, constraints: impl Iterator<Item = Constraint>) {
         self.by_time.iter_mut().for_each(Vec::clear);
-        for constraint @ Constraint { claim, required } in constraints {
-            if claim.agent as usize == agent {
-                self.push(constraint);
-            } else if required {
+        for Constraint { side: Side { agent: bound, time, uses }, is_required } in constraints {
+            match (bound as usize == agent, is_required, uses) {
+                (true, true, _) => self.push(time, Rule::Require(uses)),
+                (true, false, _) => self.push(time, Rule::Forbid(uses)),
+                (false, false, _) => {}
                 // What one agent must do, no other may get in the way of.
-                self.forbid(Claim { from: None, ..claim });
-                if let Some(from) = claim.from {
-                    self.forbid(Claim { from: None, place: from, time: claim.time - 1, ..claim });
-                    self.forbid(Claim { from: Some(claim.place), place: from, ..claim });
+                (false, true, Use::Ends(_)) => self.push(time, Rule::Forbid(uses)),
+                (false, true, Use::Holds(claim)) => self.push(time, Rule::KeepClear(claim)),
+                (false, true, Use::Passes(Transit { from, to })) => {
+                    self.push(time, Rule::Forbid(Use::Ends(to)));
+                    self.push(time - 1, Rule::Forbid(Use::Ends(from)));
+                    self.push(time, Rule::Forbid(Use::Passes(Transit { from: to, to: from })));
                 }
             }
         }
     }
 
-    fn forbid(&mut self, claim: Claim) {
-        self.push(Constraint { claim, required: false });
-    }
-
-    fn push(&mut self, constraint: Constraint) {
-        let time = constraint.claim.time as usize;
-        if self.by_time.len() <= time {
-            self.by_time.resize_with(time + 1, Vec::new);
+    fn push(&mut self, time: u32, rule: Rule) {
+        if self.by_time.len() <= time as usize {
+            self.by_time.resize_with(time as usize + 1, Vec::new);
         }
-        self.by_time[time].push(constraint);
+        self.by_time[time as usize].push(rule);
     }
 
-    /// Whether the agent may start on `place`.
-    pub(super) fn allow_start(&self, place: VertexId) -> bool {
-        self.allow(place, place, 0)
-    }
-
-    /// Whether the agent may take the step between these places that ends at `time`.
+    /// Whether the agent may take this action in the step that ends at `time`. Its start is a wait at time 0.
     #[inline]
-    pub(super) fn allow(&self, from: VertexId, to: VertexId, time: usize) -> bool {
-        self.by_time.get(time).is_none_or(|constraints| {
-            constraints.iter().all(|Constraint { claim, required }| {
-                *required == (claim.place == to && claim.from.is_none_or(|source| source == from))
-            })
+    pub fn allow(&self, model: &Model, action: Action, time: usize) -> bool {
+        self.by_time.get(time).into_iter().flatten().all(|&rule| match rule {
+            Rule::Forbid(uses) => !uses.is_made_by(model, action),
+            Rule::Require(uses) => uses.is_made_by(model, action),
+            Rule::KeepClear(claim) => !model.claims(action).iter().any(|own| own.excludes(claim)),
         })
     }
 }

@@ -1,139 +1,216 @@
-//! The paper's `IndPlan`: A* over the constrained steps, then a shortest path to the goal.
+//! The paper's `IndPlan`: A* over the constrained steps, then a cheapest path to the goal.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashSet;
 
 use super::constraint::Rules;
-use crate::layout::VertexId;
-use crate::planner::meter::Meter;
-use crate::planner::scene::{Mover, Scene};
+use super::{Accbs, Context, Stop};
+use crate::motion::distance::Cost;
+use crate::motion::{Action, Pose};
+use crate::planner::budget::Budget;
+use crate::planner::instance::{Instance, Task};
 
 /// One agent's search.
 pub(super) struct Query<'q, T> {
-    pub(super) mover: &'q Mover<'q>,
-    pub(super) rules: &'q Rules,
+    pub task: &'q Task<'q>,
+    pub rules: &'q Rules,
     /// How far A* goes. No rule applies later.
-    pub(super) depth: usize,
+    pub depth: usize,
     /// Paths that cost more are not wanted.
-    pub(super) cost_limit: u32,
-    /// The collisions of a step between two places that ends at a time. They only break ties.
-    pub(super) traffic: T,
+    pub cost_limit: Cost,
+    /// Ranks an action that ends at a time, such as by its collisions. It only breaks ties.
+    pub ties: T,
 }
 
 #[derive(Clone, Copy)]
 struct State {
-    vertex: VertexId,
+    pose: Pose,
     time: u16,
-    free: bool,
-    cost: u32,
-    /// Collisions in the high half, and moves made with no goal in the low half.
+    is_free: bool,
+    cost: Cost,
+    /// The cost with what remains at least.
+    estimate: Cost,
+    /// The ranks in the high half, and moves made with no goal in the low half.
     nuisance: u32,
     parent: u32,
 }
-
-const COLLISION: u32 = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct LowLevel {
     states: Vec<State>,
     /// The least estimate, then the least nuisance, then the newest state, which is the deepest.
-    open: BinaryHeap<(Reverse<u64>, u32)>,
-    closed: FxHashSet<(VertexId, u16, bool)>,
+    open: BinaryHeap<Reverse<u128>>,
+    closed: FxHashSet<(Pose, u16, bool)>,
 }
 
 impl LowLevel {
-    /// Fills `path` with a cheapest path that obeys the rules, and returns its cost. `None` proves
-    /// nothing once the meter has expired, since a search can cover every vertex at every step.
-    pub(super) fn plan<T: Fn(VertexId, VertexId, usize) -> u32>(
+    /// Fills `path` with a cheapest path that obeys the rules, and returns its weighted cost. `None` proves
+    /// nothing once the budget has expired, since a search can cover every pose at every step.
+    pub fn plan<T: Fn(Action, usize) -> u32>(
         &mut self,
-        scene: &Scene,
+        instance: &Instance,
         query: &Query<T>,
-        path: &mut [VertexId],
-        meter: &mut Meter,
-    ) -> Option<u32> {
-        let end = self.search(scene, query, meter)?;
-        let mut state = end;
-        for vertex in path[..=query.depth].iter_mut().rev() {
-            *vertex = state.vertex;
-            state = self.states[state.parent as usize];
+        path: &mut [Pose],
+        budget: &mut Budget,
+    ) -> Option<Cost> {
+        // Where an obstacle that the distances do not know bars the way on, A* must go all the way.
+        for depth in [query.depth.min(path.len() - 1), path.len() - 1] {
+            let end = self.search(instance, query, depth, budget)?;
+            let mut state = end;
+            for pose in path[..=depth].iter_mut().rev() {
+                *pose = state.pose;
+                state = self.states[state.parent as usize];
+            }
+            if follow_cheapest_path(instance, query, end, path) {
+                return Some(end.estimate * query.task.weight);
+            }
         }
-        follow_shortest_path(scene, query, end.free, path);
-        Some(end.cost + if end.free { 0 } else { query.mover.remaining(end.vertex, query.depth as u32) })
+        None
     }
 
-    fn search<T: Fn(VertexId, VertexId, usize) -> u32>(
+    fn search<T: Fn(Action, usize) -> u32>(
         &mut self,
-        scene: &Scene,
+        instance: &Instance,
         query: &Query<T>,
-        meter: &mut Meter,
+        depth: usize,
+        budget: &mut Budget,
     ) -> Option<State> {
-        let mover = query.mover;
+        let (task, model, limit) = (query.task, instance.floor.model, query.cost_limit / query.task.weight);
         self.states.clear();
         self.open.clear();
         self.closed.clear();
-        meter.charge(8);
-        if !query.rules.allow_start(scene.graph.place(mover.position)) {
+        budget.charge(8);
+        if !query.rules.allow(model, Action::wait(task.start), 0) {
             return None;
         }
-        let free = mover.is_idle();
-        self.states.push(State { vertex: mover.position, time: 0, free, cost: 0, nuisance: 0, parent: 0 });
-        self.open.push((Reverse(0), 0));
-        while let Some((_, index)) = self.open.pop() {
-            let state = self.states[index as usize];
-            if usize::from(state.time) == query.depth {
+        self.push(State {
+            pose: task.start,
+            time: 0,
+            is_free: task.is_idle(),
+            cost: 0,
+            estimate: 0,
+            nuisance: 0,
+            parent: 0,
+        });
+        while let Some(Reverse(key)) = self.open.pop() {
+            let parent = !(key as u32);
+            let state = self.states[parent as usize];
+            if usize::from(state.time) == depth {
                 return Some(state);
             }
-            if !self.closed.insert((state.vertex, state.time, state.free)) {
+            if !self.closed.insert((state.pose, state.time, state.is_free)) {
                 continue;
             }
-            let known = self.states.len();
-            let (from, time) = (scene.graph.place(state.vertex), state.time + 1);
-            for vertex in scene.steps(mover, state.vertex, time.into(), state.free) {
-                let to = scene.graph.place(vertex);
-                let free = state.free || mover.is_freed_at(vertex);
-                let cost =
-                    state.cost + if state.free { 0 } else { scene.step_cost(mover, state.vertex, vertex) };
-                let estimate = cost + if free { 0 } else { mover.remaining(vertex, time.into()) };
-                if estimate > query.cost_limit || !query.rules.allow(from, to, time.into()) {
+            let (known, time) = (self.states.len(), usize::from(state.time) + 1);
+            for next in instance.successors(task, state.pose, time, state.is_free, 0) {
+                let (action, cost) = (Action { from: state.pose, to: next.pose }, state.cost + next.cost);
+                let estimate = cost + instance.remaining(task, next.distance, time);
+                if estimate > limit || !query.rules.allow(model, action, time) {
                     continue;
                 }
-                let collisions = (query.traffic)(from, to, time.into());
-                let wander = u32::from(state.free && vertex != state.vertex);
-                let nuisance = state.nuisance.saturating_add(collisions * COLLISION + wander);
-                self.open.push((
-                    Reverse(u64::from(estimate) << 32 | u64::from(nuisance)),
-                    self.states.len() as u32,
-                ));
-                self.states.push(State { vertex, time, free, cost, nuisance, parent: index });
+                let wander = if state.is_free { instance.idle_moves(action) } else { 0 };
+                let nuisance = state.nuisance.saturating_add((query.ties)(action, time) << 16 | wander);
+                self.push(State {
+                    pose: next.pose,
+                    time: time as u16,
+                    is_free: next.is_free,
+                    cost,
+                    estimate,
+                    nuisance,
+                    parent,
+                });
             }
-            if meter.charge(self.states.len() - known) {
+            if budget.charge(self.states.len() - known) {
                 return None;
             }
         }
         None
     }
+
+    #[inline]
+    fn push(&mut self, state: State) {
+        let age = !(self.states.len() as u32);
+        self.open.push(Reverse(
+            u128::from(state.estimate) << 64 | u128::from(state.nuisance) << 32 | u128::from(age),
+        ));
+        self.states.push(state);
+    }
 }
 
 /// The suffix that cost invariance (the paper's Lemma 1) needs: straight to the goal, then rest.
-fn follow_shortest_path<T: Fn(VertexId, VertexId, usize) -> u32>(
-    scene: &Scene,
+/// Returns whether there is one that costs no more than the estimate at `end`.
+fn follow_cheapest_path<T: Fn(Action, usize) -> u32>(
+    instance: &Instance,
     query: &Query<T>,
-    free: bool,
-    path: &mut [VertexId],
-) {
-    let mover = query.mover;
-    for time in query.depth + 1..path.len() {
-        let here = path[time - 1];
-        let distance = mover.distance(here);
-        if free || distance == 0 {
-            return path[time..].fill(here);
+    end: State,
+    path: &mut [Pose],
+) -> bool {
+    let (task, mut left, mut is_free) = (query.task, end.estimate - end.cost, end.is_free);
+    for time in usize::from(end.time) + 1..path.len() {
+        let from = path[time - 1];
+        if left == 0 && !instance.floor.model.is_passing(from) {
+            path[time..].fill(from);
+            break;
         }
-        let nearer = scene.graph.successors(here).iter().filter(|&&next| mover.distance(next) < distance);
-        let traffic =
-            |next: &&VertexId| (query.traffic)(scene.graph.place(here), scene.graph.place(**next), time);
-        path[time] =
-            *nearer.min_by_key(traffic).filter(|_| time as u32 > mover.pinned_ticks).unwrap_or(&here);
+        let onward = instance.successors(task, from, time, is_free, 0);
+        let cheapest =
+            onward.filter(|next| next.cost + instance.remaining(task, next.distance, time) <= left);
+        let Some(next) = cheapest.min_by_key(|next| (query.ties)(Action { from, to: next.pose }, time))
+        else {
+            return false;
+        };
+        (path[time], left, is_free) =
+            (next.pose, instance.remaining(task, next.distance, time), next.is_free);
+    }
+    true
+}
+
+impl Accbs {
+    /// Forgets all trees, and gives each agent its own cheapest path. `planned` hears of each.
+    pub(super) fn plan_each_alone(
+        &mut self,
+        context: &Context,
+        budget: &mut Budget,
+        mut planned: impl FnMut(&mut Self, usize),
+    ) -> Result<(), Stop> {
+        let max_horizon = context.options.max_horizon;
+        self.groups.clear();
+        self.leader_of.clear();
+        context.tree_bytes.store(0, Ordering::Relaxed);
+        self.paths.reset(max_horizon);
+        self.traffic.reset(context.instance.floor.model.place_count(), max_horizon);
+        for agent in 0..context.instance.tasks.len() {
+            let cost = self.plan_alone(context, agent, (1, Cost::MAX), budget);
+            if budget.expired() {
+                return Err(Stop::Time);
+            }
+            self.paths.push(&self.workspaces[0].get_mut().path, cost.ok_or(Stop::Exhausted)?);
+            planned(self, agent);
+            if self.traffic.bytes() + self.paths.bytes() > context.options.memory_bytes {
+                return Err(Stop::Memory);
+            }
+        }
+        Ok(())
+    }
+
+    /// Plans `agent` with no constraint, into the first workspace's path. Ties go against the traffic.
+    pub(super) fn plan_alone(
+        &mut self,
+        context: &Context,
+        agent: usize,
+        (depth, cost_limit): (usize, Cost),
+        budget: &mut Budget,
+    ) -> Option<Cost> {
+        let (instance, space) = (context.instance, self.workspaces[0].get_mut());
+        space.rules.load(agent, std::iter::empty());
+        space.path.resize(context.options.max_horizon + 1, Pose::default());
+        let ties = |action, time| self.traffic.collisions(instance.floor, action, time);
+        let query = Query { task: &instance.tasks[agent], rules: &space.rules, depth, cost_limit, ties };
+        let cost = space.low_level.plan(instance, &query, &mut space.path, budget);
+        budget.charge(space.path.len());
+        cost
     }
 }

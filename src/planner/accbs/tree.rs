@@ -5,10 +5,11 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::constraint::Constraint;
-use crate::layout::VertexId;
-use crate::planner::conflict::Conflict;
+use crate::motion::Pose;
+use crate::motion::distance::Cost;
+use crate::planner::conflicts::Conflict;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct NodeId(u32);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,9 +41,9 @@ pub(super) struct Node {
     pub(super) constraints: Span,
     pub(super) routes: Span,
     /// The sum of the members' costs: the paper's `J`, which is the same at every horizon.
-    pub(super) cost: u32,
+    pub(super) cost: Cost,
     /// No solution below this node costs less.
-    pub(super) bound: u32,
+    pub(super) bound: Cost,
     /// Every conflict up to `checked_horizon`.
     pub(super) conflicts: Span,
     pub(super) checked_horizon: u32,
@@ -54,7 +55,7 @@ pub(super) struct Route {
     pub(super) member: u32,
     pub(super) node: NodeId,
     pub(super) path: Span,
-    pub(super) cost: u32,
+    pub(super) cost: Cost,
     /// By time, from 0. Found when first needed, as far as the horizon then went.
     pub(super) bottlenecks: Span,
 }
@@ -64,11 +65,12 @@ pub(super) struct Tree {
     nodes: Vec<Node>,
     routes: Vec<Route>,
     pub(super) constraints: Vec<Constraint>,
-    pub(super) vertices: Vec<VertexId>,
+    pub(super) poses: Vec<Pose>,
     pub(super) conflicts: Vec<Conflict>,
-    pub(super) bottlenecks: Vec<Option<VertexId>>,
+    pub(super) bottlenecks: Vec<Option<Pose>>,
     /// The least bound, then the fewest conflicts, then the newest node.
-    open: BinaryHeap<(Reverse<(u32, u32)>, NodeId)>,
+    open: BinaryHeap<(Reverse<(Cost, u32)>, NodeId)>,
+    counted_bytes: usize,
 }
 
 impl Tree {
@@ -77,7 +79,7 @@ impl Tree {
     }
 
     /// Adds a node with new routes, given as member, path and cost. It is not yet open.
-    pub(super) fn add(&mut self, node: Node, routes: impl IntoIterator<Item = (u32, Span, u32)>) -> NodeId {
+    pub(super) fn add(&mut self, node: Node, routes: impl IntoIterator<Item = (u32, Span, Cost)>) -> NodeId {
         let id = NodeId(self.nodes.len() as u32);
         let route =
             |(member, path, cost)| Route { member, node: id, path, cost, bottlenecks: Span::default() };
@@ -96,7 +98,7 @@ impl Tree {
     }
 
     /// The least bound of an open node.
-    pub(super) fn bound(&self) -> Option<u32> {
+    pub(super) fn bound(&self) -> Option<Cost> {
         self.open.peek().map(|(Reverse((bound, _)), _)| *bound)
     }
 
@@ -121,8 +123,8 @@ impl Tree {
         &self.routes[self.node(id).routes.start as usize]
     }
 
-    pub(super) fn path(&self, id: RouteId) -> &[VertexId] {
-        &self.vertices[self.route(id).path.range()]
+    pub(super) fn path(&self, id: RouteId) -> &[Pose] {
+        &self.poses[self.route(id).path.range()]
     }
 
     fn lineage(&self, id: NodeId) -> impl Iterator<Item = &Node> {
@@ -146,16 +148,27 @@ impl Tree {
         }
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    /// The bytes that it has taken since the last call.
+    pub(super) fn growth(&mut self) -> usize {
+        let bytes = self.bytes();
+        bytes - std::mem::replace(&mut self.counted_bytes, bytes)
+    }
+
+    /// The sum of its growth.
+    pub(super) fn counted_bytes(&self) -> usize {
+        self.counted_bytes
+    }
+
+    fn bytes(&self) -> usize {
         fn bytes<T>(arena: &Vec<T>) -> usize {
             arena.capacity() * size_of::<T>()
         }
         bytes(&self.nodes)
             + bytes(&self.routes)
             + bytes(&self.constraints)
-            + bytes(&self.vertices)
+            + bytes(&self.poses)
             + bytes(&self.conflicts)
             + bytes(&self.bottlenecks)
-            + self.open.capacity() * size_of::<[u32; 3]>()
+            + self.open.capacity() * size_of::<[Cost; 3]>()
     }
 }

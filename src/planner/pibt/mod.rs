@@ -1,21 +1,23 @@
 //! Priority inheritance with backtracking (Okumura et al., 2022): one safe joint step.
 
+mod sections;
 mod swap;
 
 use smallvec::SmallVec;
 
+use self::sections::{Holders, Request};
 use super::MotionRule;
-use super::scene::Scene;
-use crate::layout::VertexId;
+use super::instance::{Instance, Successor};
+use super::tuning::LONGEST_PUSH;
+use crate::motion::distance::Cost;
+use crate::motion::{Action, Floor, Place, Pose};
 
 const NOBODY: u32 = u32::MAX;
-/// A longer chain of pushes counts as stuck, which bounds the stack.
-const LONGEST_PUSH: usize = 400;
 
 /// Where the agents would like to go.
 pub(super) trait Preference {
     /// Lower is better. Only the order among one agent's steps matters.
-    fn rank(&self, agent: usize, from: VertexId, to: VertexId) -> u32;
+    fn rank(&self, agent: usize, step: Successor) -> Cost;
 
     /// Whether an agent that blocks a dead end is pulled out of it rather than pushed in.
     fn swaps(&self) -> bool {
@@ -28,21 +30,19 @@ pub(super) trait Preference {
     }
 }
 
-/// Nearest to the goal first. An idle agent would rather stay.
-pub(super) struct Nearest<'s, 'a>(pub(super) &'s Scene<'a>);
+/// The cheapest way to the goal first. An idle agent would rather stay.
+pub(super) struct Nearest<'i, 'a>(pub &'i Instance<'a>);
 
 impl Preference for Nearest<'_, '_> {
-    fn rank(&self, agent: usize, from: VertexId, to: VertexId) -> u32 {
-        self.0.movers[agent].hops.map_or(u32::from(from != to), |hops| hops.get(to))
+    #[inline]
+    fn rank(&self, agent: usize, step: Successor) -> Cost {
+        let task = &self.0.tasks[agent];
+        if task.is_idle() {
+            self.0.idle_cost(Action { from: task.start, to: step.pose })
+        } else {
+            step.cost + step.distance
+        }
     }
-}
-
-/// What one step is asked. The agents stand on the scene's positions.
-pub(super) struct Request<'r> {
-    /// Every agent, the most urgent first.
-    pub(super) order: &'r [u32],
-    /// Steps that are given.
-    pub(super) forced: &'r [(u32, VertexId)],
 }
 
 /// The tables that steps reuse.
@@ -50,148 +50,182 @@ pub(super) struct Request<'r> {
 pub(super) struct Pibt {
     /// By place: who stands there, and who will.
     standing: Vec<u32>,
-    claimed: Vec<u32>,
-    targets: Vec<Option<VertexId>>,
+    arriving: Vec<u32>,
+    holders: Holders,
+    targets: Vec<Option<Pose>>,
 }
 
 impl Pibt {
-    /// Each agent's next vertex, or `None` if no safe step with the forced ones was found.
-    pub(super) fn step(
+    /// Each agent's next pose, or `None` if no safe step with the `forced` ones was found. `order`
+    /// has every agent, the most urgent first.
+    pub fn step(
         &mut self,
-        scene: &Scene,
-        request: &Request,
+        instance: &Instance,
+        order: &[u32],
+        forced: &[(u32, Pose)],
         preference: &impl Preference,
         rng: &mut fastrand::Rng,
-    ) -> Option<Vec<VertexId>> {
-        self.standing.resize(scene.graph.vertex_count(), NOBODY);
-        self.claimed.resize(scene.graph.vertex_count(), NOBODY);
+    ) -> Option<Vec<Pose>> {
+        let model = instance.floor.model;
+        self.standing.resize(model.lanes().vertex_count(), NOBODY);
+        self.arriving.resize(model.lanes().vertex_count(), NOBODY);
+        self.holders.clear();
         self.targets.clear();
-        self.targets.resize(scene.movers.len(), None);
-        let mut round = Round { tables: self, scene, preference, rng };
-        for agent in 0..scene.movers.len() {
-            let place = round.place_of(agent);
-            round.tables.standing[place] = agent as u32;
+        self.targets.resize(instance.tasks.len(), None);
+        for (agent, task) in instance.tasks.iter().enumerate() {
+            self.standing[model.place(task.start).index()] = agent as u32;
+            self.holders.add(model, agent, Action::wait(task.start));
         }
-        let targets = round.decide_all(request).then(|| round.joint_move());
-        for (mover, target) in scene.movers.iter().zip(&self.targets) {
-            self.standing[scene.graph.place(mover.position).index()] = NOBODY;
-            self.claimed[scene.graph.place(target.unwrap_or(mover.position)).index()] = NOBODY;
+        // Where agents may not follow, a whole chain is pushed all the same, and only its head moves.
+        let rule =
+            if instance.floor.rule.forbids_following() { MotionRule::Following } else { instance.floor.rule };
+        let mut step =
+            Step { tables: self, instance, floor: Floor { rule, ..instance.floor }, preference, rng };
+        let targets = step.decide_all(order, forced).then(|| step.joint_move());
+        for (task, target) in instance.tasks.iter().zip(&self.targets) {
+            self.standing[model.place(task.start).index()] = NOBODY;
+            self.arriving[model.place(target.unwrap_or(task.start)).index()] = NOBODY;
         }
         targets
     }
 }
 
-struct Round<'r, 'a, P> {
-    tables: &'r mut Pibt,
-    scene: &'r Scene<'a>,
-    preference: &'r P,
-    rng: &'r mut fastrand::Rng,
+/// Why an agent is asked to decide.
+#[derive(Clone, Copy)]
+enum Cause {
+    ItsTurn,
+    PushedBy(usize),
+    /// Another waits for a section that it holds.
+    Asked(Request),
 }
 
-impl<P: Preference> Round<'_, '_, P> {
-    fn decide_all(&mut self, request: &Request) -> bool {
-        for &(agent, target) in request.forced {
-            if !self.may_claim(agent as usize, target) {
+struct Step<'s, 'a, P> {
+    tables: &'s mut Pibt,
+    instance: &'s Instance<'a>,
+    floor: Floor<'a>,
+    preference: &'s P,
+    rng: &'s mut fastrand::Rng,
+}
+
+impl<P: Preference> Step<'_, '_, P> {
+    fn decide_all(&mut self, order: &[u32], forced: &[(u32, Pose)]) -> bool {
+        for &(agent, target) in forced {
+            if !self.may_take(agent as usize, target) {
                 return false;
             }
-            self.claim(agent as usize, target);
+            self.take(agent as usize, target);
         }
-        request
-            .order
-            .iter()
-            .all(|&agent| self.is_decided(agent as usize) || self.decide(agent as usize, None, 0))
+        order.iter().map(|&agent| agent as usize).all(|agent| {
+            let may_stay = self.tables.arriving[self.floor.model.place(self.start(agent)).index()] == NOBODY;
+            let is_safe = self.is_decided(agent) || self.decide(agent, Cause::ItsTurn, 0) || may_stay;
+            self.grant_requests();
+            is_safe
+        })
     }
 
-    fn joint_move(&self) -> Vec<VertexId> {
-        let step = |(agent, target): (usize, &Option<VertexId>)| {
-            // Without following, only the head of a chain moves, and the rest go in later ticks.
-            let is_allowed = |&target: &VertexId| {
-                self.scene.motion != MotionRule::Vacant
-                    || self.standing_on(target).is_none_or(|other| other == agent)
-            };
-            target.filter(is_allowed).unwrap_or(self.scene.movers[agent].position)
+    fn joint_move(&self) -> Vec<Pose> {
+        let step = |agent: usize| {
+            let Action { from, to } = self.action(agent);
+            let follows = || self.standing_on(to).is_some_and(|other| other != agent);
+            if self.instance.floor.rule.forbids_following() && follows() { from } else { to }
         };
-        self.tables.targets.iter().enumerate().map(step).collect()
+        (0..self.tables.targets.len()).map(step).collect()
     }
 
-    /// Finds `agent` a vertex, pushing others as needed. If there is none it stays, and this fails.
-    fn decide(&mut self, agent: usize, pusher: Option<usize>, depth: usize) -> bool {
-        let mut options = if depth < LONGEST_PUSH { self.options(agent, pusher) } else { SmallVec::new() };
-        let partner = options.first().and_then(|&(_, best)| self.swap_partner(agent, best));
+    /// Finds `agent` a pose, pushing others as needed. If there is none it stays, and this fails.
+    fn decide(&mut self, agent: usize, cause: Cause, depth: usize) -> bool {
+        let mut options = if depth < LONGEST_PUSH { self.options(agent, cause) } else { SmallVec::new() };
+        let partner = options.first().and_then(|&best| self.swap_partner(agent, best));
         if partner.is_some() {
             options.reverse();
         }
-        for (index, &(_, target)) in options.iter().enumerate() {
-            if !self.may_claim(agent, target) {
-                continue;
-            }
-            self.claim(agent, target);
-            let occupant = self.standing_on(target).filter(|&other| !self.is_decided(other));
-            if occupant.is_some_and(|other| !self.decide(other, Some(agent), depth + 1)) {
-                self.tables.targets[agent] = None;
-                continue;
-            }
-            if let (0, Some(partner)) = (index, partner) {
-                self.pull(partner, self.scene.movers[agent].position);
-            }
-            return true;
+        let taken = options.iter().position(|&target| self.try_step(agent, target, cause, depth));
+        match (taken, partner) {
+            (None, _) => self.take(agent, self.start(agent)),
+            (Some(0), Some(partner)) => self.pull(partner, self.start(agent)),
+            _ => {}
         }
-        self.claim(agent, self.scene.movers[agent].position);
-        false
+        if self.floor.model.has_sections() && self.action(agent).is_wait() {
+            self.request_sections(agent, &options[..taken.unwrap_or(options.len())]);
+        }
+        taken.is_some()
     }
 
-    /// The best step first. Ties go to a step out of the pusher's way, then to an empty vertex.
-    fn options(&mut self, agent: usize, pusher: Option<usize>) -> SmallVec<[(u64, VertexId); 6]> {
-        let scene = self.scene;
-        let mover = &scene.movers[agent];
-        let mut options = SmallVec::<[(u64, VertexId); 6]>::new();
-        for to in scene.steps(mover, mover.position, 1, mover.is_idle()) {
-            let hinders = pusher.is_some_and(|pusher| {
-                scene.movers[pusher].distance(to) < scene.movers[pusher].distance(mover.position)
-            });
-            let taken = self.standing_on(to).is_some_and(|other| other != agent);
-            let tie = u64::from(hinders) << 17 | u64::from(taken) << 16 | u64::from(self.rng.u16(..));
-            options.push((u64::from(self.preference.rank(agent, mover.position, to)) << 32 | tie, to));
-        }
-        options.sort_unstable();
-        options
-    }
-
-    fn may_claim(&self, agent: usize, target: VertexId) -> bool {
-        if self.tables.claimed[self.scene.graph.place(target).index()] != NOBODY {
+    fn try_step(&mut self, agent: usize, target: Pose, cause: Cause, depth: usize) -> bool {
+        if !self.may_take(agent, target)
+            || (matches!(cause, Cause::ItsTurn) && self.jumps_a_queue(agent, target))
+        {
             return false;
         }
-        // Follows the agents ahead. Coming back to this one closes a swap or a rotation.
-        let longest_forbidden_cycle = if self.scene.motion == MotionRule::Rotation { 2 } else { usize::MAX };
-        let mut ahead = target;
-        for length in 1..=longest_forbidden_cycle {
-            let Some(leader) = self.standing_on(ahead) else { break };
-            if leader == agent {
-                return length == 1;
-            }
-            match self.tables.targets[leader] {
-                Some(next) if self.standing_on(next) != Some(leader) => ahead = next,
-                _ => break,
-            }
+        self.take(agent, target);
+        let occupant = self.standing_on(target).filter(|&other| !self.is_decided(other));
+        let is_clear = occupant.is_none_or(|other| self.decide(other, Cause::PushedBy(agent), depth + 1));
+        if !is_clear {
+            self.tables.targets[agent] = None;
         }
-        true
+        is_clear
     }
 
-    fn claim(&mut self, agent: usize, target: VertexId) {
+    /// The best step first. Ties go to a step out of the pusher's way, then to an empty place.
+    fn options(&mut self, agent: usize, cause: Cause) -> SmallVec<[Pose; 6]> {
+        let (instance, start) = (self.instance, self.start(agent));
+        let mut options = SmallVec::<[(u32, Cost, u32, Pose); 6]>::new();
+        for step in instance.first_steps(agent) {
+            let (detour, hinders) = match cause {
+                Cause::ItsTurn => (0, false),
+                Cause::PushedBy(pusher) => {
+                    (0, instance.tasks[pusher].distance(step.pose) < instance.tasks[pusher].distance(start))
+                }
+                Cause::Asked(request) => (self.steps_to_yield(agent, step.pose, request), false),
+            };
+            let is_taken = self.standing_on(step.pose).is_some_and(|other| other != agent);
+            let tie = u32::from(hinders) << 17 | u32::from(is_taken) << 16 | u32::from(self.rng.u16(..));
+            options.push((detour, self.preference.rank(agent, step), tie, step.pose));
+        }
+        options.sort_unstable();
+        options.iter().map(|option| option.3).collect()
+    }
+
+    /// Whether the step fits with all that is decided.
+    fn may_take(&self, agent: usize, target: Pose) -> bool {
+        let (floor, action) = (self.floor, Action { from: self.start(agent), to: target });
+        let transit = floor.model.transit(action);
+        let on = |table: &[u32], place: Place| {
+            Some(table[place.index()] as usize).filter(|&other| other != NOBODY as usize)
+        };
+        let decided = |other: &usize| *other != agent && self.is_decided(*other);
+        let mut near = [&self.tables.arriving, &self.tables.standing]
+            .into_iter()
+            .filter_map(|table| on(table, transit.to))
+            .filter(decided);
+        let leader_goes_to =
+            |place| Some(floor.model.place(self.tables.targets[on(&self.tables.standing, place)?]?));
+        near.all(|other| floor.conflict(action, self.action(other)).is_none())
+            && !floor.rule.forbids_cycle(transit, self.tables.targets.len(), leader_goes_to)
+            && self.rivals(agent, action).next().is_none()
+    }
+
+    fn take(&mut self, agent: usize, target: Pose) {
         self.tables.targets[agent] = Some(target);
-        self.tables.claimed[self.scene.graph.place(target).index()] = agent as u32;
+        self.tables.arriving[self.floor.model.place(target).index()] = agent as u32;
+        self.tables.holders.add(self.floor.model, agent, Action { from: self.start(agent), to: target });
     }
 
     fn is_decided(&self, agent: usize) -> bool {
         self.tables.targets[agent].is_some()
     }
 
-    fn place_of(&self, agent: usize) -> usize {
-        self.scene.graph.place(self.scene.movers[agent].position).index()
+    fn start(&self, agent: usize) -> Pose {
+        self.instance.tasks[agent].start
     }
 
-    fn standing_on(&self, vertex: VertexId) -> Option<usize> {
-        let agent = self.tables.standing[self.scene.graph.place(vertex).index()];
+    /// Until it has decided, an agent counts as waiting.
+    fn action(&self, agent: usize) -> Action {
+        Action { from: self.start(agent), to: self.tables.targets[agent].unwrap_or(self.start(agent)) }
+    }
+
+    fn standing_on(&self, pose: Pose) -> Option<usize> {
+        let agent = self.tables.standing[self.floor.model.place(pose).index()];
         (agent != NOBODY).then_some(agent as usize)
     }
 }

@@ -1,49 +1,46 @@
 //! The swap operation (Okumura, 2023): two agents in a corridor that must change order back out
 //! together to a junction, where pushing alone would go back and forth for ever.
 
-use super::{Preference, Round};
-use crate::layout::VertexId;
+use super::{Preference, Step};
+use crate::motion::Pose;
+use crate::planner::tuning::LONGEST_WALK;
 
-/// Bounds the walk along a ring that has no junction.
-const LONGEST_CORRIDOR: usize = 256;
-
-/// What lies beyond a vertex for one who walks into it.
+/// What lies beyond a pose for one who walks into it.
 enum Beyond {
     DeadEnd,
-    Corridor(VertexId),
+    Corridor(Pose),
     Junction,
 }
 
-impl<P: Preference> Round<'_, '_, P> {
+impl<P: Preference> Step<'_, '_, P> {
     /// The agent that `agent` should pull behind it while it backs away from `best`.
-    pub(super) fn swap_partner(&self, agent: usize, best: VertexId) -> Option<usize> {
-        let here = self.scene.movers[agent].position;
+    pub(super) fn swap_partner(&self, agent: usize, best: Pose) -> Option<usize> {
+        let here = self.start(agent);
         if !self.preference.swaps() || best == here {
             return None;
         }
         let ahead = self.standing_on(best).filter(|&other| other != agent && !self.is_decided(other));
         let partner = ahead.filter(|&other| self.must_swap(agent, other, here, best)).or_else(|| {
-            let beside = self.scene.graph.successors(here).iter().filter(|&&vertex| vertex != best);
+            let beside = self.neighbours(here).filter(|&pose| pose != best);
             beside
-                .filter_map(|&vertex| self.standing_on(vertex))
+                .filter_map(|pose| self.standing_on(pose))
                 .find(|&other| other != agent && self.must_swap(other, agent, here, best))
         })?;
         self.has_junction_behind(best, here).then_some(partner)
     }
 
-    pub(super) fn pull(&mut self, partner: usize, target: VertexId) {
-        let mover = &self.scene.movers[partner];
-        let can_step = self.scene.steps(mover, mover.position, 1, mover.is_idle()).any(|to| to == target);
-        if can_step && !self.is_decided(partner) && self.may_claim(partner, target) {
-            self.claim(partner, target);
+    pub(super) fn pull(&mut self, partner: usize, target: Pose) {
+        let can_step = self.instance.first_steps(partner).any(|step| step.pose == target);
+        if can_step && !self.is_decided(partner) && self.may_take(partner, target) {
+            self.take(partner, target);
         }
     }
 
     /// Whether pushing `front` on from `ahead` would end with it trapped on the wrong side of `back`.
-    fn must_swap(&self, back: usize, front: usize, mut behind: VertexId, mut ahead: VertexId) -> bool {
+    fn must_swap(&self, back: usize, front: usize, mut behind: Pose, mut ahead: Pose) -> bool {
         let [back, front] = [back, front].map(|agent| {
-            let mover = self.scene.movers[agent];
-            if self.preference.is_heading(agent) { mover } else { mover.without_goal() }
+            let task = self.instance.tasks[agent];
+            if self.preference.is_heading(agent) { task } else { task.without_goal() }
         });
         let mut trapped = false;
         while back.distance(ahead) < back.distance(behind) && !trapped {
@@ -58,8 +55,8 @@ impl<P: Preference> Round<'_, '_, P> {
         wants_out && !back.is_idle() && (trapped || back.distance(behind) == 0)
     }
 
-    fn has_junction_behind(&self, mut ahead: VertexId, mut here: VertexId) -> bool {
-        for _ in 0..LONGEST_CORRIDOR {
+    fn has_junction_behind(&self, mut ahead: Pose, mut here: Pose) -> bool {
+        for _ in 0..LONGEST_WALK {
             match self.beyond(ahead, here) {
                 Beyond::Junction => return true,
                 Beyond::DeadEnd => return false,
@@ -69,18 +66,23 @@ impl<P: Preference> Round<'_, '_, P> {
         false
     }
 
-    fn beyond(&self, from: VertexId, vertex: VertexId) -> Beyond {
-        let graph = self.scene.graph;
+    fn neighbours(&self, pose: Pose) -> impl Iterator<Item = Pose> {
+        self.floor.actions(pose, None, 0).filter_map(|(to, edge)| edge.map(|_| to))
+    }
+
+    fn beyond(&self, from: Pose, pose: Pose) -> Beyond {
+        let vertex = |pose| self.floor.model.vertex(pose);
         // A bay with an agent parked in it is no way out.
-        let is_full_bay = |bay: VertexId| {
-            graph.successors(bay).len() == 1
-                && self.standing_on(bay).is_some_and(|agent| self.scene.movers[agent].distance(bay) == 0)
+        let is_full_bay = |bay: Pose| {
+            self.neighbours(bay).count() == 1
+                && self.standing_on(bay).is_some_and(|agent| self.instance.tasks[agent].distance(bay) == 0)
         };
-        let mut exits = graph.successors(vertex).iter().filter(|&&next| next != from && !is_full_bay(next));
-        match (exits.next(), exits.next()) {
-            (None, _) => Beyond::DeadEnd,
-            (Some(&next), None) => Beyond::Corridor(next),
-            _ => Beyond::Junction,
+        let mut exits =
+            self.neighbours(pose).filter(|&next| vertex(next) != vertex(from) && !is_full_bay(next));
+        match exits.next() {
+            None => Beyond::DeadEnd,
+            Some(next) if exits.all(|other| vertex(other) == vertex(next)) => Beyond::Corridor(next),
+            Some(_) => Beyond::Junction,
         }
     }
 }

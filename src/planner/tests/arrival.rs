@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::oracle::Oracle;
 use super::world::*;
+use crate::layout::SectionKind;
 use crate::planner::*;
 
 const WORK: u64 = 20_000;
@@ -31,7 +32,13 @@ fn auto_arrives_whenever_brute_force_finds_a_plan() {
     let mut solvable = 0;
     for seed in 0..400 {
         let mut rng = Rng::with_seed(seed);
-        let graph = random_graph(&mut rng, 8);
+        let mut graph = random_graph(&mut rng, 8);
+        if seed % 3 == 1 {
+            graph = uneven(&mut rng, &graph);
+        }
+        if seed % 4 == 2 {
+            graph = with_sections(&mut rng, graph, &[SectionKind::Exclusive, SectionKind::Crossing]);
+        }
         let (problem, motion) = (random_problem(&mut rng, graph, 4, seed % 2 == 1), RULES[rng.usize(..3)]);
         if Oracle::new(&problem, motion).is_solvable() {
             solvable += 1;
@@ -83,15 +90,15 @@ fn a_complete_plan_stays_complete_and_gets_cheaper_every_tick() {
         let mut problem = Floor::open(7).crowd(&mut Rng::with_seed(seed), 16);
         let mut planner = planner(settings(Policy::Auto, motion));
         let mut cost_to_go = None;
-        while !has_arrived(&problem) {
-            let report = step(&mut planner, &mut problem, &Recorder::new(2 * WORK), |_| false).report;
+        run_to_arrival(&mut problem, 200, |problem| {
+            let report = step(&mut planner, problem, &Recorder::new(2 * WORK), |_| false).report;
             assert!(report.lower_bound <= report.prefix_cost || report.source != MoveSource::CompletePlan);
             if let Some(before) = cost_to_go {
                 assert_eq!(report.source, MoveSource::CompletePlan);
                 assert!(report.prefix_cost < before);
             }
             cost_to_go = (report.source == MoveSource::CompletePlan).then_some(report.prefix_cost);
-        }
+        });
         assert!(cost_to_go.is_some());
     }
 }
@@ -102,15 +109,15 @@ fn delays_and_departures_keep_a_complete_plan_even_with_no_time_to_search() {
         let mut rng = Rng::with_seed(seed);
         let mut problem = Floor::open(7).crowd(&mut rng, 14);
         let mut planner = planner(settings(Policy::Auto, motion));
-        while step(&mut planner, &mut problem, &WorkLimit::new(10 * WORK), |_| false).report.source
-            != MoveSource::CompletePlan
-        {}
+        let mut sources = (0..50)
+            .map(|_| step(&mut planner, &mut problem, &WorkLimit::new(10 * WORK), |_| false).report.source);
+        assert!(sources.any(|source| source == MoveSource::CompletePlan));
         problem.agents.swap_remove(3);
         problem.agents[0].pinned_ticks = 4;
-        while !has_arrived(&problem) {
-            let report = step(&mut planner, &mut problem, &WorkLimit::new(0), |_| rng.f32() < 0.3).report;
+        run_to_arrival(&mut problem, 500, |problem| {
+            let report = step(&mut planner, problem, &WorkLimit::new(0), |_| rng.f32() < 0.3).report;
             assert_eq!(report.source, MoveSource::CompletePlan);
-        }
+        });
     }
 }
 

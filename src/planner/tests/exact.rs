@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::oracle::Oracle;
 use super::world::*;
+use crate::layout::SectionKind;
 use crate::planner::*;
 
 const HORIZONS: u32 = 4;
@@ -12,7 +13,10 @@ fn first_tick(problem: &Problem, settings: PlannerSettings) -> Report {
 
 fn random_case(seed: u64) -> (Problem, MotionRule) {
     let mut rng = Rng::with_seed(seed);
-    let graph = random_graph(&mut rng, 7);
+    let mut graph = random_graph(&mut rng, 7);
+    if seed % 3 == 2 {
+        graph = with_sections(&mut rng, graph, &[SectionKind::Exclusive, SectionKind::Crossing]);
+    }
     let mut problem = random_problem(&mut rng, graph, 4, seed % 2 == 1);
     problem.agents[0].pinned_ticks = if rng.u8(..4) == 0 { rng.u32(1..6) } else { 0 };
     (problem, RULES[rng.usize(..3)])

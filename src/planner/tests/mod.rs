@@ -1,8 +1,12 @@
 //! The planner against brute force, and in scenarios, through its public interface.
 
 mod arrival;
+mod budgets;
+mod closures;
+mod costs;
 mod exact;
 mod oracle;
+mod rules;
 mod safety;
 mod scenarios;
 mod world;

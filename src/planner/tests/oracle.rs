@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::layout::{Graph, VertexId};
+use crate::layout::{Graph, Section, SectionKind, VertexId};
 use crate::planner::{Agent, Goal, MotionRule, Problem};
 
 /// Each agent's vertex and its goal, which is idle once visited.
@@ -21,6 +21,16 @@ pub fn distance(graph: &Graph, from: VertexId, to: VertexId) -> Option<u64> {
     None
 }
 
+fn share_a_section(graph: &Graph, a: (VertexId, VertexId), b: (VertexId, VertexId)) -> bool {
+    let mut exclusive =
+        graph.rules().sections.iter().filter(|section| section.kind != SectionKind::SameDirection);
+    exclusive.any(|section| holds(section, a) && holds(section, b))
+}
+
+pub fn holds(section: &Section, (from, to): (VertexId, VertexId)) -> bool {
+    section.vertices.contains(&from) || section.vertices.contains(&to) || section.lanes.contains(&(from, to))
+}
+
 pub fn is_legal(graph: &Graph, rule: MotionRule, from: &[VertexId], to: &[VertexId]) -> bool {
     let agents = 0..from.len();
     let leader = |i: usize| agents.clone().find(|&j| j != i && graph.place(from[j]) == graph.place(to[i]));
@@ -29,6 +39,7 @@ pub fn is_legal(graph: &Graph, rule: MotionRule, from: &[VertexId], to: &[Vertex
     agents.clone().all(|i| {
         (from[i] == to[i] || graph.edge(from[i], to[i]).is_some())
             && (0..i).all(|j| graph.place(to[i]) != graph.place(to[j]))
+            && (0..i).all(|j| !share_a_section(graph, (from[i], to[i]), (from[j], to[j])))
             && match rule {
                 MotionRule::Rotation => cycle(i) != Some(1),
                 MotionRule::Following => cycle(i).is_none(),
@@ -51,7 +62,7 @@ impl<'a> Oracle<'a> {
         Self { problem, rule, distances }
     }
 
-    fn start(&self) -> State {
+    pub fn start(&self) -> State {
         self.problem.agents.iter().map(|agent| (agent.position, agent.goal.vertex())).collect()
     }
 
@@ -62,7 +73,7 @@ impl<'a> Oracle<'a> {
             .count()
     }
 
-    fn successors(&self, state: &State, time: u32) -> Vec<State> {
+    pub fn successors(&self, state: &State, time: u32) -> Vec<State> {
         let mut joint: Vec<State> = vec![Vec::new()];
         for (&(from, goal), agent) in state.iter().zip(&self.problem.agents) {
             let moves = self.problem.graph.successors(from).iter().copied().filter(|&to| {

@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::oracle;
 use super::world::*;
+use crate::layout::{SectionKind, TrafficRules};
 use crate::planner::*;
 
 /// Goals change, agents are pinned, vertices are blocked and the order of the agents changes.
@@ -20,9 +21,21 @@ fn disturb(rng: &mut Rng, problem: &mut Problem) {
 
 #[test]
 fn no_move_collides_or_loses_a_goal_whatever_the_budget() {
-    for seed in 0..400 {
+    for seed in 0..800 {
         let mut rng = Rng::with_seed(seed);
-        let graph = random_graph(&mut rng, 14);
+        let mut graph = random_graph(&mut rng, 14);
+        if seed % 3 == 1 {
+            graph = uneven(&mut rng, &graph);
+        }
+        if seed % 2 == 1 {
+            graph = with_sections(
+                &mut rng,
+                graph,
+                &[SectionKind::Exclusive, SectionKind::Crossing, SectionKind::SameDirection],
+            );
+            let no_waiting = graph.vertices().filter(|_| rng.u8(..6) == 0).collect();
+            graph = graph.clone().with_rules(TrafficRules { no_waiting, ..graph.rules().clone() });
+        }
         let mut problem = random_problem(&mut rng, graph, 9, true);
         problem.wants_routes = rng.bool();
         let policy = [Policy::Auto, Policy::Auto, Policy::Paper, Policy::Fixed, Policy::Pibt][rng.usize(..5)];

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::oracle;
-use crate::layout::{DistanceCache, Edge, Graph, VertexId};
+use crate::layout::{DistanceCache, Edge, Graph, Section, SectionKind, TrafficRules, VertexId};
 use crate::planner::*;
 
 pub const RULES: [MotionRule; 3] = [MotionRule::Rotation, MotionRule::Following, MotionRule::Vacant];
+pub const POLICIES: [Policy; 3] = [Policy::Auto, Policy::Paper, Policy::Pibt];
 pub const AMPLE_WORK: u64 = 30_000_000;
 
 pub fn settings(policy: Policy, motion: MotionRule) -> PlannerSettings {
@@ -50,11 +51,54 @@ pub fn random_graph(rng: &mut Rng, most_vertices: u32) -> Graph {
     graph.with_zones(zone.as_slice()).unwrap()
 }
 
-fn distinct_places(rng: &mut Rng, graph: &Graph) -> Vec<VertexId> {
+/// The same floor with lanes from a tenth to ten times as long, some of them with a lane cost.
+pub fn uneven(rng: &mut Rng, graph: &Graph) -> Graph {
+    let stretch = |edge: &Edge| {
+        edge.with_travel_time(10_f32.powf(2.0 * rng.f32() - 1.0))
+            .with_lane_cost([1.0, 1.0, 0.5, 3.0][rng.usize(..4)])
+    };
+    Graph::new(vec![[0.0; 2]; graph.vertex_count()], graph.edges().iter().map(stretch).collect()).unwrap()
+}
+
+/// The same floor with up to two sections of these kinds. Each has a few lanes, and maybe their common end.
+pub fn with_sections(rng: &mut Rng, graph: Graph, kinds: &[SectionKind]) -> Graph {
+    let mut rules = graph.rules().clone();
+    for _ in 0..rng.usize(1..=2) {
+        let (kind, hub) = (kinds[rng.usize(..kinds.len())], vertex(rng.u32(..graph.vertex_count() as u32)));
+        let mut section = Section { kind, vertices: Vec::new(), lanes: Vec::new() };
+        if kind == SectionKind::Crossing {
+            let edges = [(); 2].map(|()| graph.edges()[rng.usize(..graph.edges().len())]);
+            section.lanes.extend(
+                edges.iter().flat_map(|edge| [(edge.source, edge.target), (edge.target, edge.source)]),
+            );
+        } else {
+            section.vertices.extend([hub].into_iter().chain(graph.successors(hub).first().copied()));
+            section.vertices.sort_unstable();
+            section.lanes.extend(
+                graph
+                    .successors(hub)
+                    .iter()
+                    .filter(|_| rng.bool())
+                    .flat_map(|&next| [(hub, next), (next, hub)]),
+            );
+        }
+        section.lanes.sort_unstable();
+        section.lanes.dedup();
+        rules.sections.push(section);
+    }
+    graph.with_rules(rules)
+}
+
+pub fn distinct_places(rng: &mut Rng, graph: &Graph) -> Vec<VertexId> {
     let mut vertices: Vec<_> = graph.vertices().collect();
     rng.shuffle(&mut vertices);
     let mut seen = std::collections::HashSet::new();
     vertices.retain(|&vertex| seen.insert(graph.place(vertex)));
+    for section in &graph.rules().sections {
+        let mut is_taken = false;
+        vertices
+            .retain(|vertex| !section.vertices.contains(vertex) || !std::mem::replace(&mut is_taken, true));
+    }
     vertices
 }
 
@@ -70,7 +114,12 @@ pub fn random_problem(rng: &mut Rng, graph: Graph, most_agents: usize, mixed: bo
             _ => Goal::Idle,
         };
         let is_reachable = goal.vertex().is_none_or(|goal| oracle::distance(&graph, start, goal).is_some());
-        agents.push(Agent::new(AgentKey(index as u64), start, if is_reachable { goal } else { Goal::Idle }));
+        let goal = match if is_reachable { goal } else { Goal::Idle } {
+            // Brute force knows nothing of leaving a zone.
+            Goal::Idle if graph.rules().no_parking.contains(&start) => Goal::Visit(start),
+            goal => goal,
+        };
+        agents.push(Agent::new(AgentKey(index as u64), start, goal));
     }
     Problem::new(Arc::new(graph), agents)
 }
@@ -155,6 +204,17 @@ impl Host for Recorder {
     }
 }
 
+/// Ticks until all have arrived, which must take at most `most_ticks`.
+pub fn run_to_arrival(problem: &mut Problem, most_ticks: usize, mut tick: impl FnMut(&mut Problem)) {
+    for _ in 0..most_ticks {
+        if has_arrived(problem) {
+            return;
+        }
+        tick(problem);
+    }
+    assert!(has_arrived(problem), "not all arrive within {most_ticks} ticks\n{:?}", problem.agents);
+}
+
 pub fn has_arrived(problem: &Problem) -> bool {
     problem.agents.iter().all(|agent| agent.goal == Goal::Idle || agent.goal == Goal::Keep(agent.position))
 }
@@ -183,6 +243,29 @@ impl Floor {
             graph: Arc::new(Graph::new(points, edges).unwrap()),
             cells: free.iter().map(|cell| cell.2).collect(),
         }
+    }
+
+    /// The same floor with a section of the cells with these marks, and the lanes between them.
+    pub fn with_section(mut self, kind: SectionKind, marks: &str) -> Self {
+        let vertices = self.all(marks);
+        let lanes = self.graph.edges().iter().map(|edge| (edge.source, edge.target));
+        let lanes = lanes.filter(|lane| vertices.contains(&lane.0) && vertices.contains(&lane.1)).collect();
+        let mut rules = self.graph.rules().clone();
+        rules.no_parking.extend(&vertices);
+        rules.no_parking.sort_unstable();
+        rules.sections.push(Section { kind, vertices, lanes });
+        self.graph = Arc::new(Graph::clone(&self.graph).with_rules(rules));
+        self
+    }
+
+    pub fn without_waiting_on(mut self, marks: &str) -> Self {
+        let rules = TrafficRules { no_waiting: self.all(marks), ..self.graph.rules().clone() };
+        self.graph = Arc::new(Graph::clone(&self.graph).with_rules(rules));
+        self
+    }
+
+    pub fn all(&self, marks: &str) -> Vec<VertexId> {
+        self.graph.vertices().filter(|vertex| marks.contains(self.cells[vertex.index()])).collect()
     }
 
     pub fn open(side: usize) -> Self {

@@ -1,0 +1,69 @@
+//! What one round plans for, and what a path costs there.
+
+use crate::motion::distance::Cost;
+use crate::motion::{Action, Pose};
+use crate::planner::instance::{Instance, actions};
+use crate::planner::tuning::LINGER;
+
+#[derive(Clone, Copy)]
+pub(super) struct Role {
+    /// Its path is given, and the others must keep out of its way.
+    pub is_fixed: bool,
+    /// It leaves the plan soon after its visit, and does not rest there until the horizon.
+    pub may_vanish: bool,
+}
+
+pub(super) struct Window<'w, 'a> {
+    pub instance: &'w Instance<'a>,
+    pub roles: Vec<Role>,
+    pub horizon: usize,
+    /// Whether the plan is complete, and each new path must keep it so.
+    pub is_complete: bool,
+    pub seeks_completion: bool,
+    /// See [`Outlook::following`](crate::planner::auto::outlook::Outlook::following).
+    pub following: Cost,
+}
+
+impl Window<'_, '_> {
+    /// The last time at which `agent` takes up room, if it makes its visit at `arrival`.
+    #[inline]
+    pub fn last_time_after(&self, agent: usize, arrival: usize) -> usize {
+        if self.roles[agent].may_vanish { (arrival + LINGER).min(self.horizon) } else { self.horizon }
+    }
+
+    /// The same on `path`.
+    #[inline]
+    pub fn last_time(&self, agent: usize, path: &[Pose]) -> usize {
+        let task = &self.instance.tasks[agent];
+        let arrival = path[1..].iter().position(|&pose| task.is_freed_at(pose)).map(|index| index + 1);
+        let arrival = arrival.or(task.is_freed_at(path[path.len() - 1]).then_some(path.len()));
+        arrival.map_or(self.horizon, |arrival| self.last_time_after(agent, arrival))
+    }
+
+    /// What `path` costs its agent, resting at its end until the horizon, with the distance left then.
+    pub fn travel(&self, agent: usize, path: &[Pose]) -> Cost {
+        let (instance, task) = (self.instance, &self.instance.tasks[agent]);
+        let (mut cost, mut is_free) = (0, task.is_idle());
+        for action in actions(path) {
+            cost += if is_free { instance.idle_cost(action) } else { instance.cost(task, action) };
+            is_free = is_free || task.is_freed_at(action.to);
+        }
+        let (end, rest) = (path[path.len() - 1], (self.horizon + 1 - path.len()) as Cost);
+        // It cannot rest there, so any path that goes on is better.
+        let stranded = if instance.floor.model.is_passing(end) { rest * instance.wait } else { 0 };
+        cost + stranded
+            + if is_free { 0 } else { rest * instance.cost(task, Action::wait(end)) + task.distance(end) }
+    }
+
+    /// What `agent` would pay on an empty floor.
+    pub fn least_travel(&self, agent: usize) -> Cost {
+        let task = &self.instance.tasks[agent];
+        let distance = task.distance(task.start);
+        distance
+            + if distance == 0 {
+                0
+            } else {
+                Cost::from(task.pinned_ticks).min(self.horizon as Cost) * self.instance.wait
+            }
+    }
+}

@@ -1,0 +1,154 @@
+//! LaCAM (Okumura, 2023): a depth-first search over joint positions, whose successors PIBT makes
+//! one at a time under ever more given steps. It tries every joint move in the end, so it is complete.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::motion::distance::Cost;
+use crate::motion::{Action, Pose};
+use crate::planner::Searches;
+use crate::planner::budget::Budget;
+use crate::planner::instance::{Instance, Successor};
+use crate::planner::pibt::{Nearest, Preference};
+
+/// What the search is for: the first agent advances, and the others give way.
+pub(super) struct Errand<'e> {
+    /// The first agent is to come this near to its goal.
+    pub(super) within: Cost,
+    /// By agent: whether it must be back on its kept goal at the end.
+    pub(super) returns: &'e [bool],
+    pub(super) memory_bytes: usize,
+}
+
+pub(super) enum Ending {
+    Solved(Vec<Vec<Pose>>),
+    Impossible,
+    /// Time or memory ran out. Another call with the same instance goes on from here.
+    Unfinished,
+}
+
+/// The agents' poses, and whether the first has made its visit.
+type Joint = (Arc<[Pose]>, bool);
+type GivenSteps = Vec<(u32, Pose)>;
+
+struct Node {
+    joint: Joint,
+    parent: Option<usize>,
+    /// By agent: the steps since it was last where it should be.
+    urgency: Vec<u32>,
+    /// The sets of given steps still to try, shortest first.
+    untried: VecDeque<GivenSteps>,
+}
+
+#[derive(Default)]
+pub(super) struct Lacam {
+    nodes: Vec<Node>,
+    known: FxHashMap<Joint, usize>,
+    stack: Vec<usize>,
+    bytes: usize,
+}
+
+impl Lacam {
+    /// Roughly the memory that the search has taken.
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub(super) fn run(
+        &mut self,
+        start: &Instance,
+        errand: &Errand,
+        Searches { pibt, rng, .. }: &mut Searches,
+        budget: &mut Budget,
+    ) -> Ending {
+        let count = start.tasks.len();
+        if self.nodes.is_empty() {
+            self.reach(start, errand, (start.starts().into(), false), None);
+        }
+        let mut instance = start.clone();
+        while let Some(&index) = self.stack.last() {
+            let node = &mut self.nodes[index];
+            if node.urgency.iter().all(|&urgency| urgency == 0) {
+                return Ending::Solved(self.paths_to(index));
+            }
+            if budget.charge(4 * count) || self.bytes >= errand.memory_bytes {
+                return Ending::Unfinished;
+            }
+            let Some(given) = node.untried.pop_front() else {
+                self.stack.pop();
+                continue;
+            };
+            let has_visited = node.joint.1;
+            instance.tasks[0] = if has_visited { start.tasks[0].without_goal() } else { start.tasks[0] };
+            instance.tasks.iter_mut().zip(&*node.joint.0).for_each(|(task, &pose)| task.start = pose);
+            let mut order: Vec<_> = (0..count as u32).collect();
+            order.sort_by_key(|&agent| std::cmp::Reverse(node.urgency[agent as usize]));
+            if let Some(&agent) = order.get(given.len()) {
+                let mut steps: Vec<_> = instance.first_steps(agent as usize).map(|step| step.pose).collect();
+                rng.shuffle(&mut steps);
+                self.bytes += steps.len() * (64 + size_of_val(&given[..]));
+                node.untried.extend(steps.into_iter().map(|to| [&given[..], &[(agent, to)]].concat()));
+            }
+            if let Some(next) =
+                pibt.step(&instance, &order, &given, &Giving { instance: &instance, errand }, rng)
+            {
+                let has_visited = has_visited || start.tasks[0].is_freed_at(next[0]);
+                self.reach(start, errand, (next.into(), has_visited), Some(index));
+            }
+        }
+        Ending::Impossible
+    }
+
+    fn reach(&mut self, instance: &Instance, errand: &Errand, joint: Joint, parent: Option<usize>) {
+        if let Some(&known) = self.known.get(&joint) {
+            self.bytes += 2 * size_of::<usize>();
+            return self.stack.push(known);
+        }
+        let urgency_of = |(agent, &pose): (usize, &Pose)| {
+            let is_there = match agent {
+                0 if instance.tasks[0].is_freed_at(pose) => joint.1,
+                0 => joint.1 || instance.tasks[0].distance(pose) <= errand.within,
+                _ => !errand.returns[agent] || instance.tasks[agent].distance(pose) == 0,
+            };
+            if is_there { 0 } else { parent.map_or(0, |parent| self.nodes[parent].urgency[agent]) + 1 }
+        };
+        let urgency = joint.0.iter().enumerate().map(urgency_of).collect();
+        self.bytes += 256 + 2 * size_of_val(&*joint.0);
+        self.stack.push(self.nodes.len());
+        self.known.insert(joint.clone(), self.nodes.len());
+        self.nodes.push(Node { joint, parent, urgency, untried: [Vec::new()].into() });
+    }
+
+    fn paths_to(&self, end: usize) -> Vec<Vec<Pose>> {
+        let lineage: Vec<_> = std::iter::successors(Some(end), |&index| self.nodes[index].parent).collect();
+        let path =
+            |agent: usize| lineage.iter().rev().map(|&index| self.nodes[index].joint.0[agent]).collect();
+        (0..self.nodes[end].joint.0.len()).map(path).collect()
+    }
+}
+
+struct Giving<'g, 'a> {
+    instance: &'g Instance<'a>,
+    errand: &'g Errand<'g>,
+}
+
+impl Preference for Giving<'_, '_> {
+    fn rank(&self, agent: usize, step: Successor) -> Cost {
+        match self.is_heading(agent) {
+            true => Nearest(self.instance).rank(agent, step),
+            false => {
+                self.instance.idle_cost(Action { from: self.instance.tasks[agent].start, to: step.pose })
+            }
+        }
+    }
+
+    fn swaps(&self) -> bool {
+        true
+    }
+
+    fn is_heading(&self, agent: usize) -> bool {
+        agent == 0 || self.errand.returns[agent]
+    }
+}

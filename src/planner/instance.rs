@@ -1,0 +1,298 @@
+//! One tick's problem in the form that every search reads: a floor, and a task for each agent.
+
+use super::tuning::{IDLE_MOVES_PER_WAIT, IDLE_MOVES_PER_ZONE, PINNED_FOR_GOOD};
+use crate::motion::distance::{Cost, DistanceTable, EVEN_STEP, Guide, UNREACHABLE};
+use crate::motion::{Action, Floor, GoalSet, Place, Pose};
+
+/// A goal that an agent is on its way to.
+#[derive(Clone, Copy)]
+pub(super) struct Target<'a> {
+    pub set: &'a GoalSet,
+    pub is_kept: bool,
+    pub guide: &'a Guide,
+    /// The steps to it on the open floor.
+    pub steps: &'a DistanceTable,
+}
+
+/// What one agent is to do. One that has no way to its goal is idle here.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    pub start: Pose,
+    pub target: Option<Target<'a>>,
+    /// It waits in steps 1 to this one.
+    pub pinned_ticks: u32,
+    /// What its cost counts for in the fleet's.
+    pub weight: u64,
+    /// Its real goal is not its target, so any move with no way back might lose it.
+    pub is_cautious: bool,
+}
+
+impl<'a> Task<'a> {
+    /// Whether it has no goal left from the start. Searches carry this on as `is_free`.
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        self.target.is_none()
+    }
+
+    #[inline]
+    pub fn distance(&self, pose: Pose) -> Cost {
+        self.target.map_or(0, |target| target.guide.distance(pose))
+    }
+
+    /// No way from `pose` to the goal has fewer steps.
+    pub fn steps(&self, pose: Pose) -> u32 {
+        let distance = |Target { guide, steps, .. }| {
+            if guide.counts_steps() { guide.distance(pose) } else { steps.get(pose) }
+        };
+        (self.target.map_or(0, distance) / EVEN_STEP).min(1 << 30) as u32
+    }
+
+    /// The same from `time` on, with the steps that it is still pinned for.
+    pub fn steps_left(&self, pose: Pose, time: usize) -> u32 {
+        match self.steps(pose) {
+            0 => 0,
+            steps => steps + self.pinned_ticks.saturating_sub(time as u32),
+        }
+    }
+
+    #[inline]
+    pub fn is_at_goal(&self, pose: Pose) -> bool {
+        self.target.is_some_and(|target| target.set.contains(pose))
+    }
+
+    #[inline]
+    pub fn keeps_goal(&self) -> bool {
+        self.target.is_some_and(|target| target.is_kept)
+    }
+
+    pub fn visits_goal(&self) -> bool {
+        self.target.is_some_and(|target| !target.is_kept)
+    }
+
+    /// Whether it is on its kept goal there.
+    #[inline]
+    pub fn is_home(&self, pose: Pose) -> bool {
+        self.keeps_goal() && self.is_at_goal(pose)
+    }
+
+    /// Whether a step that ends in `pose` leaves it with no goal.
+    #[inline]
+    pub fn is_freed_at(&self, pose: Pose) -> bool {
+        !self.keeps_goal() && self.is_at_goal(pose)
+    }
+
+    pub fn is_obstacle(&self) -> bool {
+        self.pinned_ticks == PINNED_FOR_GOOD
+    }
+
+    pub fn without_goal(self) -> Self {
+        Self { target: None, ..self }
+    }
+
+    /// Whether an agent that follows `path` and then rests has done what its goal asks.
+    pub fn is_served_by(&self, path: &[Pose]) -> bool {
+        self.is_idle()
+            || self.is_at_goal(path[path.len() - 1])
+            || path[1..].iter().any(|&pose| self.is_freed_at(pose))
+    }
+
+    /// A cheapest way towards the goal on `floor`, after `start`.
+    pub fn way(&self, floor: Floor<'a>, start: Pose) -> impl Iterator<Item = Pose> + use<'a> {
+        self.target.into_iter().flat_map(move |target| target.guide.way(floor, target.set, start))
+    }
+}
+
+/// Which steps count as cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Objective {
+    /// The paper's: each step that starts off the goal.
+    OffGoal,
+    /// Those, and also the step that leaves the goal.
+    Loss,
+}
+
+/// Where one action takes an agent.
+#[derive(Clone, Copy)]
+pub(super) struct Successor {
+    pub pose: Pose,
+    /// What the action costs, and the distance that is left. Both are 0 without a goal.
+    pub cost: Cost,
+    pub distance: Cost,
+    /// Whether the agent has no goal from then on.
+    pub is_free: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Instance<'a> {
+    pub floor: Floor<'a>,
+    pub tasks: Vec<Task<'a>>,
+    pub objective: Objective,
+    /// What a wait costs.
+    pub wait: Cost,
+    /// The places that a rescue needs, which nobody else may take in the first step. Sorted.
+    pub reserved: &'a [Place],
+}
+
+impl<'a> Instance<'a> {
+    pub fn with_tasks(&self, tasks: Vec<Task<'a>>) -> Self {
+        Self { tasks, ..*self }
+    }
+
+    pub fn starts(&self) -> Vec<Pose> {
+        self.tasks.iter().map(|task| task.start).collect()
+    }
+
+    /// The floor's actions from a pose that `task` may take in the step that ends at `time`, with their
+    /// costs. The wait is first, if there is one, and `shuffle` picks the move that comes next.
+    #[inline]
+    pub fn successors(
+        &self,
+        task: &Task,
+        from: Pose,
+        time: usize,
+        is_free: bool,
+        shuffle: u16,
+    ) -> impl Iterator<Item = Successor> {
+        let target = task.target.as_ref().filter(|_| !is_free);
+        let is_pinned = time <= task.pinned_ticks as usize;
+        let is_restricted = !self.floor.parts.is_one() || (time == 1 && !self.reserved.is_empty());
+        self.floor.actions(from, target.map(|target| target.set), shuffle).filter_map(move |(pose, edge)| {
+            let action = Action { from, to: pose };
+            let distance = target.map_or(0, |target| target.guide.distance(pose));
+            let is_barred = || {
+                is_pinned
+                    || distance == UNREACHABLE
+                    || (is_restricted && self.bars(task, action, time, is_free))
+            };
+            (edge.is_none() || !is_barred()).then(|| Successor {
+                pose,
+                cost: target.map_or(0, |target| self.cost_along(target, action, edge)),
+                distance,
+                is_free: target.is_none_or(|target| distance == 0 && !target.is_kept),
+            })
+        })
+    }
+
+    /// The successors of an agent's start.
+    #[inline]
+    pub fn first_steps(&self, agent: usize) -> impl Iterator<Item = Successor> {
+        let task = &self.tasks[agent];
+        self.successors(task, task.start, 1, false, 0)
+    }
+
+    #[inline(never)]
+    fn bars(&self, task: &Task, action: Action, time: usize, is_free: bool) -> bool {
+        let Floor { model, overlay, parts, .. } = self.floor;
+        // Behind a closure, only the distances on an agent's own way are known to be true.
+        let may_be_lost = || !overlay.is_empty() && task.distance(action.to) >= task.distance(action.from);
+        let strands = parts.strands(model, action, task.is_cautious)
+            && (is_free || task.is_idle() || task.is_cautious || may_be_lost());
+        let is_new = |place: &Place| places(self.floor, Action::wait(action.from)).all(|held| held != *place);
+        let intrudes = || {
+            places(self.floor, action).filter(is_new).any(|place| self.reserved.binary_search(&place).is_ok())
+        };
+        strands || (time == 1 && !model.is_passing(action.from) && intrudes())
+    }
+
+    #[inline]
+    fn cost_along(&self, target: &Target, action: Action, edge: Option<usize>) -> Cost {
+        match edge {
+            None if target.set.contains(action.from) => 0,
+            None => self.wait,
+            Some(_) if self.objective == Objective::OffGoal && target.set.contains(action.from) => 0,
+            Some(edge) => target.guide.move_cost(action, edge),
+        }
+    }
+
+    /// What an action costs an agent that still has its goal.
+    #[inline]
+    pub fn cost(&self, task: &Task, action: Action) -> Cost {
+        task.target
+            .as_ref()
+            .map_or(0, |target| self.cost_along(target, action, self.floor.model.edge(action)))
+    }
+
+    /// How many moves an action counts for if the agent has no goal.
+    #[inline]
+    pub fn idle_moves(&self, action: Action) -> u32 {
+        u32::from(!action.is_wait())
+            * if self.floor.model.may_park(action.to) { 1 } else { IDLE_MOVES_PER_ZONE }
+    }
+
+    /// What keeps such an agent from moving without need. It is no part of the paper's cost.
+    #[inline]
+    pub fn idle_cost(&self, action: Action) -> Cost {
+        Cost::from(self.idle_moves(action)) * self.wait / IDLE_MOVES_PER_WAIT
+    }
+
+    /// The paper's terminal cost: the least that the rest of the way costs at `time`, from this `distance`.
+    #[inline]
+    pub fn remaining(&self, task: &Task, distance: Cost, time: usize) -> Cost {
+        let pinned = Cost::from(task.pinned_ticks).saturating_sub(time as Cost);
+        if distance == 0 { 0 } else { distance + pinned * self.wait }
+    }
+
+    /// What `task` costs on an empty floor, with its weight.
+    pub fn least_cost(&self, task: &Task) -> Cost {
+        task.weight * self.remaining(task, task.distance(task.start), 0)
+    }
+
+    /// What a step costs the fleet, if every action of every agent costs the same.
+    pub fn even_step(&self) -> Option<Cost> {
+        let mut heading =
+            self.tasks.iter().filter_map(|task| Some((task.weight, task.target?.guide))).peekable();
+        let first = heading.peek().map_or(1, |(weight, _)| *weight);
+        heading.all(|(weight, guide)| weight == first && guide.counts_steps()).then_some(first * self.wait)
+    }
+
+    /// The report's measure of a path: the steps that count as cost, plus those that remain at its end.
+    pub fn count_steps(&self, task: &Task, path: &[Pose]) -> u64 {
+        if task.is_idle() {
+            return 0;
+        }
+        let mut steps = 0;
+        for action in actions(path) {
+            steps += u64::from(
+                !task.is_at_goal(action.from) || (self.objective == Objective::Loss && !action.is_wait()),
+            );
+            if task.is_freed_at(action.to) {
+                return steps;
+            }
+        }
+        steps + u64::from(task.steps_left(path[path.len() - 1], path.len() - 1))
+    }
+
+    /// The same for one joint move.
+    pub fn count_move(&self, targets: &[Pose]) -> u64 {
+        self.tasks.iter().zip(targets).map(|(task, &to)| self.count_steps(task, &[task.start, to])).sum()
+    }
+
+    /// The same if the agents could pass through each other.
+    pub fn count_free_flow(&self) -> u64 {
+        self.tasks.iter().map(|task| u64::from(task.steps_left(task.start, 0))).sum()
+    }
+}
+
+/// Every place that an action touches, with repeats.
+#[inline]
+pub(super) fn places(floor: Floor<'_>, action: Action) -> impl Iterator<Item = Place> {
+    let transit = floor.model.transit(action);
+    [transit.from, transit.to].into_iter().chain(floor.model.claims(action).iter().map(|claim| claim.place))
+}
+
+#[inline]
+pub(super) fn actions(path: &[Pose]) -> impl DoubleEndedIterator<Item = Action> + ExactSizeIterator {
+    path.windows(2).map(|step| Action { from: step[0], to: step[1] })
+}
+
+/// Where an agent that follows `path` and then rests is at `time`.
+#[inline]
+pub(super) fn at(path: &[Pose], time: usize) -> Pose {
+    path[time.min(path.len() - 1)]
+}
+
+/// What it does in the step that ends at `time`.
+#[inline]
+pub(super) fn action_at(path: &[Pose], time: usize) -> Action {
+    Action { from: at(path, time - 1), to: at(path, time) }
+}

@@ -1,0 +1,127 @@
+//! What the planner keeps of one floor: its model, what is closed on it now, and the costs of its lanes.
+
+use std::sync::Arc;
+
+use super::auto::Guidance;
+use super::budget::Budget;
+use super::instance::{Instance, Objective};
+use super::roster::{Record, Roster};
+use super::tables::{Conditions, Repairs, Tables};
+use super::tick::Tick;
+use super::tuning::FAR_REPAIR_SHARE;
+use super::{Host, MotionRule, PlannerSettings, Policy, Problem};
+use crate::motion::distance::DistanceCache;
+use crate::motion::{Action, Floor, Model, Overlay, Parts, Pose};
+
+pub(super) struct Site {
+    now: Now,
+    tables: Tables,
+    repairs: Repairs,
+    /// Only `auto` has it.
+    guidance: Option<Guidance>,
+}
+
+/// What a [`Floor`] borrows.
+struct Now {
+    model: Arc<Model>,
+    rule: MotionRule,
+    lasting: Arc<Overlay>,
+    parts: Arc<Parts>,
+    /// `lasting` with the obstacles of this tick, if it has any.
+    with_obstacles: Option<Overlay>,
+}
+
+impl Now {
+    fn lasting(&self) -> Floor<'_> {
+        Floor { model: &self.model, overlay: &self.lasting, parts: &self.parts, rule: self.rule }
+    }
+
+    fn floor(&self) -> Floor<'_> {
+        Floor { overlay: self.with_obstacles.as_ref().unwrap_or(&self.lasting), ..self.lasting() }
+    }
+}
+
+impl Site {
+    pub fn new(problem: &Problem, settings: &PlannerSettings, cache: Arc<DistanceCache>) -> Self {
+        let model = problem
+            .model
+            .clone()
+            .unwrap_or_else(|| Arc::new(Model::new(problem.graph.clone(), settings.ignore_crossings)));
+        let tables = Tables::new(model.clone(), cache);
+        let guidance =
+            (settings.policy == Policy::Auto).then(|| Guidance::new(tables.base.clone(), settings));
+        let (lasting, parts) = (Arc::default(), Parts::under(&model, &Overlay::default()));
+        let now = Now { model, rule: settings.motion_rule, lasting, parts, with_obstacles: None };
+        Self { now, tables, repairs: Repairs::default(), guidance }
+    }
+
+    pub fn is_of(&self, problem: &Problem) -> bool {
+        self.now.model.lanes().fingerprint() == problem.graph.fingerprint()
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.now.model
+    }
+
+    pub fn take_in(&mut self, problem: &Problem, settings: &PlannerSettings, roster: &mut Roster) {
+        let now = &mut self.now;
+        now.rule = match settings.motion_rule {
+            MotionRule::Rotation if problem.forbids_rotation => MotionRule::Following,
+            rule => rule,
+        };
+        if !Arc::ptr_eq(&now.lasting, &problem.overlay) {
+            (now.lasting, now.parts) = (problem.overlay.clone(), Parts::under(&now.model, &problem.overlay));
+        }
+        let blocked = problem.blocked.iter().map(|&vertex| Action::wait(Pose::at(vertex)));
+        let mut obstacles = blocked.chain(problem.obstacles.iter().copied()).peekable();
+        now.with_obstacles = obstacles
+            .peek()
+            .is_some()
+            .then(|| Overlay::clone(&now.lasting).with_obstacles(&now.model, obstacles));
+        roster.update(problem, now.floor());
+        self.repairs.take_in(&mut roster.records, &now.lasting);
+    }
+
+    /// Builds the tables that agents lack, and returns whether they have them all.
+    pub fn supply(&mut self, roster: &mut Roster, budget: &mut Budget) -> bool {
+        let guided = self.guidance.as_mut().and_then(|guidance| guidance.metric(roster));
+        self.tables.supply(&mut roster.records, Conditions { guided, overlay: &self.now.lasting }, budget)
+    }
+
+    /// Corrects the distances for what is closed.
+    pub fn repair(&mut self, roster: &mut Roster, host: &dyn Host) {
+        self.repairs.mend(&mut roster.records, self.now.lasting(), host);
+        if roster.records.iter().flat_map(|record| &record.trip).any(|trip| trip.needs_detour) {
+            self.supply(roster, &mut Budget::for_share(host, 2.0 * FAR_REPAIR_SHARE));
+        }
+    }
+
+    pub fn tick<'a>(
+        &'a self,
+        roster: &'a Roster,
+        settings: &'a PlannerSettings,
+        host: &'a dyn Host,
+    ) -> Tick<'a> {
+        let instance = Instance {
+            floor: self.now.floor(),
+            tasks: roster.records.iter().map(Record::task).collect(),
+            objective: if settings.policy == Policy::Auto { Objective::Loss } else { Objective::OffGoal },
+            wait: self.tables.base.wait(),
+            reserved: &[],
+        };
+        Tick { instance, roster, settings, host, order: roster.by_urgency(), lasting: self.now.lasting() }
+    }
+
+    /// Counts the moves that were just sent in the flow.
+    pub fn observe(&mut self, roster: &Roster, is_wanted: Option<bool>) {
+        if let Some(guidance) = &mut self.guidance {
+            guidance.observe(roster, is_wanted);
+        }
+    }
+
+    pub fn renew_guidance(&mut self, roster: &Roster, cache: &DistanceCache) {
+        if let Some(guidance) = &mut self.guidance {
+            guidance.renew(roster, cache);
+        }
+    }
+}

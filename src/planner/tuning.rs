@@ -1,0 +1,193 @@
+//! Every number that the planner was tuned by, with its reason. Costs are in waits.
+
+// How a tick's budget is divided.
+
+/// Some tens of microseconds: often enough for a hard deadline, seldom enough to cost nothing.
+pub const WORK_BETWEEN_CHECKS: u64 = 600;
+/// The share that distance tables may take before a first move is published.
+pub const TABLES_BEFORE_FIRST_MOVE: f32 = 0.25;
+/// The share that they may take in all, which leaves time to move the agents that got one.
+pub const TABLES_IN_ALL: f32 = 0.75;
+/// The agents whose tables are ordered at once, so that the first get both of theirs early.
+pub const TABLES_AT_ONCE: usize = 256;
+/// Every way is checked this far ahead for closures, within this share of what is left.
+pub const NEAR_STEPS: usize = 6;
+pub const NEAR_REPAIR_SHARE: f32 = 0.3;
+/// Whole ways are checked in turn. A small fleet needs far less, and a large one a few ticks.
+pub const FAR_REPAIR_SHARE: f32 = 0.1;
+/// Shares of what is left, for the stages of `auto`.
+pub const ACCBS_SHARE: f32 = 0.15;
+pub const JOINT_SHARE: f32 = 0.5;
+pub const GREEDY_SHARE: f32 = 0.8;
+pub const RESCUE_SHARE: f32 = 0.4;
+/// Where one step of PIBT takes more than this share, a plan would be too rough to beat it.
+pub const MOST_PIBT_SHARE: f32 = 0.08;
+
+// Progress.
+
+/// Ticks without coming nearer than ever before, after which an agent counts as stalled.
+pub const STALL_TICKS: u32 = 30;
+/// An agent pinned for this long is an obstacle, whatever its goal.
+pub const PINNED_FOR_GOOD: u32 = 1 << 12;
+/// How far along a stalled agent's route its blockers are looked for, and how many are named.
+pub const BLOCKERS_AHEAD: usize = 32;
+pub const MOST_BLOCKERS: usize = 4;
+/// What is left of the counts of delays after each tick.
+pub const DELAY_MEMORY: f32 = 0.98;
+/// An idle agent that is pushed back into a zone this often in a row has nowhere else to be.
+pub const MOST_EVICTIONS: u32 = 4;
+/// Goals count as fixed once none has changed for this many ticks, and an agent as parked.
+pub const TICKS_UNTIL_SETTLED: u32 = 8;
+
+// Whose time counts for how much.
+
+pub const NORMAL_WEIGHT: u64 = 8;
+/// Each level of priority adds this many times an ordinary agent's weight, up to the last level.
+pub const WEIGHTS_PER_PRIORITY: u64 = 3;
+pub const TOP_PRIORITY: u32 = 8;
+/// An agent gains weight for each tick without progress after the first few, up to the most.
+pub const GRACE_TICKS: u32 = 4;
+pub const MOST_SENIORITY_TICKS: u32 = 256;
+/// An idle agent's moves for one wait: enough to keep it still, and less than anyone's delay.
+pub const IDLE_MOVES_PER_WAIT: u64 = 4;
+/// It would rather make this many moves than one into a zone, from which it must come out again.
+pub const IDLE_MOVES_PER_ZONE: u32 = 6;
+
+// PIBT.
+
+/// A longer chain of pushes counts as stuck, which bounds the stack.
+pub const LONGEST_PUSH: usize = 400;
+/// Bounds each walk along a corridor, a chain of followers or a section.
+pub const LONGEST_WALK: usize = 256;
+
+// ACCBS.
+
+/// How far past the active prefix the low level looks for a path that meets nobody.
+pub const LOOKAHEAD: usize = 2;
+/// Most groups need only a few nodes, which take less time than waking another thread.
+pub const NODES_BEFORE_SHARING: usize = 24;
+/// Sidesteps can undo each other, so after this many rounds at one horizon only merging is left.
+pub const ROUNDS_WITH_SIDESTEPS: usize = 6;
+/// Past this many cardinal pairs an exact vertex cover costs more than it saves.
+pub const MOST_PAIRS_FOR_EXACT_COVER: usize = 24;
+
+// The exact searches of `auto`.
+
+/// Agents times steps. A larger fleet will not finish, and needs no long paths for a lower bound.
+pub const MOST_ACCBS_STEPS: usize = 100_000;
+/// A search that fails is tried half as often, down to once in this many ticks.
+pub const LONGEST_PAUSE: u32 = 16;
+/// While goals keep changing, ACCBS's plan is taken if it is optimal for this many steps.
+pub const ACCBS_WINDOW: usize = 12;
+/// For how many ticks a small fleet with no complete plan stands still while its search goes on.
+pub const LONGEST_STANDSTILL: u32 = 8;
+/// A greedy search of this many joint positions ends soon.
+pub const FEW_JOINT_POSITIONS: f64 = 2e8;
+/// About two milliseconds of work. On a larger floor, agents can pass and pair tables say little.
+pub const MOST_PAIR_ENTRIES: usize = 20_000;
+
+// Rescues.
+
+/// How many steps nearer than ever before a rescue brings its agent, at least.
+pub const LEAST_ADVANCE: usize = 3;
+/// For how many ticks a group stands still for its first search. Each failure doubles it.
+pub const FIRST_PATIENCE: u32 = 4;
+/// A rescue closes its lanes to others, which in a crowd jams more than it frees. So a group may
+/// be larger than this only as its agent's wait grows longer.
+pub const SMALL_GROUP: usize = 4;
+pub const TICKS_PER_FURTHER_MEMBER: usize = 10;
+
+// Neighbourhood search: its horizon.
+
+/// While goals keep changing, what lies further ahead than this is left to the guidance.
+pub const WINDOW: usize = 20;
+pub const FIRST_HORIZON: f32 = 16.0;
+pub const SHORTEST_HORIZON: f32 = 8.0;
+pub const LONGEST_HORIZON: usize = 1000;
+/// Room after the last arrival, for a path that takes longer to spare others more.
+pub const SPARE_STEPS: usize = 12;
+/// The steps after a visit for which the plan keeps room for the agent.
+pub const LINGER: usize = 2;
+/// A longer horizon is worth more than further sweeps once a tick has this many.
+pub const SWEEPS_PER_TICK: f32 = 4.0;
+/// The most that one thread's reservations may hold, and all threads', as places times steps.
+pub const MOST_CELLS: usize = 1 << 24;
+pub const MOST_CELLS_IN_ALL: usize = 1 << 25;
+/// How far the report vouches for a plan that is not complete.
+pub const MOST_STEPS_CHECKED: usize = 32;
+
+// Its prices.
+
+/// The price of any collision, and what the next step adds, which decays from step to step.
+pub const FAR_PRICE: f32 = 2.0;
+pub const NEAR_PRICE: f32 = 8.0;
+pub const PRICE_DECAY: f32 = 0.8;
+/// What following another closely costs, for each share of moves that run late.
+pub const FOLLOWING_PER_DELAY: f32 = 1.25;
+/// In sixteenths: what each turn with a collision adds to an agent's price. Each without takes off 1.
+pub const INSISTENCE_IN_WINDOW: u32 = 2;
+/// With fixed goals a far collision will not go away by itself, and only gets dearer to avoid.
+pub const INSISTENCE_TO_COMPLETE: u32 = 40;
+pub const MOST_INSISTENCE: u32 = 1 << 14;
+
+// Its moves.
+
+/// The share of an agent's turns in which it displaces others.
+pub const BOLD_IF_COLLIDING: f32 = 0.5;
+pub const BOLD_IF_DELAYED: f32 = 0.8;
+/// A bold agent pays from this much for a collision, to this many times more, at random.
+pub const LEAST_BOLD_PRICE: f32 = 0.2;
+pub const BOLD_PRICE_RANGE: f32 = 10.0;
+/// While a neighbourhood has fewer agents than this, a displaced one may displace others in turn.
+pub const SHORT_CHAIN: usize = 4;
+pub const LARGEST_NEIGHBOURHOOD: usize = 8;
+/// Keeps one agent's search to a millisecond or two.
+pub const MOST_STATES: usize = 30_000;
+
+// When it stops.
+
+/// A round ends after this many sweeps or changes, which bounds the memory of its log.
+pub const SWEEPS_PER_ROUND: usize = 300;
+pub const MOST_CHANGES: usize = 1 << 17;
+/// While goals keep changing, the search is judged after this many sweeps, and then at each doubling.
+pub const FIRST_REVIEW: usize = 8;
+/// It stops if the later half has gained less than this for each agent, which is about that share
+/// of the tick's throughput.
+pub const LEAST_GAIN: f32 = 0.002;
+
+// Guidance.
+
+/// A trip of at most this many steps ends well within the plan's window, and needs none.
+pub const SHORT_TRIP: u32 = 12;
+/// Nor does a floor with fewer agents than this on its way, or fewer for each vertex.
+pub const LEAST_TRAFFIC: usize = 9;
+pub const LEAST_DENSITY: f32 = 0.001;
+/// A fleet of up to this size starts without, since ACCBS may do. Guided costs have few ties, which it needs.
+pub const MOST_AGENTS_UNGUIDED: usize = 64;
+pub const TICKS_BETWEEN_UPDATES: u32 = 16;
+/// What is left of the counts after each update, so that they look back about 100 ticks.
+pub const FLOW_MEMORY: f32 = 0.85;
+/// The counts start as this many ticks of an empty floor, so that a few moves do not sway them.
+pub const EMPTY_TICKS: f32 = 10.0;
+/// Extra waits for a lane: against its direction, by the share of the floor that is taken;
+pub const AGAINST_LANE: f32 = 0.7;
+/// the same again while little has been observed;
+pub const AGAINST_LANE_AT_FIRST: f32 = 1.0;
+/// by the moves a tick in the other direction;
+pub const ONCOMING: f32 = 0.7;
+/// by the square of the share of ticks in which its target is taken;
+pub const CROWDED: f32 = 0.3;
+/// and by the share in which an agent waits there.
+pub const QUEUED: f32 = 1.5;
+
+// Queues at a shared goal.
+
+/// Steps from one visit to the next: in the open, and where each must back out first.
+pub const OPEN_INTERVAL: u32 = 1;
+pub const DEAD_END_INTERVAL: u32 = 3;
+/// How many steps early an agent may be, so that the station never waits for it.
+pub const OPEN_LEAD: u32 = 3;
+pub const DEAD_END_LEAD: u32 = 1;
+/// An agent further from its goal than this has not joined the queue yet.
+pub const QUEUE_LENGTH: u32 = 10;
+pub const STEPS_PER_PRIORITY: i64 = 100;
