@@ -1,72 +1,69 @@
 //! Applies well-formed events. Each may still be refused, alone.
 
-use std::collections::{HashSet, VecDeque};
-use std::sync::Arc;
-
-use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
-
-use super::outcome::Refusal;
-use super::roster::GoalRival;
-use super::validate::{Action, CheckedEvent, Effect, duplicate};
-use super::{
-    AgentId, Condition, EventOutcome, EventResult, Fleet, Job, NewAgent, REMEMBERED, RefusalReason,
-    RequestError,
-};
-use crate::layout::VertexId;
+use super::agents::{Doubts, GoalRival, Roster};
+use super::drive::Drive;
+use super::durability::EventWindow;
+use super::floor::{Floor, Occupancy};
+use super::validate::{CheckedEvent, Effect, Update, check_agent, duplicate};
+use super::{AgentId, EventOutcome, EventResult, Hold, Job, NewAgent, Refusal, RefusalReason, RequestError};
+use crate::layout::{Location, VertexId};
+use crate::motion::{Action, Pose};
 
 /// The API states this number.
 const MAX_JOBS: usize = 1024;
 
-/// The ids of the latest applied events.
-#[derive(Default)]
-pub(super) struct EventWindow {
-    ids: HashSet<Arc<str>>,
-    oldest_first: VecDeque<Arc<str>>,
-    count: u64,
+/// Who is on, or has been sent to, each place.
+struct Holders {
+    places: Occupancy<AgentId>,
+    /// An unconfirmed agent that may be anywhere.
+    lost: Option<AgentId>,
 }
 
-impl EventWindow {
-    pub fn contains(&self, id: &str) -> bool {
-        self.ids.contains(id)
-    }
-
-    /// How many ids it has been given.
-    pub fn count(&self) -> u64 {
-        self.count
-    }
-
-    /// Those that it still has of the ids after the first `count`.
-    pub fn after(&self, count: u64) -> impl Iterator<Item = &Arc<str>> {
-        self.oldest_first.range(self.oldest_first.len().saturating_sub((self.count - count) as usize)..)
-    }
-
-    pub fn remember(&mut self, id: &str) {
-        self.count += 1;
-        if self.oldest_first.len() == REMEMBERED
-            && let Some(oldest) = self.oldest_first.pop_front()
-        {
-            self.ids.remove(&oldest);
+impl Holders {
+    fn new(roster: &Roster, floor: &Floor) -> Self {
+        let (mut places, doubts) =
+            (Occupancy::with_capacity(2 * roster.len()), Doubts::new(roster, floor.graph()));
+        roster.iter().for_each(|agent| places.add(&agent.id, floor.claims_of(&agent.way)));
+        for (vertex, index) in doubts.vertices() {
+            places.add(&roster[index].id, floor.claims(Action::wait(Pose::at(vertex))));
         }
-        let id = Arc::<str>::from(id);
-        self.ids.insert(Arc::clone(&id));
-        self.oldest_first.push_back(id);
+        for (source, target, index) in doubts.lanes(floor.graph()) {
+            places.add(&roster[index].id, floor.claims(floor.lane(source, target)));
+        }
+        Self { places, lost: doubts.lost_agent().map(|index| AgentId::clone(&roster[index].id)) }
     }
 }
 
-/// Who is on, or has been sent to, each place. The first arrival of a request builds it.
-type Holders = FxHashMap<VertexId, SmallVec<[AgentId; 1]>>;
+/// What the events of one request change.
+pub(super) struct Events<'a> {
+    floor: &'a mut Floor,
+    roster: &'a mut Roster,
+    drive: &'a mut dyn Drive,
+    applied: &'a mut EventWindow,
+    tick: u64,
+    /// The first arrival builds it.
+    holders: Option<Holders>,
+}
 
-impl Fleet {
+impl<'a> Events<'a> {
+    pub fn new(
+        floor: &'a mut Floor,
+        roster: &'a mut Roster,
+        drive: &'a mut dyn Drive,
+        applied: &'a mut EventWindow,
+        tick: u64,
+    ) -> Self {
+        Self { floor, roster, drive, applied, tick, holders: None }
+    }
+
     /// Adds the first roster, in which a refusal fails the whole request.
-    pub(super) fn enrol(&mut self, agents: &[NewAgent]) -> Result<(), RequestError> {
-        let mut holders = None;
+    pub fn enrol(mut self, agents: &[NewAgent]) -> Result<(), RequestError> {
         let mut enrol = |agent: &NewAgent| {
-            let action = self.check_agent(agent)?;
+            let update = check_agent(self.floor.layout(), self.roster, agent)?;
             if self.roster.index_of(&agent.id).is_some() {
                 return Err(duplicate("id", &agent.id));
             }
-            self.act(&agent.id, action, &mut holders).map_err(|refusal| match (refusal.reason, &agent.goal) {
+            self.update(&agent.id, update).map_err(|refusal| match (refusal.reason, &agent.goal) {
                 (RefusalReason::GoalTaken, Some(goal)) => {
                     RequestError::invalid("goal", refusal.detail).with_value(&goal.location)
                 }
@@ -78,11 +75,10 @@ impl Fleet {
         })
     }
 
-    pub(super) fn apply_checked(&mut self, events: Vec<CheckedEvent>) -> Vec<EventResult> {
-        let mut holders = None;
+    pub fn apply(mut self, events: Vec<CheckedEvent>) -> Vec<EventResult> {
         let results = events.into_iter().map(|CheckedEvent { id, effect }| {
             let applied = effect.map(|effect| match effect {
-                Effect::Agent(agent, action) => self.act(agent, action, &mut holders),
+                Effect::Agent(agent, update) => self.update(agent, update),
                 Effect::Floor { passages, closed } => {
                     self.floor.set_closed(passages, closed);
                     Ok(())
@@ -93,7 +89,7 @@ impl Fleet {
                 Some(Err(refusal)) => EventOutcome::Refused(refusal),
                 Some(Ok(())) => {
                     if !id.is_empty() {
-                        self.applied_events.remember(id);
+                        self.applied.remember(id);
                     }
                     EventOutcome::Applied
                 }
@@ -103,96 +99,72 @@ impl Fleet {
         results.collect()
     }
 
-    fn act(&mut self, agent: &str, action: Action, holders: &mut Option<Holders>) -> Result<(), Refusal> {
-        let tick = self.next_tick();
-        match (action, self.roster.index_of(agent)) {
-            (Action::Add { position, job }, _) => {
-                self.quota.admit_agent(self.agent_count())?;
-                let holders = holders.get_or_insert_with(|| self.holders());
-                let here = holders.entry(self.graph.place(position)).or_default();
-                if let Some(holder) = here.first() {
-                    let location = self.layout.location(position);
-                    let detail = format!("{location} is occupied by, or promised to, agent {holder:?}");
-                    return Err(Refusal { reason: RefusalReason::VertexTaken, detail });
-                }
-                self.claim_goal(None, job)?;
-                self.arrivals.insert(self.graph.place(position));
-                let index = self.roster.add(agent, position, tick);
-                self.roster.set_job(index, job, tick);
-                here.push(Arc::clone(&self.roster.members()[index].id));
+    fn update(&mut self, id: &str, update: Update) -> Result<(), Refusal> {
+        let (floor, tick) = (&*self.floor, self.tick);
+        match (update, self.roster.index_of(id)) {
+            (Update::Add { position, job }, _) => self.add(id, position, job)?,
+            (Update::Remove, Some(index)) => self.remove(index),
+            (Update::SetJob(job), Some(index)) => {
+                self.roster
+                    .set_job(index, job, floor, tick)
+                    .map_err(|rival| goal_taken(floor, job, rival))?;
             }
-            (Action::Remove, Some(index)) => {
-                let member = self.roster.remove(index);
-                if member.doubt.is_some() {
-                    (*holders, self.rounds.is_overtaken) = (None, true);
-                }
-                for place in member.vertices().map(|vertex| self.graph.place(vertex)) {
-                    if let Some(here) = holders.as_mut().and_then(|holders| holders.get_mut(&place)) {
-                        here.retain(|holder| *holder != member.id);
-                    }
-                }
+            (Update::AppendJob(_), Some(index)) if self.roster[index].jobs().len() >= MAX_JOBS => {
+                let detail = format!("agent {id:?} already has {MAX_JOBS} goals, which is the limit");
+                return Err(Refusal { reason: RefusalReason::TooManyGoals, detail });
             }
-            (Action::SetJob(job), Some(index)) => {
-                self.claim_goal(Some(index), job)?;
-                self.roster.set_job(index, job, tick);
+            (Update::AppendJob(job), Some(index)) => {
+                let appended = self.roster.append_job(index, job, floor, tick);
+                appended.map_err(|rival| goal_taken(floor, Some(job), rival))?;
             }
-            (Action::AppendJob(job), Some(index)) => {
-                if self.roster.members()[index].jobs.len() >= MAX_JOBS {
-                    let detail = format!("agent {agent:?} already has {MAX_JOBS} goals, which is the limit");
-                    return Err(Refusal { reason: RefusalReason::TooManyGoals, detail });
-                }
-                self.claim_goal(Some(index), Some(job))?;
-                self.roster.append_job(index, job, tick);
-            }
-            (Action::Hold, Some(index)) => self.roster.members_mut()[index].hold = Some(Condition::Held),
-            (Action::Resume, Some(index)) => self.roster.members_mut()[index].resume(),
+            (Update::Hold, Some(index)) => self.roster[index].watchdog.hold = Some(Hold::Held),
+            (Update::Resume, Some(index)) => self.roster[index].resume(),
             (_, None) => {
-                let detail = format!("the arrival of agent {agent:?} was refused");
+                let detail = format!("the arrival of agent {id:?} was refused");
                 return Err(Refusal { reason: RefusalReason::AgentAbsent, detail });
             }
         }
         Ok(())
     }
 
-    fn claim_goal(&self, index: Option<usize>, job: Option<Job>) -> Result<(), Refusal> {
-        let Some(Job { goal, .. }) = job else { return Ok(()) };
-        let (Some(vertex), Some(rival)) = (goal.vertex(), self.roster.rival(index, goal)) else {
-            return Ok(());
-        };
-        let rival = match rival {
-            GoalRival::Keeper(keeper) => format!("the kept goal of agent {keeper:?}"),
-            GoalRival::Visitors => "the goal of another agent".to_owned(),
-        };
-        let detail = format!("{} is {rival}, and a kept goal cannot be shared", self.layout.location(vertex));
-        Err(Refusal { reason: RefusalReason::GoalTaken, detail })
+    fn add(&mut self, id: &str, position: VertexId, job: Option<Job>) -> Result<(), Refusal> {
+        self.roster.quota.admit_agent(self.roster.len())?;
+        let (floor, standing) = (&*self.floor, Action::wait(Pose::at(position)));
+        let holders = self.holders.get_or_insert_with(|| Holders::new(self.roster, floor));
+        if let Some(holder) = holders.places.rivals(floor.claims(standing)).next().or(holders.lost.as_ref()) {
+            let location = floor.layout().location(position);
+            let detail = format!("{location} is occupied by, or promised to, agent {holder:?}");
+            return Err(Refusal { reason: RefusalReason::VertexTaken, detail });
+        }
+        let added = self.roster.add(id, position, job, floor, self.tick);
+        holders.places.add(&added.map_err(|rival| goal_taken(floor, job, rival))?.id, floor.claims(standing));
+        self.drive.note_arrival(standing);
+        Ok(())
     }
 
-    fn holders(&self) -> Holders {
-        let mut holders = Holders::default();
-        holders.reserve(2 * self.agent_count());
-        for member in self.roster.members() {
-            for vertex in member.vertices() {
-                holders.entry(self.graph.place(vertex)).or_default().push(Arc::clone(&member.id));
-            }
+    fn remove(&mut self, index: usize) {
+        let agent = self.roster.remove(index, self.floor);
+        if agent.doubt.is_some() {
+            self.holders = None;
+            self.drive.note_room();
         }
-        for (vertex, index) in self.doubted_vertices() {
-            let agent = Arc::clone(&self.roster.members()[index].id);
-            holders.entry(self.graph.place(vertex)).or_default().push(agent);
+        if let Some(holders) = &mut self.holders {
+            holders.places.remove(&agent.id, self.floor.claims_of(&agent.way));
         }
-        holders
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::{EventWindow, REMEMBERED};
-
-    #[test]
-    fn the_window_forgets_only_its_oldest_id() {
-        let mut window = EventWindow::default();
-        (0..=REMEMBERED).for_each(|number| window.remember(&number.to_string()));
-        assert!(!window.contains("0"));
-        assert!(window.contains("1"));
-        assert_eq!(window.ids.len(), REMEMBERED);
+fn goal_taken(floor: &Floor, job: Option<Job>, rival: GoalRival) -> Refusal {
+    let layout = floor.layout();
+    let rival = match rival {
+        GoalRival::Keeper(keeper) => format!("the kept goal of agent {keeper:?}"),
+        GoalRival::Visitor => "the goal of another agent".to_owned(),
+    };
+    let location = layout.location(job.and_then(|job| job.goal.vertex()).unwrap_or_default());
+    let mut detail = format!("{location} is {rival}, and a kept goal cannot be shared");
+    if let Some(station) = job.and_then(|job| job.station) {
+        let station = Location::station(&layout.stations()[station as usize].name);
+        detail = format!("station {station} has no place left: {detail}");
     }
+    Refusal { reason: RefusalReason::GoalTaken, detail }
 }

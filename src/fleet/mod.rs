@@ -1,131 +1,73 @@
-//! One fleet's state machine: its roster, events and ticks, and the safety check of every command.
+//! One fleet's state machine. A tick goes through these stages, in this order (see `tick`):
+//!
+//! 1. `validate` checks the whole request, so that a malformed one changes nothing.
+//! 2. Time passes, and `agents` takes the reports and counts the goals reached.
+//! 3. `events` applies the events.
+//! 4. `floor` brings its overlay up to date, and `drive` drops what has become impossible.
+//! 5. `lineup` makes the planner's problem. While the caller has it planned, `durability` takes a record.
+//! 6. `safety` checks the decision, and `drive` turns it into moves or releases.
+//! 7. `agents` gives the statuses, `routes` the previews, and `durability` keeps the answer for a retry.
+//!
+//! Each part owns its facts, and borrows the other parts that it needs.
 
+mod agents;
+mod clock;
+mod drive;
+mod durability;
 mod error;
 mod events;
 mod floor;
-mod journal;
-mod member;
+mod lineup;
 mod outcome;
-mod pose;
-mod preview;
-mod quota;
-mod reached;
-mod record;
-mod recovery;
-mod releases;
-mod reports;
 mod request;
-mod roster;
 mod routes;
 mod safety;
-mod status;
+mod settings;
 #[cfg(test)]
 mod tests;
 mod tick;
 mod validate;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
+pub(crate) use agents::{Hold, Job, Jobs, Quota};
+pub(crate) use durability::{Answer, Duties, FleetState, Mark, Reached, Record, Whereabouts};
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
-    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Job, Jobs, Move, Passage,
-    Preview, Refusal, RefusalReason, Release, Route, Status, TickOutcome, Timing, Wait,
+    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Move, Passage, Preview,
+    Refusal, RefusalReason, Release, Route, Status, TickOutcome, Timing, Wait,
 };
-pub(crate) use quota::Quota;
-pub(crate) use reached::Reached;
-pub(crate) use record::{Answer, Duties, FleetState, Mark, Record, Whereabouts};
 pub(crate) use request::{
     AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
 };
+pub(crate) use settings::{DriveMode, Driving, FleetSettings};
 pub(crate) use validate::{LONGEST_ID, check_id, locate};
 
-use crate::layout::{Graph, Layout, VertexId};
-use crate::planner::{AgentKey, MotionRule, PlannerSettings, Problem};
-use events::EventWindow;
-use floor::Floor;
-use journal::Journal;
-use preview::Pace;
-use reached::ReachedLog;
-use releases::Rounds;
-use roster::Roster;
+use self::agents::{Agent, Roster};
+use self::clock::Clock;
+use self::drive::{Drive, Scene};
+use self::durability::Journal;
+use self::events::Events;
+use self::floor::Floor;
+use self::lineup::Lineup;
+use self::safety::Safety;
+use self::validate::Validator;
+use crate::layout::Layout;
+use crate::planner::Problem;
 
 /// How many event ids, and how many goals reached, a fleet remembers. The API states this number.
 pub(crate) const REMEMBERED: usize = 65_536;
 
-/// The choices that hold for a fleet's whole life.
-#[derive(Clone, Debug)]
-pub(crate) struct FleetSettings {
-    pub planner: PlannerSettings,
-    /// The budget of a tick that gives none.
-    pub default_budget: Duration,
-    pub driving: Driving,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum DriveMode {
-    Lockstep,
-    /// The planner's motion rule must forbid rotation.
-    FreeRunning,
-}
-
-/// How agents are told to drive.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Driving {
-    pub mode: DriveMode,
-    pub release_length: u32,
-    /// Zero is never.
-    pub hold_after: Duration,
-}
-
-impl Driving {
-    pub const MAX_RELEASE_LENGTH: u32 = 32;
-    /// The default when free-running, where a follower must let its leader finish a whole move anyway.
-    pub const FREE_RUNNING_RULE: MotionRule = MotionRule::Vacant;
-}
-
-impl Default for Driving {
-    fn default() -> Self {
-        Self { mode: DriveMode::Lockstep, release_length: 3, hold_after: Duration::from_secs(30) }
-    }
-}
-
 /// A layout, a roster and settings.
 pub(crate) struct Fleet {
-    layout: Arc<Layout>,
-    /// What is open, as of the latest tick.
-    graph: Arc<Graph>,
-    floor: Floor,
-    /// The sum of the times between ticks.
-    now: Duration,
-    pace: Pace,
-    rounds: Rounds,
-    /// The places where agents have arrived since the latest tick.
-    arrivals: FxHashSet<VertexId>,
-    /// Whether events were applied since the latest tick.
-    has_new_events: bool,
     settings: FleetSettings,
+    clock: Clock,
+    floor: Floor,
     roster: Roster,
-    applied_events: EventWindow,
-    reached: ReachedLog,
-    /// The latest goals reached, which no reply has listed since they are not stored yet.
-    unlisted: VecDeque<(AgentId, VertexId)>,
+    drive: Box<dyn Drive>,
+    safety: Safety,
     journal: Journal,
-    quota: Quota,
-    /// Whether it was restored and has had no tick since, so that its client may be ahead of it.
-    is_resuming: bool,
-    /// Whether the latest tick kept something back for the store.
-    awaits_store: bool,
-    /// The number of the latest tick that was answered.
-    tick: u64,
-    /// That tick's answer, under the fingerprint of its request.
-    latest: Option<(u64, Arc<TickOutcome>)>,
-    counters: Counters,
-    /// For each followed agent, the way past its legs, as of the latest tick that was planned.
-    routes: FxHashMap<AgentKey, Vec<VertexId>>,
 }
 
 impl Fleet {
@@ -135,63 +77,111 @@ impl Fleet {
         agents: &[NewAgent],
     ) -> Result<Self, RequestError> {
         let mut fleet = Self::empty(layout, settings);
-        fleet.enrol(agents)?;
+        fleet.events().enrol(agents)?;
         Ok(fleet)
     }
 
     fn empty(layout: Arc<Layout>, settings: FleetSettings) -> Self {
-        let graph = layout.open_graph();
         Self {
-            roster: Roster::new(Arc::clone(&graph)),
-            floor: Floor::new(&layout),
-            now: Duration::ZERO,
-            pace: Pace::default(),
-            rounds: Rounds::default(),
-            arrivals: FxHashSet::default(),
-            has_new_events: false,
-            layout,
-            graph,
-            settings,
-            applied_events: EventWindow::default(),
-            reached: ReachedLog::default(),
-            unlisted: VecDeque::new(),
+            clock: Clock::default(),
+            roster: Roster::default(),
+            drive: drive::new(settings.driving, layout.graph()),
+            safety: Safety::new(layout.graph(), &settings.planner),
+            floor: Floor::new(layout, settings.planner.ignore_crossings),
             journal: Journal::default(),
-            quota: Quota::default(),
-            is_resuming: false,
-            awaits_store: false,
-            tick: 0,
-            latest: None,
-            counters: Counters::default(),
-            routes: FxHashMap::default(),
+            settings,
         }
+    }
+
+    /// Goes on from a record, whose vertices and stations must be the layout's, and its agents' ids distinct.
+    pub fn restore(layout: Arc<Layout>, settings: FleetSettings, record: &Record) -> Self {
+        let (mut fleet, state) = (Self::empty(layout, settings), &record.state);
+        fleet.clock.now = state.clock;
+        fleet.clock.tick = state.answer.as_ref().map_or(0, |answer| answer.tick);
+        fleet.roster = durability::restore_roster(state, &fleet.floor, fleet.clock.tick);
+        fleet.floor.restore(Arc::clone(&state.closed));
+        fleet.catch_up();
+        // A controller on a stream hears of the restart without asking.
+        fleet.drive.note_events();
+        fleet.roster.note_troubles(&[], &[]);
+        fleet.roster.forget_listing();
+        let reply = TickOutcome {
+            releases: fleet.releases(),
+            step_within: fleet.step_within(),
+            troubles: fleet.roster.troubles(),
+            ..TickOutcome::default()
+        };
+        fleet.journal = Journal::resumed(record, reply);
+        fleet
     }
 
     /// Applies events between two ticks. A malformed one fails them all; a refused one fails alone.
     pub fn apply_events(&mut self, events: &[Event]) -> Result<Vec<EventResult>, RequestError> {
-        let checked = self.check_events(events)?;
-        self.has_new_events = true;
-        Ok(self.apply_checked(checked))
+        let checked = self.validator().check_events(events)?;
+        self.drive.note_events();
+        Ok(self.events().apply(checked))
+    }
+
+    /// Holds for the events from now on.
+    pub fn set_quota(&mut self, quota: Quota) {
+        self.roster.quota = quota;
+    }
+
+    /// Whether the ids of the first roster are within `quota`.
+    pub fn check_ids(&self, quota: &Quota) -> Result<(), RequestError> {
+        quota.check_first_ids(self.roster.iter().map(|agent| &*agent.id))
     }
 
     /// For the planner to prepare: what it would be asked now, and the agents that a restart has left in doubt.
     pub fn problem(&self) -> Problem {
-        let mut problem = self.pose().problem;
-        let doubted =
-            self.roster.members().iter().filter(|member| member.doubt.is_some() && member.hold.is_none());
-        problem.agents.extend(doubted.map(|member| self.outlook(member)));
+        let mut problem = Lineup::new(&self.roster, &*self.drive, self.scene()).problem;
+        let doubted = self.roster.iter().filter(|agent| agent.doubt.is_some() && agent.hold().is_none());
+        problem.agents.extend(doubted.map(|agent| self.drive.outlook(agent, self.scene())));
         problem
     }
 
+    /// How long after its latest tick a free-running fleet needs another, if nothing is reported.
+    pub fn step_within(&self) -> Option<Duration> {
+        self.drive.step_within(&self.roster, self.scene(), self.journal.awaits_store())
+    }
+
+    /// Has the planner give the routes of these agents, and of no others.
+    pub fn follow(&mut self, agents: &[AgentId]) {
+        routes::follow(&mut self.roster, agents);
+    }
+
+    pub fn route(&self, agent: &str) -> Option<Route> {
+        Some(routes::route(&self.roster[self.roster.index_of(agent)?], &self.roster, &self.floor))
+    }
+
     pub fn agents(&self) -> Vec<AgentView> {
-        self.roster.members().iter().map(|member| self.view(member)).collect()
+        let view = |agent: &Agent| AgentView {
+            id: Arc::clone(&agent.id),
+            position: agent.way.position(),
+            target: self.drive.is_unreported(agent).then(|| agent.way.after(1)),
+            release: self.drive.release(agent),
+            jobs: Arc::clone(agent.jobs()),
+            bound_for: routes::bound_for(agent, self.floor.layout()),
+            status: agent.status(&self.floor, self.clock.now),
+            wait: agent.wait(self.clock.tick),
+        };
+        self.roster.iter().map(view).collect()
+    }
+
+    pub fn closures(&self) -> Vec<Closure> {
+        floor::closures(&self.floor, &self.roster)
+    }
+
+    pub fn pending_closures(&self) -> Vec<Closure> {
+        floor::pending_closures(&self.floor, &self.roster)
     }
 
     pub fn agent_count(&self) -> usize {
-        self.roster.members().len()
+        self.roster.len()
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
-        &self.layout
+        self.floor.layout()
     }
 
     pub fn settings(&self) -> &FleetSettings {
@@ -199,23 +189,73 @@ impl Fleet {
     }
 
     pub fn tick(&self) -> u64 {
-        self.tick
+        self.clock.tick
     }
 
     pub fn counters(&self) -> Counters {
-        self.counters
+        self.journal.counters
     }
 
     pub fn count_planner_failure(&mut self) {
-        self.counters.planner_failures += 1;
+        self.journal.counters.planner_failures += 1;
     }
 
-    fn is_free_running(&self) -> bool {
-        self.settings.driving.mode == DriveMode::FreeRunning
+    /// A record for the store, unless the one before is as good.
+    pub fn record(&mut self) -> Option<Record> {
+        let (stride, scene) = (self.drive.stride(), Scene { floor: &self.floor, clock: &self.clock });
+        self.journal.record(&mut self.roster, scene, stride)
     }
 
-    /// The tick that a change made now belongs to.
-    fn next_tick(&self) -> u64 {
-        self.tick + 1
+    /// The record of a new fleet, which is never needless.
+    pub fn first_record(&mut self) -> Record {
+        self.record().unwrap_or_default()
+    }
+
+    /// The record of a fleet that will give no further move.
+    pub fn last_record(&mut self) -> Record {
+        self.journal.last_record(&self.roster, Scene { floor: &self.floor, clock: &self.clock })
+    }
+
+    /// The revision that holds every change so far, once [`Self::record`] has been called.
+    pub fn revision(&self) -> u64 {
+        self.journal.revision()
+    }
+
+    /// Until it is first told, a fleet takes everything as stored.
+    pub fn note_stored(&mut self, mark: Mark) {
+        self.journal.note_stored(mark);
+    }
+
+    /// What must be stored for the open tick to give moves, and all else that it has to say.
+    pub fn awaited(&self, has_events: bool) -> Mark {
+        self.journal.awaited(has_events)
+    }
+
+    /// One page of the goals reached that are `stored`, oldest first.
+    pub fn reached_after(&self, number: u64, stored: &Mark) -> Vec<Reached> {
+        self.journal.reached_after(number, stored)
+    }
+
+    fn scene(&self) -> Scene<'_> {
+        Scene { floor: &self.floor, clock: &self.clock }
+    }
+
+    fn validator(&self) -> Validator<'_> {
+        Validator {
+            layout: self.floor.layout(),
+            roster: &self.roster,
+            drive: &*self.drive,
+            applied: &self.journal.event_ids,
+        }
+    }
+
+    fn events(&mut self) -> Events<'_> {
+        let Self { floor, roster, drive, journal, clock, .. } = self;
+        Events::new(floor, roster, &mut **drive, &mut journal.event_ids, clock.next_tick())
+    }
+
+    fn releases(&self) -> Vec<Release> {
+        let driving = self.roster.iter().filter(|agent| agent.way.released() > 0 || agent.must_stop());
+        driving.filter_map(|agent| self.drive.release(agent)).collect()
     }
 }

@@ -1,12 +1,10 @@
 //! What a fleet answers.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::AgentId;
+use super::{AgentId, Jobs};
 use crate::layout::VertexId;
-use crate::planner::{Goal, Report};
+use crate::planner::Report;
 
 /// One tick's checked command, and all that explains it.
 #[derive(Debug, Default)]
@@ -83,17 +81,6 @@ pub(crate) struct Route {
     /// After its position, without waits.
     pub path: Vec<VertexId>,
     pub waits_for: Vec<AgentId>,
-}
-
-/// An agent's goals, from the current one. Views and records share them until they change.
-pub(crate) type Jobs = Arc<VecDeque<Job>>;
-
-/// One goal of an agent's queue. It is never idle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Job {
-    pub goal: Goal,
-    pub dwell: Duration,
-    pub priority: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -225,6 +212,8 @@ pub(crate) struct AgentView {
     pub target: Option<VertexId>,
     pub release: Option<Release>,
     pub jobs: Jobs,
+    /// The vertex of its current goal. For a station, the one that it is likely to stop on.
+    pub bound_for: Option<VertexId>,
     pub status: Status,
     pub wait: Wait,
 }

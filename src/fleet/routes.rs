@@ -1,58 +1,108 @@
-//! The routes of the few agents that watchers follow, and whom those agents wait for.
+//! Where agents are expected to drive: previews for the client, and routes for the few that watchers follow.
 
 use std::sync::Arc;
 
-use super::member::Member;
-use super::{AgentId, Fleet, Route, Status};
-use crate::layout::VertexId;
-use crate::planner::Problem;
+use super::agents::{Agent, Roster};
+use super::clock::measure;
+use super::drive::Scene;
+use super::floor::{Floor, Occupancy};
+use super::{AgentId, Preview, Route, Status};
+use crate::layout::{Layout, VertexId};
 
-impl Fleet {
-    /// Has the planner give the routes of these agents, and of no others.
-    pub fn follow(&mut self, agents: &[AgentId]) {
-        let mut known = std::mem::take(&mut self.routes);
-        for index in agents.iter().filter_map(|agent| self.roster.index_of(agent)) {
-            let key = self.roster.members()[index].key;
-            self.routes.entry(key).or_insert_with(|| known.remove(&key).unwrap_or_default());
+/// `routes` are those of the agents at the roster indices `planned`, if the planner gave any.
+pub(super) fn previews(
+    roster: &Roster,
+    planned: &[usize],
+    routes: &[Vec<VertexId>],
+    scene: Scene,
+) -> Vec<Preview> {
+    let previews = roster.iter().enumerate().filter_map(|(index, agent)| {
+        let route = planned.binary_search(&index).ok().and_then(|at| routes.get(at));
+        // A route starts where the legs end by now.
+        preview(agent, route.and_then(|route| route.get(1..)).unwrap_or_default(), scene)
+    });
+    previews.collect()
+}
+
+fn preview(agent: &Agent, beyond_legs: &[VertexId], Scene { floor, clock }: Scene) -> Option<Preview> {
+    let job = agent.job()?;
+    let mut way: Vec<_> = agent.way.planned_vertices().chain(beyond_legs.iter().copied()).collect();
+    let arrival = (agent.way.released()..way.len()).find(|&step| job.is_at(floor.layout(), way[step]));
+    let steps = arrival.map_or(way.len(), |step| step + 1);
+    way.truncate(steps);
+    way.dedup();
+    let (_, travel_time) = measure(floor.graph(), way.iter().copied());
+    let estimate = |waits| arrival.and_then(|_| clock.pace.estimate(travel_time, waits));
+    // The planner's waits cover a dwell only if it is short.
+    let dwell = agent.dwell_until.saturating_sub(clock.now);
+    let arrival_in = estimate(steps - way.len()).max(estimate(0).map(|time| time.saturating_add(dwell)));
+    Some(Preview {
+        agent: Arc::clone(&agent.id),
+        path: way.split_off(1),
+        reaches_goal: arrival.is_some(),
+        travel_time,
+        arrival_in,
+    })
+}
+
+/// The vertex of the agent's goal that its legs or its route reach, or else the nearest as the crow flies.
+pub(super) fn bound_for(agent: &Agent, layout: &Layout) -> Option<VertexId> {
+    let job = agent.job()?;
+    if job.station.is_none() {
+        return job.goal.vertex();
+    }
+    let legs = agent.way.planned_vertices().skip(agent.way.released());
+    let reached = legs.chain(agent.route.iter().flatten().copied()).find(|&vertex| job.is_at(layout, vertex));
+    let [x, y] = layout.graph().point(agent.way.end());
+    let distance = |vertex: &VertexId| {
+        let [to_x, to_y] = layout.graph().point(*vertex);
+        ((to_x - x).powi(2) + (to_y - y).powi(2)).to_bits()
+    };
+    reached.or_else(|| job.vertices(layout).iter().copied().min_by_key(distance))
+}
+
+pub(super) fn follow(roster: &mut Roster, followed: &[AgentId]) {
+    let mut indices: Vec<_> = followed.iter().filter_map(|id| roster.index_of(id)).collect();
+    indices.sort_unstable();
+    for (index, agent) in roster.iter_mut().enumerate() {
+        agent.route = indices.binary_search(&index).ok().map(|_| agent.route.take().unwrap_or_default());
+    }
+}
+
+/// Keeps the routes of the followed agents. The arguments are as for [`previews`].
+pub(super) fn note(roster: &mut Roster, planned: &[usize], routes: &[Vec<VertexId>]) {
+    for (index, agent) in roster.iter_mut().enumerate() {
+        if let Some(known) = &mut agent.route {
+            known.clear();
+            known.extend(
+                planned.binary_search(&index).ok().and_then(|at| routes.get(at)).into_iter().flatten(),
+            );
         }
     }
+}
 
-    /// `routes` are those of the problem's agents, if the planner gave any.
-    pub(super) fn note_routes(&mut self, problem: &Problem, routes: &[Vec<VertexId>]) {
-        if problem.agents.is_empty() || self.routes.is_empty() {
-            return;
+pub(super) fn route(agent: &Agent, roster: &Roster, floor: &Floor) -> Route {
+    // A route goes on from the last leg. One that does not is out of date.
+    let beyond = agent.route.as_ref().filter(|route| route.first() == Some(&agent.way.end()));
+    let mut way: Vec<_> = agent.way.planned_vertices().chain(beyond.into_iter().flatten().copied()).collect();
+    way.dedup();
+    let named = agent.trouble().map(|trouble| &trouble.others).filter(|others| !others.is_empty());
+    let waits_for = named.cloned().unwrap_or_else(|| in_the_way(agent, &way, roster, floor));
+    Route { agent: Arc::clone(&agent.id), path: way.split_off(1), waits_for }
+}
+
+/// The agents that have what this one needs to reach the next vertex of `way` on which it may wait.
+fn in_the_way(agent: &Agent, way: &[VertexId], roster: &Roster, floor: &Floor) -> Vec<AgentId> {
+    let (mut needed, mut legs) = (Occupancy::default(), agent.way.legs());
+    for lane in way.windows(2).filter(|_| !agent.is_immobile()) {
+        let action = legs.next().map_or_else(|| floor.lane(lane[0], lane[1]), |leg| leg.action);
+        needed.add(&(), floor.claims(action));
+        if floor.graph().rules().no_waiting.binary_search(&lane[1]).is_err() {
+            break;
         }
-        self.routes.values_mut().for_each(Vec::clear);
-        for (agent, route) in problem.agents.iter().zip(routes) {
-            if let Some(known) = self.routes.get_mut(&agent.key) {
-                known.extend(route);
-            }
-        }
     }
-
-    pub fn route(&self, agent: &str) -> Option<Route> {
-        let member = &self.roster.members()[self.roster.index_of(agent)?];
-        // A route goes on from the last leg. One that does not is out of date.
-        let last = member.after(member.legs.len());
-        let beyond = self.routes.get(&member.key).filter(|route| route.first() == Some(&last));
-        let mut way: Vec<_> = member.way().chain(beyond.into_iter().flatten().copied()).collect();
-        way.dedup();
-        let path = way.split_off(1);
-        let waits_for = self.in_the_way(member, &path);
-        Some(Route { agent: Arc::clone(&member.id), path, waits_for })
-    }
-
-    /// Those that its status names, or else those that have its next vertex.
-    fn in_the_way(&self, member: &Member, path: &[VertexId]) -> Vec<AgentId> {
-        let named =
-            member.trouble.as_ref().map(|trouble| &trouble.others).filter(|others| !others.is_empty());
-        let next = path.first().filter(|_| !member.is_immobile()).map(|&next| self.graph.place(next));
-        let has_next = |other: &&Member| {
-            other.key != member.key && other.vertices().any(|vertex| Some(self.graph.place(vertex)) == next)
-        };
-        named.cloned().unwrap_or_else(|| {
-            let others = self.roster.members().iter().filter(has_next).take(Status::MAX_OTHERS);
-            others.map(|other| Arc::clone(&other.id)).collect()
-        })
-    }
+    let has_it = |other: &&Agent| {
+        other.key != agent.key && needed.rivals(floor.claims_of(&other.way)).next().is_some()
+    };
+    roster.iter().filter(has_it).take(Status::MAX_OTHERS).map(|other| Arc::clone(&other.id)).collect()
 }

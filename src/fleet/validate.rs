@@ -2,11 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::agents::{Roster, Sighting};
+use super::drive::Drive;
+use super::durability::EventWindow;
 use super::{
-    Area, Change, ErrorKind, Event, Fleet, GoalSpec, Job, NewAgent, Passage, PositionReport, Progress,
-    RequestError, TickRequest,
+    Area, Change, ErrorKind, Event, GoalSpec, Job, NewAgent, Passage, PositionReport, Progress, RequestError,
+    TickRequest,
 };
-use crate::layout::{Layout, Location, VertexId};
+use crate::layout::{Destination, Layout, Location, LocationError, VertexId};
 use crate::planner::Goal;
 
 /// The most that a server's `max_id_bytes` may be.
@@ -20,21 +23,13 @@ pub(super) struct CheckedEvent<'a> {
 }
 
 pub(super) enum Effect<'a> {
-    Agent(&'a str, Action),
+    Agent(&'a str, Update),
     Floor { passages: Vec<Passage>, closed: bool },
-}
-
-/// A well-formed report.
-#[derive(Clone, Copy)]
-pub(super) enum Sighting {
-    AtRest(VertexId),
-    /// It has driven this many vertices of its release.
-    Advanced(usize),
 }
 
 /// What happens to one agent.
 #[derive(Clone, Copy)]
-pub(super) enum Action {
+pub(super) enum Update {
     Add { position: VertexId, job: Option<Job> },
     Remove,
     SetJob(Option<Job>),
@@ -59,8 +54,37 @@ pub(super) fn check_id_length(field: &str, id: &str, limit: usize, name: &str) -
 }
 
 pub(crate) fn locate(layout: &Layout, field: &str, location: &Location) -> Result<VertexId, RequestError> {
-    let refuse = |cause| RequestError::new(ErrorKind::InvalidLocation, field, cause).with_value(location);
-    layout.resolve(location).map_err(refuse)
+    layout.resolve(location).map_err(|cause| invalid_location(field, location, cause))
+}
+
+fn invalid_location(field: &str, location: &Location, cause: LocationError) -> RequestError {
+    RequestError::new(ErrorKind::InvalidLocation, field, cause).with_value(location)
+}
+
+pub(super) fn check_agent(
+    layout: &Layout,
+    roster: &Roster,
+    agent: &NewAgent,
+) -> Result<Update, RequestError> {
+    roster.quota.check_new_id("id", &agent.id)?;
+    let position = locate(layout, "position", &agent.position)?;
+    let job = agent.goal.as_ref().map(|goal| check_goal(layout, goal)).transpose()?;
+    Ok(Update::Add { position, job })
+}
+
+fn check_goal(layout: &Layout, spec: &GoalSpec) -> Result<Job, RequestError> {
+    let destination = layout.resolve_goal(&spec.location);
+    let (vertex, station) =
+        match destination.map_err(|cause| invalid_location("goal", &spec.location, cause))? {
+            Destination::Vertex(vertex) => (vertex, None),
+            Destination::Station(index) => (layout.stations()[index as usize].vertices[0], Some(index)),
+        };
+    if spec.keep && !spec.dwell.is_zero() {
+        let error = RequestError::invalid("dwell", "only a visited goal can have one");
+        return Err(error.with_value(format_args!("{:?}", spec.dwell)));
+    }
+    let goal = if spec.keep { Goal::Keep(vertex) } else { Goal::Visit(vertex) };
+    Ok(Job { goal, station, dwell: spec.dwell, priority: spec.priority })
 }
 
 pub(super) fn duplicate(field: &str, id: &str) -> RequestError {
@@ -74,13 +98,17 @@ fn unknown_agent(id: &str) -> RequestError {
     })
 }
 
-impl Fleet {
+pub(super) struct Validator<'a> {
+    pub layout: &'a Layout,
+    pub roster: &'a Roster,
+    pub drive: &'a dyn Drive,
+    pub applied: &'a EventWindow,
+}
+
+impl Validator<'_> {
     /// Each report with its agent's roster index.
-    pub(super) fn check_reports(
-        &self,
-        request: &TickRequest,
-    ) -> Result<Vec<(usize, Sighting)>, RequestError> {
-        let mut seen = vec![false; self.agent_count()];
+    pub fn check_reports(&self, request: &TickRequest) -> Result<Vec<(usize, Sighting)>, RequestError> {
+        let mut seen = vec![false; self.roster.len()];
         let mut find = |agent: &str| {
             let index = self.roster.index_of(agent).ok_or_else(|| unknown_agent(agent))?;
             if std::mem::replace(&mut seen[index], true) {
@@ -92,7 +120,7 @@ impl Fleet {
         let mut sightings = Vec::with_capacity(request.reports.len() + request.progress.len());
         for (number, PositionReport { agent, position }) in request.reports.iter().enumerate() {
             let sighting = find(agent)
-                .and_then(|index| Ok((index, Sighting::AtRest(locate(&self.layout, "position", position)?))));
+                .and_then(|index| Ok((index, Sighting::AtRest(locate(self.layout, "position", position)?))));
             sightings.push(
                 sighting.map_err(|error| error.for_agent(agent).within(format_args!("states[{number}]")))?,
             );
@@ -108,25 +136,22 @@ impl Fleet {
     }
 
     fn check_progress(&self, index: usize, sequence: u64) -> Result<Sighting, RequestError> {
-        let member = &self.roster.members()[index];
-        let last = member.sequence + member.released as u64;
-        let cause = if !self.is_free_running() {
+        let agent = &self.roster[index];
+        let last = agent.way.unused_sequence() - 1;
+        let cause = if !self.drive.takes_progress() {
             "only a free-running fleet takes progress; report the agent in states".to_owned()
-        } else if member.doubt.is_some() {
+        } else if agent.doubt.is_some() {
             // Its release was lost with the restart.
             return Ok(Sighting::Advanced(0));
         } else if sequence > last {
             format!("is {sequence}, but the agent's release ends at {last}")
         } else {
-            return Ok(Sighting::Advanced(sequence.saturating_sub(member.sequence) as usize));
+            return Ok(Sighting::Advanced(sequence.saturating_sub(agent.way.sequence()) as usize));
         };
         Err(RequestError::invalid("sequence", cause).with_value(sequence))
     }
 
-    pub(super) fn check_events<'a>(
-        &self,
-        events: &'a [Event],
-    ) -> Result<Vec<CheckedEvent<'a>>, RequestError> {
+    pub fn check_events<'a>(&self, events: &'a [Event]) -> Result<Vec<CheckedEvent<'a>>, RequestError> {
         let mut ids = HashSet::new();
         let mut presence = HashMap::new();
         let mut check = |Event { id, change }: &'a Event| {
@@ -134,10 +159,10 @@ impl Fleet {
                 if !ids.insert(id) {
                     return Err(duplicate("event_id", id));
                 }
-                if self.applied_events.contains(id) {
+                if self.applied.contains(id) {
                     return Ok(CheckedEvent { id, effect: None });
                 }
-                self.quota.check_new_id("event_id", id)?;
+                self.roster.quota.check_new_id("event_id", id)?;
             }
             Ok(CheckedEvent { id, effect: Some(self.check_change(change, &mut presence)?) })
         };
@@ -155,69 +180,61 @@ impl Fleet {
         change: &'a Change,
         presence: &mut HashMap<&'a str, bool>,
     ) -> Result<Effect<'a>, RequestError> {
-        let (field, agent, action) = match change {
-            Change::AddAgent(agent) => ("add_agent", &agent.id, self.check_agent(agent)),
-            Change::RemoveAgent { agent } => ("remove_agent", agent, Ok(Action::Remove)),
+        let (field, agent, update) = match change {
+            Change::AddAgent(agent) => ("add_agent", &agent.id, check_agent(self.layout, self.roster, agent)),
+            Change::RemoveAgent { agent } => ("remove_agent", agent, Ok(Update::Remove)),
             Change::SetGoal { agent, goal, append } => {
-                let action = |job| if *append { Action::AppendJob(job) } else { Action::SetJob(Some(job)) };
-                ("set_goal", agent, self.check_goal(goal).map(action))
+                let update = |job| if *append { Update::AppendJob(job) } else { Update::SetJob(Some(job)) };
+                ("set_goal", agent, check_goal(self.layout, goal).map(update))
             }
-            Change::Hold { agent } => ("hold_agent", agent, Ok(Action::Hold)),
-            Change::Resume { agent } => ("resume_agent", agent, Ok(Action::Resume)),
+            Change::Hold { agent } => ("hold_agent", agent, Ok(Update::Hold)),
+            Change::Resume { agent } => ("resume_agent", agent, Ok(Update::Resume)),
             Change::Close(area) => return self.check_area(area, true).map_err(|error| error.within("close")),
             Change::Reopen(area) => {
                 return self.check_area(area, false).map_err(|error| error.within("reopen"));
             }
-            Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Action::SetJob(None))),
+            Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Update::SetJob(None))),
         };
         let present = presence.entry(agent).or_insert_with(|| self.roster.index_of(agent).is_some());
-        let action = action.and_then(|action| match (action, *present) {
-            (Action::Add { .. }, true) => {
+        let update = update.and_then(|update| match (update, *present) {
+            (Update::Add { .. }, true) => {
                 Err(RequestError::new(ErrorKind::AgentExists, "id", "the fleet already has this agent")
                     .with_value(agent))
             }
-            (Action::Add { .. }, false) | (_, true) => Ok(action),
+            (Update::Add { .. }, false) | (_, true) => Ok(update),
             (_, false) => Err(unknown_agent(agent)),
         });
-        let action = action.map_err(|error| error.for_agent(agent).within(field))?;
-        *present = !matches!(action, Action::Remove);
-        Ok(Effect::Agent(agent, action))
-    }
-
-    pub(super) fn check_agent(&self, agent: &NewAgent) -> Result<Action, RequestError> {
-        self.quota.check_new_id("id", &agent.id)?;
-        let position = locate(&self.layout, "position", &agent.position)?;
-        let job = agent.goal.as_ref().map(|goal| self.check_goal(goal)).transpose()?;
-        Ok(Action::Add { position, job })
-    }
-
-    fn check_goal(&self, spec: &GoalSpec) -> Result<Job, RequestError> {
-        let vertex = locate(&self.layout, "goal", &spec.location)?;
-        if spec.keep && !spec.dwell.is_zero() {
-            let error = RequestError::invalid("dwell", "only a visited goal can have one");
-            return Err(error.with_value(format_args!("{:?}", spec.dwell)));
-        }
-        let goal = if spec.keep { Goal::Keep(vertex) } else { Goal::Visit(vertex) };
-        Ok(Job { goal, dwell: spec.dwell, priority: spec.priority })
+        let update = update.map_err(|error| error.for_agent(agent).within(field))?;
+        *present = !matches!(update, Update::Remove);
+        Ok(Effect::Agent(agent, update))
     }
 
     fn check_area(&self, area: &Area, closed: bool) -> Result<Effect<'static>, RequestError> {
         if area.vertices.is_empty() && area.lanes.is_empty() {
             return Err(RequestError::new(ErrorKind::MissingField, "vertices", "give a vertex or a lane"));
         }
-        let vertices = area.vertices.iter().enumerate().map(|(number, vertex)| {
-            locate(&self.layout, &format!("vertices[{number}]"), vertex).map(Passage::Vertex)
-        });
+        let (mut passages, mut stations) = (Vec::new(), HashSet::new());
+        for (number, location) in area.vertices.iter().enumerate() {
+            let refuse = |cause| invalid_location(&format!("vertices[{number}]"), location, cause);
+            match self.layout.resolve_goal(location).map_err(refuse)? {
+                Destination::Vertex(vertex) => passages.push(Ok(Passage::Vertex(vertex))),
+                Destination::Station(index) if stations.insert(index) => {
+                    let vertices = &self.layout.stations()[index as usize].vertices;
+                    passages.extend(vertices.iter().map(|&vertex| Ok(Passage::Vertex(vertex))));
+                }
+                Destination::Station(_) => {}
+            }
+        }
         let lanes = area.lanes.iter().enumerate().map(|(number, (source, target))| {
             let field = format!("lanes[{number}]");
             let end =
-                |name, location| locate(&self.layout, name, location).map_err(|error| error.within(&field));
+                |name, location| locate(self.layout, name, location).map_err(|error| error.within(&field));
             let (from, to) = (end("source", source)?, end("target", target)?);
             self.layout.graph().edge(from, to).map(|_| Passage::Lane(from, to)).ok_or_else(|| {
                 RequestError::invalid(&field, format!("there is no edge from {source} to {target}"))
                     .with_value(format_args!("{source} to {target}"))
             })
         });
-        Ok(Effect::Floor { passages: vertices.chain(lanes).collect::<Result<_, _>>()?, closed })
+        Ok(Effect::Floor { passages: passages.into_iter().chain(lanes).collect::<Result<_, _>>()?, closed })
     }
 }

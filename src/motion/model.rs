@@ -179,6 +179,11 @@ impl Model {
         self.graph.edge_index(action.from.node(), action.to.node())
     }
 
+    /// Every move from a pose, whether it is open or not.
+    pub fn moves(&self, from: Pose) -> impl Iterator<Item = Action> {
+        self.graph.successors(from.node()).iter().map(move |&to| Action { from, to: Pose::at(to) })
+    }
+
     /// The move with this number.
     pub fn action(&self, edge: usize) -> Action {
         let edge = &self.graph.edges()[edge];

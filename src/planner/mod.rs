@@ -109,6 +109,8 @@ impl Planner {
         }
 
         if !problem.is_preview {
+            // What is proven without rotation ends with the ban.
+            impasses.retain(|_| !problem.forbids_rotation);
             self.roster.note_decision(&publisher.poses, impasses);
             site.observe(&self.roster, self.auto.wants_guidance());
         }

@@ -9,6 +9,7 @@ use super::codec::{self, agents, vertex};
 use super::error::{Fault, damaged};
 use super::{FleetKey, StoredFleet};
 use crate::fleet::{Duties, FleetState, Mark, Passage, Reached, Record, Whereabouts};
+use crate::layout::Layout;
 
 pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFleet)>, Fault> {
     let mut statement = connection.prepare("SELECT key, id, settings, layout FROM fleets ORDER BY key")?;
@@ -17,7 +18,8 @@ pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFle
         let read = || {
             let settings = codec::settings::decode(&row.get::<_, String>(2)?)?;
             let layout = Arc::new(codec::layout::decode(&row.get::<_, String>(3)?)?);
-            let record = Rows { connection, key, vertices: layout.graph().vertex_count() }.record()?;
+            let record = Rows { connection, key, layout: &layout, vertices: layout.graph().vertex_count() }
+                .record()?;
             Ok((key, StoredFleet { id: Arc::clone(&id), layout, settings, record }))
         };
         read().map_err(|fault| match fault {
@@ -32,6 +34,7 @@ pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFle
 struct Rows<'a> {
     connection: &'a Connection,
     key: FleetKey,
+    layout: &'a Layout,
     vertices: usize,
 }
 
@@ -78,7 +81,7 @@ impl Rows<'_> {
                 if slot as usize != ids.len() || !ids.insert(id.clone()) {
                     return Err(damaged(format_args!("agent {id:?} is out of place")));
                 }
-                agents::decode_duties(&id, &duties, self.vertices)
+                agents::decode_duties(&id, &duties, self.layout)
             })?;
         if duties.len() != whereabouts.len() {
             return Err(damaged("its agents do not match their positions"));

@@ -114,10 +114,9 @@ fn columns(Frame { fleet, latest, .. }: &Frame) -> FrameData<'static> {
     let mut data = FrameData { tick: fleet.tick, goals_reached, cost, ..FrameData::default() };
     for agent in &fleet.agents {
         let next = next_vertex(agent);
-        let goal = agent.jobs.front().and_then(|job| job.goal.vertex());
         data.at.push(agent.position.index());
         data.to.push(next.unwrap_or(agent.position).index());
-        data.goal.push(goal.map_or(-1, |goal| goal.index() as i64));
+        data.goal.push(agent.bound_for.map_or(-1, |goal| goal.index() as i64));
         data.status.push(Look::of(agent.status.condition, next.is_some()) as u8);
     }
     for closure in &fleet.closures {

@@ -7,8 +7,8 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::fleet::*;
-use crate::layout::{DistanceCache, Location};
-use crate::planner::{Decision, Planner, Policy, WorkLimit};
+use crate::layout::{DistanceCache, Location, VertexId};
+use crate::planner::{Decision, MotionRule, Planner, PlannerSettings, Policy, WorkLimit};
 
 const WIDTH: u32 = 24;
 const HEIGHT: u32 = 3;
@@ -43,6 +43,9 @@ impl Run {
     fn new(seed: u64, mode: DriveMode) -> Self {
         let mut rng = Rng::with_seed(seed);
         let layout = Layout::from_rows(&[&*".".repeat(WIDTH as usize); HEIGHT as usize]).unwrap();
+        // Releases are stretched through a patch, and the records must allow for that.
+        let patch = (10..16).map(|x| VertexId::new(2 * WIDTH + x)).filter(|_| seed % 2 == 1);
+        let layout = layout.with_no_waiting(patch.collect()).unwrap();
         let settings = FleetSettings {
             planner: PlannerSettings {
                 policy: Policy::Pibt,
@@ -87,7 +90,7 @@ impl Run {
         self.unwritten.clear();
         self.stored.mark = Mark { goals_reached: self.stored.mark.goals_reached, ..Mark::default() };
         self.fleet =
-            Fleet::restore(Arc::clone(&self.fleet.layout), self.fleet.settings.clone(), &self.stored);
+            Fleet::restore(Arc::clone(self.fleet.layout()), self.fleet.settings.clone(), &self.stored);
         for (&number, (agent, goal)) in &self.listed {
             let kept = self.fleet.reached_after(number - 1, &Mark::ALL).into_iter().next();
             assert_eq!(
@@ -114,12 +117,12 @@ impl Run {
             robot.way.drain(..driven);
             robot.sequence = robot.sequence.map(|sequence| sequence + driven as u64);
             let agent = index.to_string();
-            if robot.must_stop || (!self.fleet.is_free_running() && robot.way.len() == 1) {
+            if robot.must_stop || (!self.fleet.drive.takes_progress() && robot.way.len() == 1) {
                 robot.way.truncate(1);
                 (robot.sequence, robot.must_stop) = (None, false);
                 request
                     .reports
-                    .push(PositionReport { agent, position: self.fleet.layout.location(robot.way[0]) });
+                    .push(PositionReport { agent, position: self.fleet.layout().location(robot.way[0]) });
             } else if let Some(sequence) = robot.sequence {
                 request.progress.push(Progress { agent, sequence });
             }

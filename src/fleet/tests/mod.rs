@@ -1,3 +1,7 @@
 mod crashes;
 mod releases;
 mod restarts;
+mod site;
+mod stations;
+mod stuck;
+mod traffic;

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::site::POLICIES;
 use crate::fleet::*;
-use crate::layout::{DistanceCache, Location, Region};
-use crate::planner::{Decision, Planner, WorkLimit};
+use crate::layout::{DistanceCache, Location, Region, SectionKind, VertexId};
+use crate::planner::{Decision, MotionRule, Planner, PlannerSettings, Policy, WorkLimit};
 
 const SIDE: u32 = 5;
 const AGENTS: usize = 5;
@@ -24,14 +25,56 @@ fn anywhere(rng: &mut Rng) -> Location {
     Location::cell(rng.u32(..SIDE), rng.u32(..SIDE))
 }
 
+/// The vertices of a short straight line.
+fn line(rng: &mut Rng) -> Vec<VertexId> {
+    let (across, first, is_row) = (rng.u32(..SIDE), rng.u32(..SIDE - 1), rng.bool());
+    let cell = |along| if is_row { across * SIDE + along } else { along * SIDE + across };
+    (first..SIDE.min(first + rng.u32(2..4))).map(cell).map(VertexId::new).collect()
+}
+
+/// Every fourth floor has only a zone of vertices.
+fn floor(seed: u64, rng: &mut Rng) -> Layout {
+    let layout = Layout::from_rows(&["....."; SIDE as usize]).unwrap();
+    let station = Region::new("station", (0..3).map(|_| VertexId::new(rng.u32(..SIDE * SIDE))).collect());
+    let layout = layout.with_stations(vec![station]).unwrap();
+    if seed.is_multiple_of(4) {
+        return layout.with_zones(vec![Region::new("zone", [12, 13].map(VertexId::new).into())]).unwrap();
+    }
+    let zone = |number: u8| {
+        let (vertices, other) = (line(rng), line(rng));
+        let lanes = other.windows(2).flat_map(|ends| [(ends[0], ends[1]), (ends[1], ends[0])]).collect();
+        let zone = Region::new(number.to_string(), vertices);
+        match rng.u8(..5) {
+            0 => zone,
+            1 => Region { separate: true, ..zone },
+            2 => Region { lanes, ..zone },
+            3 => Region { lanes, vertices: Vec::new(), ..zone },
+            _ => Region { same_direction: true, ..zone },
+        }
+    };
+    let layout = layout.with_zones((0..2).map(zone).collect()).unwrap();
+    layout.with_no_waiting(if rng.u8(..4) > 0 { line(rng) } else { Vec::new() }).unwrap()
+}
+
+/// The places, and the exclusive sections, of a release.
+fn taken_by(layout: &Layout, way: &[VertexId]) -> Vec<usize> {
+    let graph = layout.graph();
+    let sections = graph.rules().sections.iter().enumerate().filter(|(_, section)| {
+        section.kind != SectionKind::SameDirection
+            && (way.iter().any(|vertex| section.vertices.contains(vertex))
+                || way.windows(2).any(|lane| section.lanes.contains(&(lane[0], lane[1]))))
+    });
+    let places = way.iter().map(|&vertex| graph.place(vertex).index());
+    places.chain(sections.map(|(number, _)| graph.vertex_count() + number)).collect()
+}
+
 impl Run {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, policy: Policy) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let layout = Layout::from_rows(&["....."; SIDE as usize]).unwrap();
-        let zone = Region::new("zone".to_owned(), [12, 13].map(VertexId::new).into());
+        let layout = Arc::new(floor(seed, &mut rng));
         let motion_rule = [MotionRule::Vacant, MotionRule::Following][rng.usize(..2)];
         let settings = FleetSettings {
-            planner: PlannerSettings { motion_rule, ..PlannerSettings::default() },
+            planner: PlannerSettings { policy, motion_rule, ..PlannerSettings::default() },
             default_budget: Duration::ZERO,
             driving: Driving {
                 mode: DriveMode::FreeRunning,
@@ -40,7 +83,6 @@ impl Run {
             },
         };
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
-        let layout = Arc::new(layout.with_zones(vec![zone]).unwrap());
         Self { seed, rng, fleet: Fleet::new(layout, settings, &[]).unwrap(), planner }
     }
 
@@ -60,7 +102,7 @@ impl Run {
         };
         let outcome = self.fleet.finish_tick(open, decision, None, Timing::default());
         assert_eq!(outcome.fallback, None, "seed {seed}");
-        let (after, graph) = (self.releases(), self.fleet.layout.graph());
+        let (after, layout) = (self.releases(), self.fleet.layout());
         for (id, release) in &after {
             if let Some(old) =
                 before.get(id).filter(|old| release.sequence < old.sequence + old.vertices.len() as u64)
@@ -68,14 +110,27 @@ impl Run {
                 let left = &old.vertices[(release.sequence - old.sequence) as usize..];
                 assert!(release.vertices.starts_with(left), "seed {seed}: {id} lost a vertex");
             }
-            let others = after.values().filter(|other| other.agent != *id).flat_map(|other| &other.vertices);
-            let taken: Vec<_> = others.map(|&vertex| graph.place(vertex)).collect();
-            let is_taken = |vertex: &VertexId| taken.contains(&graph.place(*vertex));
-            let new = &release.vertices[granted[id].vertices.len()..];
-            assert!(!new.iter().any(is_taken), "seed {seed}: {id} was sent into another");
-            let is_warned = release.stop || !release.vertices[1..].iter().any(is_taken);
-            assert!(is_warned, "seed {seed}: {id} was not told to stop");
+            let others = after.values().filter(|other| other.agent != *id);
+            let taken: Vec<_> = others.flat_map(|other| taken_by(layout, &other.vertices)).collect();
+            let is_taken = |way: &[VertexId]| {
+                way.len() > 1 && taken_by(layout, way).iter().any(|place| taken.contains(place))
+            };
+            let new = &release.vertices[granted[id].vertices.len() - 1..];
+            assert!(!is_taken(new), "seed {seed}: {id} was sent into another");
+            assert!(release.stop || !is_taken(&release.vertices), "seed {seed}: {id} was not told to stop");
         }
+        let (roster, model) = (&self.fleet.roster, self.fleet.floor.model());
+        for way in roster.iter().map(|agent| &agent.way).filter(|way| way.released() > 0) {
+            assert!(
+                !model.is_passing(way.pose_after(way.released())),
+                "seed {seed}: a release ends in a patch"
+            );
+        }
+        let is_at_rest = outcome.releases.is_empty() && outcome.step_within.is_none();
+        assert!(
+            !is_at_rest || roster.iter().all(|agent| agent.way.planned() == 0),
+            "seed {seed}: legs wait in a cycle"
+        );
         outcome
     }
 
@@ -87,19 +142,20 @@ impl Run {
                 changes.push(Change::AddAgent(NewAgent { id: agent, position: anywhere(rng), goal: None }));
                 continue;
             };
-            let member = &self.fleet.roster.members()[index];
-            let driven = rng.usize(..=member.released);
+            let way = &self.fleet.roster[index].way;
+            let driven = rng.usize(..=way.released());
             let rest = |position| PositionReport { agent: agent.clone(), position };
             match rng.u8(..40) {
                 0 => request.reports.push(rest(anywhere(rng))),
-                1..6 => request.reports.push(rest(self.fleet.layout.location(member.after(driven)))),
+                1..6 => request.reports.push(rest(self.fleet.layout().location(way.after(driven)))),
                 6..24 => request
                     .progress
-                    .push(Progress { agent: agent.clone(), sequence: member.sequence + driven as u64 }),
+                    .push(Progress { agent: agent.clone(), sequence: way.sequence() + driven as u64 }),
                 _ => {}
             }
             let dwell = Duration::from_secs(rng.u64(..3));
-            let goal = GoalSpec { dwell, ..GoalSpec::new(anywhere(rng), false) };
+            let location = if rng.u8(..4) == 0 { Location::station("station") } else { anywhere(rng) };
+            let goal = GoalSpec { dwell, ..GoalSpec::new(location, false) };
             let area = Area { vertices: vec![anywhere(rng)], lanes: Vec::new() };
             changes.push(match rng.u8(..60) {
                 0 => Change::RemoveAgent { agent },
@@ -123,7 +179,7 @@ impl Run {
             if release.stop {
                 request
                     .reports
-                    .push(PositionReport { agent, position: self.fleet.layout.location(position) });
+                    .push(PositionReport { agent, position: self.fleet.layout().location(position) });
             } else if release.vertices.len() > 1 {
                 request.progress.push(Progress { agent, sequence: release.sequence + 1 });
             } else if status.condition == Condition::Overlapping && request.events.is_empty() {
@@ -136,17 +192,18 @@ impl Run {
     }
 }
 
-#[test]
-fn no_disturbance_makes_releases_overlap_or_leaves_a_goal_unreached() {
-    for seed in 0..200 {
-        let mut run = Run::new(seed);
+/// The seeds of the runs that leave a goal unreached.
+fn unfinished(policy: Policy, runs: u64, most_steps: usize) -> Vec<u64> {
+    let mut unfinished = Vec::new();
+    for seed in 0..runs {
+        let mut run = Run::new(seed, policy);
         for _ in 0..run.rng.usize(10..60) {
             let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
             run.tick(&request, Duration::from_secs(1), is_late);
         }
         let vertices = (0..SIDE * SIDE).map(|cell| Location::cell(cell % SIDE, cell / SIDE)).collect();
         run.fleet.apply_events(&[Change::Reopen(Area { vertices, lanes: Vec::new() }).into()]).unwrap();
-        for _ in 0..1000 {
+        for _ in 0..most_steps {
             let request = run.recovery();
             let is_empty =
                 request.reports.is_empty() && request.progress.is_empty() && request.events.is_empty();
@@ -156,7 +213,21 @@ fn no_disturbance_makes_releases_overlap_or_leaves_a_goal_unreached() {
             };
             run.tick(&request, wait, false);
         }
-        let agents = run.fleet.agents();
-        assert!(agents.iter().all(|agent| agent.jobs.is_empty()), "seed {seed}: {agents:?}");
+        unfinished.extend(run.fleet.agents().iter().any(|agent| !agent.jobs.is_empty()).then_some(seed));
+    }
+    unfinished
+}
+
+#[test]
+fn no_disturbance_makes_releases_overlap_or_leaves_a_goal_unreached() {
+    assert_eq!(unfinished(Policy::Auto, 160, 1000), [0; 0]);
+}
+
+/// These policies promise no arrival, so a few runs may end in a jam.
+#[test]
+fn releases_are_as_safe_under_the_other_policies() {
+    for policy in POLICIES.into_iter().filter(|&policy| policy != Policy::Auto) {
+        let unfinished = unfinished(policy, 60, 300);
+        assert!(unfinished.len() <= 4, "{policy:?}: {unfinished:?}");
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::fleet::*;
-use crate::layout::Location;
-use crate::planner::Decision;
+use crate::layout::{Location, VertexId};
+use crate::planner::{Decision, PlannerSettings};
 
 /// On one row: `a` is bound for the right, and `b` is held.
 fn fleet() -> Fleet {

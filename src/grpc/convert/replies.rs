@@ -7,8 +7,8 @@ use crate::fleet::{
     TickOutcome, Wait,
 };
 use crate::grpc::pb;
-use crate::layout::{Layout, VertexId};
-use crate::planner::{Goal, Report};
+use crate::layout::{Layout, Location, VertexId};
+use crate::planner::Report;
 use crate::runtime::{Applied, Frame, Session, Snapshot, Storage};
 
 /// The API states this number. It keeps a frame linear in the size of the fleet.
@@ -75,9 +75,11 @@ fn agent(layout: &Layout, view: &AgentView, most_goals: usize) -> pb::AgentInfo 
 
 fn queued_goal(layout: &Layout, job: &Job) -> pb::QueuedGoal {
     pb::QueuedGoal {
-        goal: job.goal.vertex().and_then(|goal| write_vertex(layout, goal)),
-        goal_kind: if matches!(job.goal, Goal::Keep(_)) { pb::GoalKind::Keep } else { pb::GoalKind::Visit }
-            .into(),
+        goal: match job.station {
+            Some(station) => Some(Location::station(&layout.stations()[station as usize].name).into()),
+            None => job.goal.vertex().and_then(|goal| write_vertex(layout, goal)),
+        },
+        goal_kind: if job.is_kept() { pb::GoalKind::Keep } else { pb::GoalKind::Visit }.into(),
         dwell: write_duration(job.dwell),
         priority: job.priority,
     }

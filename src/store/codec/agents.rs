@@ -6,7 +6,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::{number, vertex};
-use crate::fleet::{Condition, Duties, Job, Whereabouts};
+use crate::fleet::{self, Duties, Job, Whereabouts};
+use crate::layout::Layout;
 use crate::planner::Goal;
 use crate::store::error::{Fault, damaged};
 
@@ -24,6 +25,9 @@ struct StoredDuties {
 #[serde(deny_unknown_fields)]
 struct StoredGoal {
     vertex: u32,
+    /// Its index among the layout's stations, where any of its vertices will do. `vertex` is one of them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    station: Option<u32>,
     keep: bool,
     priority: u32,
     #[serde(default, skip_serializing_if = "Duration::is_zero")]
@@ -39,38 +43,45 @@ enum Hold {
 }
 
 pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
-    let goal = |&Job { goal, dwell, priority }: &Job| {
+    let goal = |&Job { goal, station, dwell, priority }: &Job| {
         Some(StoredGoal {
             vertex: number(goal.vertex()?),
+            station,
             keep: matches!(goal, Goal::Keep(_)),
             priority,
             dwell,
         })
     };
     let hold = duties.hold.map(|hold| match hold {
-        Condition::Silent => Hold::Silent,
-        Condition::Stuck => Hold::Stuck,
-        _ => Hold::Held,
+        fleet::Hold::Silent => Hold::Silent,
+        fleet::Hold::Stuck => Hold::Stuck,
+        fleet::Hold::Held => Hold::Held,
     });
     let goals = duties.jobs.iter().filter_map(goal).collect();
     serde_json::to_string(&StoredDuties { goals, hold, dwell_until: duties.dwell_until })
 }
 
-pub(crate) fn decode_duties(id: &str, text: &str, vertices: usize) -> Result<Duties, Fault> {
+pub(crate) fn decode_duties(id: &str, text: &str, layout: &Layout) -> Result<Duties, Fault> {
     let StoredDuties { goals, hold, dwell_until } = serde_json::from_str(text)?;
     let job = |stored: &StoredGoal| {
         let kind = if stored.keep { Goal::Keep } else { Goal::Visit };
-        Ok(Job {
-            goal: kind(vertex(stored.vertex, vertices)?),
-            dwell: stored.dwell,
-            priority: stored.priority,
-        })
+        let at = vertex(stored.vertex, layout.graph().vertex_count())?;
+        let fits = |index: u32| {
+            let station = layout.stations().get(index as usize);
+            station.is_some_and(|station| {
+                station.vertices.len() > 1 && station.vertices.binary_search(&at).is_ok()
+            })
+        };
+        if !stored.station.is_none_or(fits) {
+            return Err(damaged(format_args!("agent {id:?} has a goal at a station that the layout lacks")));
+        }
+        Ok(Job { goal: kind(at), station: stored.station, dwell: stored.dwell, priority: stored.priority })
     };
     let jobs = Arc::new(goals.iter().map(job).collect::<Result<_, Fault>>()?);
     let hold = hold.map(|hold| match hold {
-        Hold::Held => Condition::Held,
-        Hold::Silent => Condition::Silent,
-        Hold::Stuck => Condition::Stuck,
+        Hold::Held => fleet::Hold::Held,
+        Hold::Silent => fleet::Hold::Silent,
+        Hold::Stuck => fleet::Hold::Stuck,
     });
     Ok(Duties { id: id.into(), jobs, hold, dwell_until })
 }
@@ -95,4 +106,23 @@ pub(crate) fn decode_whereabouts(mut bytes: &[u8], vertices: usize) -> Result<Ve
         bytes = rest;
     }
     if bytes.is_empty() { Ok(all) } else { Err(damaged("the agents' positions are cut short")) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::{Region, VertexId};
+
+    #[test]
+    fn a_goal_keeps_its_station_which_must_be_the_layouts() {
+        let station = Region::new("packing", [1, 2].map(VertexId::new).into());
+        let layout = Layout::from_rows(&["..."]).unwrap().with_stations(vec![station]).unwrap();
+        let text = |vertex, station| {
+            format!(r#"{{"goals":[{{"vertex":{vertex},"station":{station},"keep":true,"priority":0}}]}}"#)
+        };
+        let duties = decode_duties("a", &text(1, 0), &layout).unwrap();
+        assert_eq!((duties.jobs[0].station, encode_duties(&duties).unwrap()), (Some(0), text(1, 0)));
+        assert!(decode_duties("a", &text(1, 1), &layout).is_err());
+        assert!(decode_duties("a", &text(0, 0), &layout).is_err());
+    }
 }

@@ -15,7 +15,7 @@ async fn a_backup_of_a_running_store_restores_its_fleets_with_every_agent_unconf
     };
     let fleet = Fleet::restore(Arc::clone(layout), settings.clone(), record);
     assert!(fleet.agents().iter().all(|agent| agent.status.condition == Condition::Unconfirmed));
-    assert_eq!(fleet.problem().blocked.iter().collect::<std::collections::BTreeSet<_>>().len(), 11);
+    assert!(record.state.agents.iter().all(|(_, whereabouts)| whereabouts.reach == Whereabouts::ANYWHERE));
     let original = depot().first_record();
     let duties =
         |record: &Record| Vec::from_iter(record.state.agents.iter().map(|(duties, _)| duties.clone()));

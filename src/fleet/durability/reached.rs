@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{AgentId, Fleet, Mark, REMEMBERED};
+use crate::fleet::{AgentId, REMEMBERED};
 use crate::layout::VertexId;
 
 /// The API states this number.
@@ -31,26 +31,8 @@ impl ReachedLog {
         self.0.range(self.0.partition_point(|reached| reached.number <= number)..)
     }
 
-    fn page(&self, after: u64, last: u64) -> Vec<Reached> {
+    pub fn page(&self, after: u64, last: u64) -> Vec<Reached> {
         self.after(after).take_while(|reached| reached.number <= last).take(PAGE_SIZE).cloned().collect()
-    }
-}
-
-impl Fleet {
-    /// One page of those that are `stored`, oldest first.
-    pub fn reached_after(&self, number: u64, stored: &Mark) -> Vec<Reached> {
-        self.reached.page(number, stored.goals_reached)
-    }
-
-    /// The number of the first goal reached that no reply has listed.
-    pub(super) fn first_unlisted(&self) -> u64 {
-        self.counters.goals_reached + 1 - self.unlisted.len() as u64
-    }
-
-    /// A goal that a crash could undo is kept back, or it would be reached and listed twice.
-    pub(super) fn list_reached(&mut self) -> Vec<(AgentId, VertexId)> {
-        let unstored = self.counters.goals_reached.saturating_sub(self.journal.stored.goals_reached);
-        self.unlisted.drain(..self.unlisted.len().saturating_sub(unstored as usize)).collect()
     }
 }
 

@@ -1,8 +1,7 @@
 //! The server's limits on what may join a fleet.
 
-use super::outcome::Refusal;
-use super::validate::{LONGEST_ID, check_id, check_id_length};
-use super::{Fleet, RefusalReason, RequestError};
+use crate::fleet::validate::{LONGEST_ID, check_id, check_id_length};
+use crate::fleet::{Refusal, RefusalReason, RequestError};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Quota {
@@ -24,7 +23,7 @@ impl Quota {
         check_id(field, id)
     }
 
-    pub(super) fn admit_agent(&self, present: usize) -> Result<(), Refusal> {
+    pub fn admit_agent(&self, present: usize) -> Result<(), Refusal> {
         match &self.max_agents {
             Some((most, cause)) if present >= *most => {
                 Err(Refusal { reason: RefusalReason::LimitReached, detail: cause.clone() })
@@ -32,19 +31,11 @@ impl Quota {
             _ => Ok(()),
         }
     }
-}
 
-impl Fleet {
-    /// Holds for the events from now on.
-    pub fn set_quota(&mut self, quota: Quota) {
-        self.quota = quota;
-    }
-
-    /// Whether the ids of the first roster are within `quota`.
-    pub fn check_ids(&self, quota: &Quota) -> Result<(), RequestError> {
-        self.roster.members().iter().enumerate().try_for_each(|(number, member)| {
-            let checked = quota.check_new_id("id", &member.id);
-            checked.map_err(|error| error.for_agent(&member.id).within(format_args!("agents[{number}]")))
+    pub fn check_first_ids<'a>(&self, ids: impl Iterator<Item = &'a str>) -> Result<(), RequestError> {
+        ids.enumerate().try_for_each(|(number, id)| {
+            let checked = self.check_new_id("id", id);
+            checked.map_err(|error| error.for_agent(id).within(format_args!("agents[{number}]")))
         })
     }
 }

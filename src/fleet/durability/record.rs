@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use super::{AgentId, Condition, Counters, EventResult, Jobs, Passage, REMEMBERED, Reached};
+use crate::fleet::{AgentId, Counters, EventResult, Hold, Jobs, Passage, REMEMBERED, Reached};
 use crate::layout::VertexId;
 
 /// How far a fleet had got when a record was taken. Every count only grows.
@@ -49,6 +49,16 @@ pub(crate) struct Whereabouts {
 
 impl Whereabouts {
     pub const ANYWHERE: u8 = u8::MAX;
+    /// The store counts a way's vertices in one byte.
+    const LONGEST_WAY: usize = u8::MAX as usize;
+
+    /// What does not fit in a record is rounded up to anywhere.
+    pub(super) fn new(way: impl Iterator<Item = VertexId>, reach: usize) -> Self {
+        let mut way: SmallVec<_> = way.collect();
+        let reach = u8::try_from(reach).ok().filter(|_| way.len() <= Self::LONGEST_WAY);
+        way.truncate(Self::LONGEST_WAY);
+        Self { way, reach: reach.unwrap_or(Self::ANYWHERE) }
+    }
 
     pub(super) fn is_exact(&self) -> bool {
         self.reach == 0 && self.way.len() == 1
@@ -60,7 +70,7 @@ impl Whereabouts {
 pub(crate) struct Duties {
     pub id: AgentId,
     pub jobs: Jobs,
-    pub hold: Option<Condition>,
+    pub hold: Option<Hold>,
     /// On the fleet's clock.
     pub dwell_until: Duration,
 }

@@ -1,0 +1,133 @@
+//! One agent: where it is, what it has to do, and what keeps it from that.
+
+use std::time::Duration;
+
+use super::status::Troubles;
+use super::watchdog::Watchdog;
+use super::{Hold, Job, Jobs, Way};
+use crate::fleet::drive::Follower;
+use crate::fleet::{AgentId, Release, Wait, Whereabouts};
+use crate::layout::{Layout, VertexId};
+use crate::planner::{self, AgentKey, Goal};
+
+pub(in crate::fleet) struct Agent {
+    pub id: AgentId,
+    pub key: AgentKey,
+    pub way: Way,
+    /// Changed by the roster, which books each goal.
+    pub(super) jobs: Jobs,
+    pub dwell_until: Duration,
+    pub watchdog: Watchdog,
+    /// The agent that was reported on its release, until it confirms that it has stopped.
+    pub stops_for: Option<AgentId>,
+    /// Where it may be, from a restart until it reports that it is at rest.
+    pub doubt: Option<Box<Whereabouts>>,
+    /// The journal's: whether the latest record lets it move from where it is.
+    pub is_admitted: bool,
+    /// Lockstep's: the agent that its move waits for.
+    pub follows: Option<Follower>,
+    /// Free-running's: whether the latest round gave it no move towards its present goal.
+    pub has_waited: bool,
+    /// While a watcher follows it: the way past its legs, as of the latest tick that was planned.
+    pub route: Option<Vec<VertexId>>,
+    pub(super) troubles: Troubles,
+    pub(super) moved_at: u64,
+    goal_set_at: u64,
+}
+
+impl Agent {
+    pub(super) fn new(id: AgentId, key: AgentKey, way: Way, tick: u64) -> Self {
+        Self {
+            id,
+            key,
+            way,
+            jobs: Jobs::default(),
+            dwell_until: Duration::ZERO,
+            watchdog: Watchdog::default(),
+            stops_for: None,
+            doubt: None,
+            is_admitted: false,
+            follows: None,
+            has_waited: false,
+            route: None,
+            troubles: Troubles::default(),
+            moved_at: tick,
+            goal_set_at: tick,
+        }
+    }
+
+    pub fn jobs(&self) -> &Jobs {
+        &self.jobs
+    }
+
+    pub fn job(&self) -> Option<&Job> {
+        self.jobs.front()
+    }
+
+    pub fn hold(&self) -> Option<Hold> {
+        self.watchdog.hold
+    }
+
+    pub fn is_immobile(&self) -> bool {
+        !self.may_be_sent() || self.stops_for.is_some()
+    }
+
+    /// Whether a record must allow for further moves.
+    pub fn may_be_sent(&self) -> bool {
+        self.hold().is_none() && self.doubt.is_none()
+    }
+
+    /// Whether it must stop, and confirm where it is at rest.
+    pub fn must_stop(&self) -> bool {
+        self.stops_for.is_some() || self.doubt.is_some()
+    }
+
+    /// Whether it stands on its goal, with nothing more to drive.
+    pub fn is_on_goal(&self, layout: &Layout) -> bool {
+        self.way.released() == 0 && self.job().is_some_and(|job| job.is_at(layout, self.way.position()))
+    }
+
+    /// Whether that goal is one to visit.
+    pub fn has_arrived(&self, layout: &Layout) -> bool {
+        self.doubt.is_none() && self.is_on_goal(layout) && self.job().is_some_and(|job| !job.is_kept())
+    }
+
+    /// For the planner: at the end of its legs, and bound for `job`.
+    pub fn bound_for(&self, job: Option<&Job>, pinned_ticks: u32) -> planner::Agent {
+        planner::Agent {
+            pinned_ticks,
+            priority: job.map_or(0, |job| job.priority),
+            pose: Some(self.way.end_pose()),
+            station: job.and_then(|job| job.station),
+            ..planner::Agent::new(self.key, self.way.end(), job.map_or(Goal::Idle, |job| job.goal))
+        }
+    }
+
+    pub fn release(&self) -> Release {
+        Release {
+            agent: AgentId::clone(&self.id),
+            vertices: self.way.vertices().collect(),
+            sequence: self.way.sequence(),
+            stop: self.must_stop(),
+        }
+    }
+
+    pub(super) fn start_goal(&mut self, tick: u64) {
+        (self.goal_set_at, self.has_waited) = (tick, false);
+        self.troubles.forget_verdict();
+    }
+
+    pub fn resume(&mut self) {
+        if let Some(hold) = std::mem::take(&mut self.watchdog).hold {
+            self.troubles.end(hold.into());
+        }
+    }
+
+    pub fn wait(&self, tick: u64) -> Wait {
+        let since = |then| u32::try_from(tick.saturating_sub(then)).unwrap_or(u32::MAX);
+        Wait {
+            ticks_since_goal: if self.jobs.is_empty() { 0 } else { since(self.goal_set_at) },
+            ticks_since_move: since(self.moved_at),
+        }
+    }
+}

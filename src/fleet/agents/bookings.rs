@@ -1,0 +1,148 @@
+//! Who has which goal, so that no kept goal makes another goal impossible.
+//!
+//! Every goal, queued ones too, is booked on one vertex. Two agents' bookings may take up the same
+//! place only if both are visits. A station's booking moves to another of its vertices to make room,
+//! along an augmenting path as in a matching. It only proves that there is room: the planner chooses
+//! the vertex that the agent drives to.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashSet;
+
+use super::Job;
+use crate::fleet::floor::Floor;
+use crate::layout::VertexId;
+use crate::motion::Place;
+use crate::planner::AgentKey;
+
+/// The most bookings in a row that move for one, which bounds the recursion.
+const LONGEST_CHAIN: usize = 64;
+
+/// An agent's jobs with one goal. Kept ones sort first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Booking {
+    pub is_visit: bool,
+    pub agent: AgentKey,
+    station: Option<u32>,
+    vertex: VertexId,
+}
+
+impl Booking {
+    const FIRST: Self = Self { is_visit: false, agent: AgentKey(0), station: None, vertex: VertexId::new(0) };
+
+    pub fn of(agent: AgentKey, job: &Job) -> Self {
+        let vertex = job.goal.vertex().unwrap_or_default();
+        Self { is_visit: !job.is_kept(), agent, station: job.station, vertex }
+    }
+
+    /// Agents start at different vertices, so that a large station fills in linear time.
+    fn choices(self, floor: &Floor) -> impl Iterator<Item = VertexId> {
+        let station = self.station.map_or(&[][..], |station| floor.model().station(station));
+        let (before, after) = station.split_at(self.agent.0 as usize % station.len().max(1));
+        after.iter().chain(before).copied().chain(station.is_empty().then_some(self.vertex))
+    }
+}
+
+/// Each change of a search, as the booking and where it was.
+type Undo = Vec<(Booking, Option<VertexId>)>;
+
+/// Trees, since hash tables grow under constant turnover.
+#[derive(Default)]
+pub(super) struct Bookings {
+    vertices: BTreeMap<Booking, VertexId>,
+    by_place: BTreeSet<(Place, Booking)>,
+}
+
+impl Bookings {
+    /// Books `new` in place of `old`. Where there is no room, it changes nothing and names a rival.
+    pub fn exchange(
+        &mut self,
+        old: impl Iterator<Item = Booking>,
+        new: Option<Booking>,
+        floor: &Floor,
+    ) -> Result<(), Booking> {
+        let mut undo: Undo = old.map(|booking| (booking, self.set(booking, None, floor))).collect();
+        let Some(new) = new.filter(|new| !self.vertices.contains_key(new)) else { return Ok(()) };
+        let Some(rival) = self.rivals(new, new.vertex, floor).next() else {
+            self.set(new, Some(new.vertex), floor);
+            return Ok(());
+        };
+        if self.make_room(new, floor, 0, &mut FxHashSet::default(), &mut undo) {
+            return Ok(());
+        }
+        self.roll_back(&mut undo, 0, floor);
+        Err(rival)
+    }
+
+    /// Books a goal that was accepted once, even if no room is found for it now.
+    pub fn insist(&mut self, booking: Booking, floor: &Floor) {
+        if self.exchange([].into_iter(), Some(booking), floor).is_err() {
+            self.set(booking, Some(booking.vertex), floor);
+        }
+    }
+
+    pub fn cancel(&mut self, booking: Booking, floor: &Floor) {
+        self.set(booking, None, floor);
+    }
+
+    fn make_room(
+        &mut self,
+        booking: Booking,
+        floor: &Floor,
+        depth: usize,
+        tried: &mut FxHashSet<VertexId>,
+        undo: &mut Undo,
+    ) -> bool {
+        if let Some(free) =
+            booking.choices(floor).find(|&at| self.rivals(booking, at, floor).next().is_none())
+        {
+            undo.push((booking, self.set(booking, Some(free), floor)));
+            return true;
+        }
+        // A keeper of the same station could only go where this booking cannot.
+        let may_move =
+            |rival: Booking| rival.station.is_some() && (rival.is_visit || rival.station != booking.station);
+        for vertex in booking.choices(floor).filter(|_| depth < LONGEST_CHAIN) {
+            if !self.rivals(booking, vertex, floor).all(may_move) || !tried.insert(vertex) {
+                continue;
+            }
+            let (rivals, before) = (BTreeSet::from_iter(self.rivals(booking, vertex, floor)), undo.len());
+            undo.extend(rivals.iter().map(|&rival| (rival, self.set(rival, None, floor))));
+            undo.push((booking, self.set(booking, Some(vertex), floor)));
+            if rivals.into_iter().all(|rival| self.make_room(rival, floor, depth + 1, tried, undo)) {
+                return true;
+            }
+            self.roll_back(undo, before, floor);
+        }
+        false
+    }
+
+    /// The bookings that keep this one from `vertex`.
+    fn rivals(&self, booking: Booking, vertex: VertexId, floor: &Floor) -> impl Iterator<Item = Booking> {
+        let on_place = move |place| {
+            let onward = self.by_place.range((place, Booking::FIRST)..);
+            onward.take_while(move |(at, other)| *at == place && !(booking.is_visit && other.is_visit))
+        };
+        let others = floor.sole_places(vertex).flat_map(on_place).map(|&(_, other)| other);
+        others.filter(move |other| other.agent != booking.agent)
+    }
+
+    fn roll_back(&mut self, undo: &mut Undo, length: usize, floor: &Floor) {
+        for (booking, vertex) in undo.drain(length..).rev() {
+            self.set(booking, vertex, floor);
+        }
+    }
+
+    /// Returns where it was.
+    fn set(&mut self, booking: Booking, vertex: Option<VertexId>, floor: &Floor) -> Option<VertexId> {
+        let before = self.vertices.remove(&booking);
+        for place in before.into_iter().flat_map(|vertex| floor.sole_places(vertex)) {
+            self.by_place.remove(&(place, booking));
+        }
+        if let Some(vertex) = vertex {
+            self.vertices.insert(booking, vertex);
+            self.by_place.extend(floor.sole_places(vertex).map(|place| (place, booking)));
+        }
+        before
+    }
+}

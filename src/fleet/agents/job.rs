@@ -1,0 +1,45 @@
+//! What an agent has to do.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::layout::{Layout, VertexId};
+use crate::planner::Goal;
+
+/// An agent's goals, from the current one. Views and records share them until they change.
+pub(crate) type Jobs = Arc<VecDeque<Job>>;
+
+/// One goal of an agent's queue. It is never idle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Job {
+    pub goal: Goal,
+    /// The layout's station of several vertices, any of which will do. `goal` then has one of them.
+    pub station: Option<u32>,
+    pub dwell: Duration,
+    pub priority: u32,
+}
+
+impl Job {
+    /// The vertices that will do, sorted.
+    pub fn vertices<'a>(&'a self, layout: &'a Layout) -> &'a [VertexId] {
+        match (self.station, &self.goal) {
+            (Some(station), _) => &layout.stations()[station as usize].vertices,
+            (None, Goal::Visit(vertex) | Goal::Keep(vertex)) => std::slice::from_ref(vertex),
+            (None, Goal::Idle) => &[],
+        }
+    }
+
+    pub fn is_at(&self, layout: &Layout, vertex: VertexId) -> bool {
+        self.vertices(layout).binary_search(&vertex).is_ok()
+    }
+
+    pub fn is_kept(&self) -> bool {
+        matches!(self.goal, Goal::Keep(_))
+    }
+
+    /// Whether a stop on `vertex` ends it.
+    pub fn is_visited_at(&self, layout: &Layout, vertex: VertexId) -> bool {
+        !self.is_kept() && self.is_at(layout, vertex)
+    }
+}

@@ -1,0 +1,35 @@
+//! What is known of where agents came from, and where they are bound, may stop being true.
+
+use std::time::Duration;
+
+use super::{Agent, Roster};
+use crate::fleet::floor::Floor;
+use crate::motion::Pose;
+
+impl Roster {
+    /// An agent whose way out of a patch is barred could only go round in it. So it may stop, and choose again.
+    pub fn free_trapped(&mut self, floor: &Floor) {
+        for agent in self.iter_mut().filter(|agent| floor.is_trapped(agent.way.end_pose())) {
+            agent.way.settle(Pose::at(agent.way.end()));
+        }
+    }
+
+    /// The poses at the ends of the agents' legs once they fit together, unless they do so already.
+    pub fn settled_poses(&self, floor: &Floor, now: Duration) -> Option<Vec<Pose>> {
+        let model = floor.model();
+        if !model.has_sections() {
+            return None;
+        }
+        // An agent that has reason to stay where it was only passing gives up its way out.
+        let stops = |agent: &Agent| {
+            agent.way.released() == 0
+                && model.is_passing(agent.way.pose_after(0))
+                && (agent.hold().is_some() || agent.dwell_until > now || agent.is_on_goal(floor.layout()))
+        };
+        let pose =
+            |agent: &Agent| if stops(agent) { Pose::at(agent.way.position()) } else { agent.way.end_pose() };
+        let mut poses: Vec<_> = self.iter().map(pose).collect();
+        model.settle(&mut poses);
+        self.iter().zip(&poses).any(|(agent, &pose)| agent.way.end_pose() != pose).then_some(poses)
+    }
+}

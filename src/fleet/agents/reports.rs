@@ -1,0 +1,146 @@
+//! What follows from reports and from time: progress, surprises, goals reached and automatic holds.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Agent, Hold, Roster, Way};
+use crate::fleet::AgentId;
+use crate::fleet::clock::Clock;
+use crate::fleet::floor::{Floor, Occupancy};
+use crate::layout::VertexId;
+
+/// A well-formed report.
+#[derive(Clone, Copy)]
+pub(in crate::fleet) enum Sighting {
+    AtRest(VertexId),
+    /// It has driven this many vertices of its release.
+    Advanced(usize),
+}
+
+/// What a tick's reports have shown. Agents are given by their roster indices.
+#[derive(Default)]
+pub(in crate::fleet) struct Findings {
+    /// Those that had somewhere to drive, and are at rest where they were.
+    pub stayed: Vec<usize>,
+    /// Those that are at rest where no plan has them.
+    strays: Vec<usize>,
+    /// Whether one of them is off the way that the records give it.
+    pub has_carried: bool,
+    /// Whether the legs that are not released may lead through somebody.
+    pub voids_plan: bool,
+}
+
+impl Roster {
+    /// Holds the agents that are overdue. This tick's reports may still end those holds.
+    pub fn pass_time(&mut self, elapsed: Duration, hold_after: Duration) {
+        for agent in self.iter_mut().filter(|agent| agent.way.released() > 0) {
+            agent.watchdog.pass(elapsed, hold_after);
+        }
+    }
+
+    pub fn apply_sightings(
+        &mut self,
+        sightings: &[(usize, Sighting)],
+        floor: &Floor,
+        clock: &mut Clock,
+    ) -> Findings {
+        let mut findings = Findings::default();
+        for &(index, sighting) in sightings {
+            match sighting {
+                Sighting::Advanced(legs) => self[index].advance(legs, floor, clock),
+                Sighting::AtRest(position) => self.rest(index, position, floor, clock, &mut findings),
+            }
+        }
+        if !findings.strays.is_empty() {
+            findings.voids_plan = true;
+            self.stop_for(&findings.strays, floor);
+        }
+        findings
+    }
+
+    /// Takes back the agent's release.
+    fn rest(
+        &mut self,
+        index: usize,
+        position: VertexId,
+        floor: &Floor,
+        clock: &mut Clock,
+        findings: &mut Findings,
+    ) {
+        let agent = &mut self[index];
+        let driven = agent.way.vertices().position(|vertex| vertex == position);
+        agent.advance(driven.unwrap_or(0), floor, clock);
+        let was_doubted = agent.doubt.take().is_some();
+        match driven {
+            None => {
+                findings.has_carried = true;
+                agent.way = Way::new(position, agent.way.unused_sequence());
+                agent.dwell_until = Duration::ZERO;
+                agent.note_move(clock.next_tick());
+            }
+            Some(0) if agent.way.released() > 0 => findings.stayed.push(index),
+            Some(_) if was_doubted && agent.hold() == Some(Hold::Silent) => agent.resume(),
+            Some(_) => {}
+        }
+        if driven.is_some() {
+            agent.way.take_back();
+        }
+        // If it was told to stop, the rest of its old release leads through another agent.
+        findings.voids_plan |= agent.stops_for.take().is_some();
+        findings.strays.extend((driven.is_none() || was_doubted).then_some(index));
+    }
+
+    /// Tells each agent to stop on whose release one of `strays` stands.
+    fn stop_for(&mut self, strays: &[usize], floor: &Floor) {
+        let mut occupancy = Occupancy::default();
+        for stray in strays.iter().map(|&index| &self[index]) {
+            occupancy.add(&stray.id, floor.claims_of(&stray.way));
+        }
+        for agent in self.iter_mut().filter(|agent| agent.way.released() > 0 && agent.stops_for.is_none()) {
+            let stray = occupancy.rivals(floor.claims_of(&agent.way)).next().cloned();
+            agent.stops_for = stray;
+        }
+    }
+
+    /// The goals reached, each as its agent and its vertex. One that is queued twice counts twice, each
+    /// time with its dwell.
+    pub fn collect_reached(&mut self, floor: &Floor, clock: &Clock) -> Vec<(AgentId, VertexId)> {
+        let mut reached = Vec::new();
+        for index in 0..self.len() {
+            while self[index].has_arrived(floor.layout())
+                && self[index].dwell_until <= clock.now
+                && let Some(job) = self.finish_job(index, floor, clock.next_tick())
+            {
+                let agent = &mut self[index];
+                agent.dwell_until = clock.now.saturating_add(job.dwell);
+                reached.push((Arc::clone(&agent.id), agent.way.position()));
+            }
+        }
+        reached
+    }
+}
+
+impl Agent {
+    fn advance(&mut self, legs: usize, floor: &Floor, clock: &mut Clock) {
+        if legs == 0 {
+            return;
+        }
+        if self.hold().is_none() {
+            clock.pace.observe(
+                floor.graph(),
+                self.way.vertices().take(1 + legs),
+                self.watchdog.driving_for(),
+            );
+        }
+        self.way.advance(legs);
+        self.note_move(clock.next_tick());
+    }
+
+    /// An agent that moves is neither silent nor stuck.
+    fn note_move(&mut self, tick: u64) {
+        (self.moved_at, self.follows) = (tick, None);
+        if self.hold() != Some(Hold::Held) {
+            self.resume();
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! Agents as a record has them, and back.
+
+use std::sync::Arc;
+
+use super::{Duties, FleetState, Whereabouts};
+use crate::fleet::agents::{Agent, Roster};
+use crate::fleet::floor::Floor;
+
+/// The agent may be given `reach` more moves before a later record is stored.
+pub(super) fn describe(agent: &Agent, reach: usize) -> (Duties, Whereabouts) {
+    let reach = match (agent.may_be_sent(), agent.way.released()) {
+        (true, _) => reach,
+        // It may be towed, and a crash may lose that report. So a restart must ask for it.
+        (false, 0) => reach.min(1),
+        (false, _) => 0,
+    };
+    let (id, jobs) = (Arc::clone(&agent.id), Arc::clone(agent.jobs()));
+    let whereabouts =
+        agent.doubt.as_deref().cloned().unwrap_or_else(|| Whereabouts::new(agent.way.vertices(), reach));
+    (Duties { id, jobs, hold: agent.hold(), dwell_until: agent.dwell_until }, whereabouts)
+}
+
+pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: u64) -> Roster {
+    let mut roster = Roster::counting_from(state.next_sequence);
+    for (Duties { id, jobs, hold, dwell_until }, whereabouts) in &state.agents {
+        let agent = roster.readmit(id, whereabouts.way[0], jobs, floor, tick);
+        (agent.watchdog.hold, agent.dwell_until) = (*hold, *dwell_until);
+        agent.doubt = (!whereabouts.is_exact()).then(|| Box::new(whereabouts.clone()));
+    }
+    roster
+}

@@ -1,0 +1,42 @@
+//! What is chosen when a fleet is created.
+
+use std::time::Duration;
+
+use crate::planner::{MotionRule, PlannerSettings};
+
+/// The choices that hold for a fleet's whole life.
+#[derive(Clone, Debug)]
+pub(crate) struct FleetSettings {
+    pub planner: PlannerSettings,
+    /// The budget of a tick that gives none.
+    pub default_budget: Duration,
+    pub driving: Driving,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DriveMode {
+    Lockstep,
+    /// The planner's motion rule must forbid rotation.
+    FreeRunning,
+}
+
+/// How agents are told to drive.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Driving {
+    pub mode: DriveMode,
+    pub release_length: u32,
+    /// Zero is never.
+    pub hold_after: Duration,
+}
+
+impl Driving {
+    pub const MAX_RELEASE_LENGTH: u32 = 32;
+    /// The default when free-running, where a follower must let its leader finish a whole move anyway.
+    pub const FREE_RUNNING_RULE: MotionRule = MotionRule::Vacant;
+}
+
+impl Default for Driving {
+    fn default() -> Self {
+        Self { mode: DriveMode::Lockstep, release_length: 3, hold_after: Duration::from_secs(30) }
+    }
+}
