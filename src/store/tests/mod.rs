@@ -117,8 +117,11 @@ fn yard() -> Fleet {
         default_budget: Duration::from_millis(100),
         driving: Driving::default(),
     };
-    let agent =
-        NewAgent { id: "agv".into(), position: Location::name("a"), goal: Some(goal(Location::name("d"))) };
+    let agent = NewAgent {
+        id: "agv".into(),
+        position: Location::name("a"),
+        goal: Some(goal(Location::station("pack"))),
+    };
     Fleet::new(Arc::new(layout), settings, &[agent]).unwrap()
 }
 
