@@ -1,4 +1,4 @@
-//! Seeded runs of a free-running fleet under every kind of report and event, and with late plans.
+//! Seeded runs on random floors, under every kind of report and event, and with late plans.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -69,25 +69,21 @@ fn taken_by(layout: &Layout, way: &[VertexId]) -> Vec<usize> {
 }
 
 impl Run {
-    fn new(seed: u64, policy: Policy) -> Self {
+    fn new(seed: u64, mode: DriveMode, policy: Policy) -> Self {
         let mut rng = Rng::with_seed(seed);
         let layout = Arc::new(floor(seed, &mut rng));
         let motion_rule = [MotionRule::Vacant, MotionRule::Following][rng.usize(..2)];
         let settings = FleetSettings {
             planner: PlannerSettings { policy, motion_rule, ..PlannerSettings::default() },
             default_budget: Duration::ZERO,
-            driving: Driving {
-                mode: DriveMode::FreeRunning,
-                release_length: rng.u32(1..5),
-                hold_after: Duration::from_secs(8),
-            },
+            driving: Driving { mode, release_length: rng.u32(1..5), hold_after: Duration::from_secs(8) },
         };
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
         Self { seed, rng, fleet: Fleet::new(layout, settings, &[]).unwrap(), planner }
     }
 
     fn releases(&self) -> HashMap<AgentId, Release> {
-        self.fleet.agents().into_iter().map(|agent| (agent.id, agent.release.unwrap())).collect()
+        self.fleet.agents().into_iter().filter_map(|agent| Some((agent.id, agent.release?))).collect()
     }
 
     /// One tick, after which no release has lost a vertex unasked, or gained one in another's place.
@@ -120,13 +116,14 @@ impl Run {
             assert!(release.stop || !is_taken(&release.vertices), "seed {seed}: {id} was not told to stop");
         }
         let (roster, model) = (&self.fleet.roster, self.fleet.floor.model());
-        for way in roster.iter().map(|agent| &agent.way).filter(|way| way.released() > 0) {
+        for way in roster.iter().map(|agent| &agent.way).filter(|way| way.released() > 0 && !after.is_empty())
+        {
             assert!(
                 !model.is_passing(way.pose_after(way.released())),
                 "seed {seed}: a release ends in a patch"
             );
         }
-        let is_at_rest = outcome.releases.is_empty() && outcome.step_within.is_none();
+        let is_at_rest = !after.is_empty() && outcome.releases.is_empty() && outcome.step_within.is_none();
         assert!(
             !is_at_rest || roster.iter().all(|agent| agent.way.planned() == 0),
             "seed {seed}: legs wait in a cycle"
@@ -147,6 +144,9 @@ impl Run {
             let rest = |position| PositionReport { agent: agent.clone(), position };
             match rng.u8(..40) {
                 0 => request.reports.push(rest(anywhere(rng))),
+                1..24 if !self.fleet.drive.takes_progress() => {
+                    request.reports.push(rest(self.fleet.layout().location(way.after(driven))))
+                }
                 1..6 => request.reports.push(rest(self.fleet.layout().location(way.after(driven)))),
                 6..24 => request
                     .progress
@@ -196,7 +196,7 @@ impl Run {
 fn unfinished(policy: Policy, runs: u64, most_steps: usize) -> Vec<u64> {
     let mut unfinished = Vec::new();
     for seed in 0..runs {
-        let mut run = Run::new(seed, policy);
+        let mut run = Run::new(seed, DriveMode::FreeRunning, policy);
         for _ in 0..run.rng.usize(10..60) {
             let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
             run.tick(&request, Duration::from_secs(1), is_late);
@@ -229,5 +229,17 @@ fn releases_are_as_safe_under_the_other_policies() {
     for policy in POLICIES.into_iter().filter(|&policy| policy != Policy::Auto) {
         let unfinished = unfinished(policy, 60, 300);
         assert!(unfinished.len() <= 4, "{policy:?}: {unfinished:?}");
+    }
+}
+
+/// In lockstep there are no releases to compare, so the fleet's own safety check is the judge.
+#[test]
+fn no_disturbance_makes_a_lockstep_command_unsafe() {
+    for (seed, policy) in (0..100).zip(POLICIES.into_iter().cycle()) {
+        let mut run = Run::new(seed / 4, DriveMode::Lockstep, policy);
+        for _ in 0..60 {
+            let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
+            run.tick(&request, Duration::from_secs(1), is_late);
+        }
     }
 }
