@@ -1,6 +1,7 @@
 //! The floor as it is now: the one successor function, and the one conflict test.
 
 use super::{Action, Conflict, GoalSet, Model, MotionRule, Overlay, Parts, Pose};
+use crate::layout::VertexId;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Floor<'a> {
@@ -10,44 +11,78 @@ pub(crate) struct Floor<'a> {
     pub rule: MotionRule,
 }
 
+/// The actions from one pose: where each ends, and its number if it is a move.
+pub(crate) struct Actions<'a> {
+    floor: &'a Floor<'a>,
+    goal: Option<&'a GoalSet>,
+    from: Pose,
+    may_wait: bool,
+    /// Whether every move is open to everyone, which on a grid is all that is ever checked.
+    is_open: bool,
+    first_edge: usize,
+    targets: &'a [VertexId],
+    offset: usize,
+    left: usize,
+}
+
+impl Iterator for Actions<'_> {
+    type Item = (Pose, Option<usize>);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        if std::mem::take(&mut self.may_wait) {
+            return Some((self.from, None));
+        }
+        while self.left > 0 {
+            let (to, edge) = (Pose::at(self.targets[self.offset]), self.first_edge + self.offset);
+            self.offset = if self.offset + 1 == self.targets.len() { 0 } else { self.offset + 1 };
+            self.left -= 1;
+            let Floor { model, overlay, .. } = self.floor;
+            if self.is_open
+                || (!overlay.closes(edge)
+                    && GoalSet::excuses(self.goal, model, Action { from: self.from, to }))
+            {
+                return Some((to, Some(edge)));
+            }
+        }
+        None
+    }
+}
+
 impl Floor<'_> {
-    /// The actions from a pose, for an agent that is bound for `goal`, with each move's number.
-    /// The wait is first, and `shuffle` picks the move that comes next.
-    #[inline]
-    pub fn actions(
-        &self,
-        from: Pose,
-        goal: Option<&GoalSet>,
-        shuffle: u16,
-    ) -> impl Iterator<Item = (Pose, Option<usize>)> {
-        let (first, targets) =
-            (self.model.graph.outgoing(from.node()).start, self.model.graph.successors(from.node()));
-        let mut may_wait = !self.model.is_passing(from);
-        let (mut offset, mut left) = ((usize::from(shuffle) * targets.len()) >> 16, targets.len());
-        std::iter::from_fn(move || {
-            if std::mem::take(&mut may_wait) {
-                return Some((from, None));
-            }
-            while left > 0 {
-                let (to, edge) = (Pose::at(targets[offset]), first + offset);
-                (offset, left) = (if offset + 1 == targets.len() { 0 } else { offset + 1 }, left - 1);
-                if !self.overlay.closes(edge) && GoalSet::excuses(goal, self.model, Action { from, to }) {
-                    return Some((to, Some(edge)));
-                }
-            }
-            None
-        })
+    /// The actions from a pose, for an agent that is bound for `goal`. The wait is first, if there is
+    /// one, and `shuffle` picks the move that comes next.
+    #[inline(always)]
+    pub fn actions<'f>(&'f self, from: Pose, goal: Option<&'f GoalSet>, shuffle: u16) -> Actions<'f> {
+        let (graph, has_sections) = (&self.model.graph, self.model.has_sections());
+        let targets = graph.successors(from.node());
+        Actions {
+            floor: self,
+            goal,
+            from,
+            may_wait: !(has_sections && self.model.is_passing(from)),
+            is_open: !has_sections && self.overlay.is_empty(),
+            first_edge: graph.outgoing(from.node()).start,
+            targets,
+            offset: (usize::from(shuffle) * targets.len()) >> 16,
+            left: targets.len(),
+        }
     }
 
     /// Why two agents cannot take these actions in one step, if they cannot. A cycle of more than two
     /// is no matter of a pair: see [`MotionRule::forbids_cycle`].
-    #[inline]
+    #[inline(always)]
     pub fn conflict(&self, a: Action, b: Action) -> Option<Conflict> {
-        self.rule.conflict(self.model.transit(a), self.model.transit(b)).or_else(|| {
-            let others = self.model.claims(b);
-            self.model.claims(a).iter().find_map(|&own| {
-                others.iter().find(|other| other.excludes(own)).map(|&other| Conflict::Section(own, other))
-            })
+        match self.rule.conflict(self.model.transit(a), self.model.transit(b)) {
+            None if self.model.has_sections() => self.conflict_in_sections(a, b),
+            conflict => conflict,
+        }
+    }
+
+    fn conflict_in_sections(&self, a: Action, b: Action) -> Option<Conflict> {
+        let others = self.model.claims(b);
+        self.model.claims(a).iter().find_map(|&own| {
+            others.iter().find(|other| other.excludes(own)).map(|&other| Conflict::Section(own, other))
         })
     }
 }

@@ -19,7 +19,7 @@ mod topology;
 
 pub use claim::MotionRule;
 pub(crate) use claim::{Claim, Conflict, Place, Transit};
-pub(crate) use floor::Floor;
+pub(crate) use floor::{Actions, Floor};
 pub(crate) use goal::GoalSet;
 pub(crate) use model::{Action, Model, Pose};
 pub(crate) use overlay::Overlay;

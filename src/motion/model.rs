@@ -162,11 +162,13 @@ impl Model {
     }
 
     /// The sections that an action holds, sorted. Those of a move include those of both its ends.
-    #[inline]
+    #[inline(always)]
     pub fn claims(&self, action: Action) -> &[Claim] {
-        if !self.has_sections() {
-            return &[];
-        }
+        if self.has_sections() { self.listed_claims(action) } else { &[] }
+    }
+
+    #[inline(never)]
+    fn listed_claims(&self, action: Action) -> &[Claim] {
         match self.edge(action) {
             Some(edge) => self.move_claims.get(edge),
             None => self.pose_claims.get(action.to.index()),

@@ -1,15 +1,15 @@
 //! One tick's problem in the form that every search reads: a floor, and a task for each agent.
 
 use super::tuning::{IDLE_MOVES_PER_WAIT, IDLE_MOVES_PER_ZONE, PINNED_FOR_GOOD};
-use crate::motion::distance::{Cost, DistanceTable, EVEN_STEP, Guide, UNREACHABLE};
-use crate::motion::{Action, Floor, GoalSet, Place, Pose};
+use crate::motion::distance::{Cost, DistanceTable, EVEN_STEP, Reader, UNREACHABLE};
+use crate::motion::{Action, Actions, Floor, GoalSet, Place, Pose};
 
 /// A goal that an agent is on its way to.
 #[derive(Clone, Copy)]
 pub(super) struct Target<'a> {
     pub set: &'a GoalSet,
     pub is_kept: bool,
-    pub guide: &'a Guide,
+    pub costs: Reader<'a>,
     /// The steps to it on the open floor.
     pub steps: &'a DistanceTable,
 }
@@ -34,17 +34,21 @@ impl<'a> Task<'a> {
         self.target.is_none()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn distance(&self, pose: Pose) -> Cost {
-        self.target.map_or(0, |target| target.guide.distance(pose))
+        match &self.target {
+            Some(target) => target.costs.distance(pose),
+            None => 0,
+        }
     }
 
     /// No way from `pose` to the goal has fewer steps.
     pub fn steps(&self, pose: Pose) -> u32 {
-        let distance = |Target { guide, steps, .. }| {
-            if guide.counts_steps() { guide.distance(pose) } else { steps.get(pose) }
+        let distance = match &self.target {
+            Some(target) if !target.costs.guide.counts_steps() => target.steps.get(pose),
+            _ => self.distance(pose),
         };
-        (self.target.map_or(0, distance) / EVEN_STEP).min(1 << 30) as u32
+        (distance / EVEN_STEP).min(1 << 30) as u32
     }
 
     /// The same from `time` on, with the steps that it is still pinned for.
@@ -57,16 +61,16 @@ impl<'a> Task<'a> {
 
     #[inline]
     pub fn is_at_goal(&self, pose: Pose) -> bool {
-        self.target.is_some_and(|target| target.set.contains(pose))
+        self.target.as_ref().is_some_and(|target| target.set.contains(pose))
     }
 
     #[inline]
     pub fn keeps_goal(&self) -> bool {
-        self.target.is_some_and(|target| target.is_kept)
+        self.target.as_ref().is_some_and(|target| target.is_kept)
     }
 
     pub fn visits_goal(&self) -> bool {
-        self.target.is_some_and(|target| !target.is_kept)
+        self.target.as_ref().is_some_and(|target| !target.is_kept)
     }
 
     /// Whether it is on its kept goal there.
@@ -98,7 +102,7 @@ impl<'a> Task<'a> {
 
     /// A cheapest way towards the goal on `floor`, after `start`.
     pub fn way(&self, floor: Floor<'a>, start: Pose) -> impl Iterator<Item = Pose> + use<'a> {
-        self.target.into_iter().flat_map(move |target| target.guide.way(floor, target.set, start))
+        self.target.into_iter().flat_map(move |target| target.costs.guide.way(floor, target.set, start))
     }
 }
 
@@ -133,6 +137,53 @@ pub(super) struct Instance<'a> {
     pub reserved: &'a [Place],
 }
 
+impl Successor {
+    /// Whether it is a move that leaves the agent no nearer than `before`. There and back may cost just
+    /// what two waits do, so each search breaks its ties against such moves.
+    #[inline]
+    pub fn is_aimless(&self, from: Pose, before: Cost) -> bool {
+        self.pose != from && self.distance >= before
+    }
+}
+
+/// See [`Instance::successors`].
+pub(super) struct Successors<'s> {
+    instance: &'s Instance<'s>,
+    task: &'s Task<'s>,
+    /// `None` once the agent is free.
+    target: Option<&'s Target<'s>>,
+    actions: Actions<'s>,
+    from: Pose,
+    time: usize,
+    is_restricted: bool,
+}
+
+impl Iterator for Successors<'_> {
+    type Item = Successor;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Successor> {
+        loop {
+            let (pose, edge) = self.actions.next()?;
+            let action = Action { from: self.from, to: pose };
+            if self.is_restricted
+                && edge.is_some()
+                && self.instance.bars(self.task, action, self.time, self.target.is_none())
+            {
+                continue;
+            }
+            let Some(target) = self.target else {
+                return Some(Successor { pose, cost: 0, distance: 0, is_free: true });
+            };
+            let distance = target.costs.distance(pose);
+            if distance < UNREACHABLE {
+                let cost = self.instance.cost_along(target, action, edge);
+                return Some(Successor { pose, cost, distance, is_free: distance == 0 && !target.is_kept });
+            }
+        }
+    }
+}
+
 impl<'a> Instance<'a> {
     pub fn with_tasks(&self, tasks: Vec<Task<'a>>) -> Self {
         Self { tasks, ..*self }
@@ -144,33 +195,27 @@ impl<'a> Instance<'a> {
 
     /// The floor's actions from a pose that `task` may take in the step that ends at `time`, with their
     /// costs. The wait is first, if there is one, and `shuffle` picks the move that comes next.
-    #[inline]
-    pub fn successors(
-        &self,
-        task: &Task,
+    #[inline(always)]
+    pub fn successors<'s>(
+        &'s self,
+        task: &'s Task,
         from: Pose,
         time: usize,
         is_free: bool,
         shuffle: u16,
-    ) -> impl Iterator<Item = Successor> {
+    ) -> Successors<'s> {
         let target = task.target.as_ref().filter(|_| !is_free);
-        let is_pinned = time <= task.pinned_ticks as usize;
-        let is_restricted = !self.floor.parts.is_one() || (time == 1 && !self.reserved.is_empty());
-        self.floor.actions(from, target.map(|target| target.set), shuffle).filter_map(move |(pose, edge)| {
-            let action = Action { from, to: pose };
-            let distance = target.map_or(0, |target| target.guide.distance(pose));
-            let is_barred = || {
-                is_pinned
-                    || distance == UNREACHABLE
-                    || (is_restricted && self.bars(task, action, time, is_free))
-            };
-            (edge.is_none() || !is_barred()).then(|| Successor {
-                pose,
-                cost: target.map_or(0, |target| self.cost_along(target, action, edge)),
-                distance,
-                is_free: target.is_none_or(|target| distance == 0 && !target.is_kept),
-            })
-        })
+        Successors {
+            instance: self,
+            task,
+            target,
+            actions: self.floor.actions(from, target.map(|target| target.set), shuffle),
+            from,
+            time,
+            is_restricted: time <= task.pinned_ticks as usize
+                || !self.floor.parts.is_one()
+                || (time == 1 && !self.reserved.is_empty()),
+        }
     }
 
     /// The successors of an agent's start.
@@ -185,31 +230,41 @@ impl<'a> Instance<'a> {
         let Floor { model, overlay, parts, .. } = self.floor;
         // Behind a closure, only the distances on an agent's own way are known to be true.
         let may_be_lost = || !overlay.is_empty() && task.distance(action.to) >= task.distance(action.from);
-        let strands = parts.strands(model, action, task.is_cautious)
-            && (is_free || task.is_idle() || task.is_cautious || may_be_lost());
+        let strands =
+            parts.strands(model, action, task.is_cautious) && (is_free || task.is_cautious || may_be_lost());
         let is_new = |place: &Place| places(self.floor, Action::wait(action.from)).all(|held| held != *place);
         let intrudes = || {
             places(self.floor, action).filter(is_new).any(|place| self.reserved.binary_search(&place).is_ok())
         };
-        strands || (time == 1 && !model.is_passing(action.from) && intrudes())
+        time <= task.pinned_ticks as usize
+            || strands
+            || (time == 1 && !model.is_passing(action.from) && intrudes())
     }
 
-    #[inline]
+    #[inline(always)]
     fn cost_along(&self, target: &Target, action: Action, edge: Option<usize>) -> Cost {
         match edge {
             None if target.set.contains(action.from) => 0,
             None => self.wait,
             Some(_) if self.objective == Objective::OffGoal && target.set.contains(action.from) => 0,
-            Some(edge) => target.guide.move_cost(action, edge),
+            Some(edge) => target.costs.move_cost(action, edge),
         }
     }
 
-    /// What an action costs an agent that still has its goal.
+    /// Where an action that is known to be allowed takes an agent that still has its goal.
     #[inline]
+    pub fn successor(&self, task: &Task, action: Action) -> Successor {
+        let (pose, cost) = (action.to, self.cost(task, action));
+        Successor { pose, cost, distance: task.distance(pose), is_free: task.is_freed_at(pose) }
+    }
+
+    /// What an action costs an agent that still has its goal.
+    #[inline(always)]
     pub fn cost(&self, task: &Task, action: Action) -> Cost {
-        task.target
-            .as_ref()
-            .map_or(0, |target| self.cost_along(target, action, self.floor.model.edge(action)))
+        match &task.target {
+            Some(target) => self.cost_along(target, action, self.floor.model.edge(action)),
+            None => 0,
+        }
     }
 
     /// How many moves an action counts for if the agent has no goal.
@@ -240,7 +295,7 @@ impl<'a> Instance<'a> {
     /// What a step costs the fleet, if every action of every agent costs the same.
     pub fn even_step(&self) -> Option<Cost> {
         let mut heading =
-            self.tasks.iter().filter_map(|task| Some((task.weight, task.target?.guide))).peekable();
+            self.tasks.iter().filter_map(|task| Some((task.weight, task.target?.costs.guide))).peekable();
         let first = heading.peek().map_or(1, |(weight, _)| *weight);
         heading.all(|(weight, guide)| weight == first && guide.counts_steps()).then_some(first * self.wait)
     }

@@ -46,19 +46,21 @@ impl Cell {
 
 /// The collisions of an action that ends at `time`. A collision with one of several agents on a cell
 /// may be missed, but then those collide with each other, so a total of zero is exact.
-#[inline]
+#[inline(always)]
 pub(super) fn collisions(
     cell: impl Fn(Place, usize) -> Cell,
     floor: Floor,
     action: Action,
     time: usize,
 ) -> u32 {
-    let in_sections: u32 =
-        floor.model.claims(action).iter().map(|&claim| cell(claim.place, time).rivals(claim)).sum();
+    let mut in_sections = 0;
+    for &claim in floor.model.claims(action) {
+        in_sections += cell(claim.place, time).rivals(claim);
+    }
     in_sections + collisions_of_transit(cell, floor, floor.model.transit(action), time)
 }
 
-#[inline]
+#[inline(always)]
 fn collisions_of_transit(
     cell: impl Fn(Place, usize) -> Cell,
     floor: Floor,
@@ -155,49 +157,54 @@ impl Reservations {
     }
 
     /// The collisions of an action that is not in the table.
-    #[inline]
+    #[inline(always)]
     pub(super) fn collisions(&self, floor: Floor, action: Action, time: usize) -> u32 {
         collisions(|place, time| self.cell(place, time), floor, action, time)
     }
 
     /// The same for one that is.
-    #[inline]
+    #[inline(always)]
     pub(super) fn collisions_with_others(&self, floor: Floor, action: Action, time: usize) -> u32 {
-        let rivals = |&claim: &Claim| {
-            self.cell(claim.place, time).plus(Cell::of(claim.convoy.into(), u32::MAX)).rivals(claim)
-        };
         let cell = |place, time| self.cell(place, time);
-        collisions_of_transit(cell, floor, floor.model.transit(action), time).saturating_sub(1)
-            + floor.model.claims(action).iter().map(rivals).sum::<u32>()
+        let mut count =
+            collisions_of_transit(cell, floor, floor.model.transit(action), time).saturating_sub(1);
+        for &claim in floor.model.claims(action) {
+            count += cell(claim.place, time).plus(Cell::of(claim.convoy.into(), u32::MAX)).rivals(claim);
+        }
+        count
     }
 
-    /// The agents that an action which is not in the table would collide with, as far as they can be
-    /// told apart, with repeats.
+    /// Calls `found` with each agent that an action which is not in the table would collide with, as far
+    /// as they can be told apart.
     #[inline]
-    pub(super) fn in_the_way(
+    pub(super) fn find_in_the_way(
         &self,
         floor: Floor,
         action: Action,
         time: usize,
-    ) -> impl Iterator<Item = usize> {
-        let sole = move |place, time| {
+        found: &mut impl FnMut(usize),
+    ) {
+        let mut sole = |place, time| {
             let index = self.index(place, time);
-            (self.cells[index].count() == 1).then(|| self.occupants[index] as usize)
+            if self.cells[index].count() == 1 {
+                found(self.occupants[index] as usize);
+            }
         };
         let own = floor.model.transit(action);
-        let is_crossed = collisions_of_transit(|place, time| self.cell(place, time), floor, own, time)
-            > self.cell(own.to, time).count();
-        let leader = is_crossed.then(|| sole(own.to, time - 1)).flatten();
-        let follower = (is_crossed && floor.rule.forbids_following()).then(|| sole(own.from, time)).flatten();
-        let contested = floor
-            .model
-            .claims(action)
-            .iter()
-            .filter(move |&&claim| self.cell(claim.place, time).rivals(claim) > 0);
-        [sole(own.to, time), leader, follower]
-            .into_iter()
-            .chain(contested.map(move |claim| sole(claim.place, time)))
-            .flatten()
+        sole(own.to, time);
+        if collisions_of_transit(|place, time| self.cell(place, time), floor, own, time)
+            > self.cell(own.to, time).count()
+        {
+            sole(own.to, time - 1);
+            if floor.rule.forbids_following() {
+                sole(own.from, time);
+            }
+        }
+        for &claim in floor.model.claims(action) {
+            if self.cell(claim.place, time).rivals(claim) > 0 {
+                sole(claim.place, time);
+            }
+        }
     }
 
     /// Enters `path` up to time `last`, resting at its end if it is shorter.
@@ -230,7 +237,7 @@ impl Reservations {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter(&mut self, place: Place, time: usize, cell: Cell, number: u32) {
         let index = self.own_row(place) + time;
         self.cells[index] = self.cells[index].plus(cell);
@@ -256,13 +263,18 @@ impl Reservations {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn own_row(&mut self, place: Place) -> usize {
         if self.row_of[place.index()] == 0 {
-            self.touched.push(place);
-            self.row_of[place.index()] = self.touched.len() as u32;
-            self.append_row();
+            self.add_row(place);
         }
         self.index(place, 0)
+    }
+
+    #[cold]
+    fn add_row(&mut self, place: Place) {
+        self.touched.push(place);
+        self.row_of[place.index()] = self.touched.len() as u32;
+        self.append_row();
     }
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Cost, DistanceTable, Metric, UNREACHABLE};
+use super::metric::Weights;
+use super::{Cost, DistanceTable, EVEN_STEP, Metric, UNREACHABLE};
 use crate::motion::{Action, Floor, GoalSet, Pose};
 
 /// In waits: a table of its own is given up only for a shortcut that saves more than this.
@@ -22,7 +23,47 @@ pub(crate) struct Guide {
     open: Option<(Arc<Metric>, Arc<DistanceTable>)>,
 }
 
+/// A guide's numbers at hand, in the form that nearly all have. The searches read nothing more often.
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a> {
+    pub guide: &'a Guide,
+    /// Each is empty where the guide must be asked.
+    distances: &'a [u16],
+    weights: &'a [u16],
+    unit: Cost,
+}
+
+impl Reader<'_> {
+    /// See [`Guide::distance`].
+    #[inline(always)]
+    pub fn distance(&self, pose: Pose) -> Cost {
+        match self.distances.get(pose.index()) {
+            Some(&distance) if distance != u16::MAX => Cost::from(distance) * self.unit,
+            _ => self.guide.distance(pose),
+        }
+    }
+
+    /// See [`Guide::move_cost`].
+    #[inline(always)]
+    pub fn move_cost(&self, action: Action, edge: usize) -> Cost {
+        match self.weights.get(edge) {
+            Some(&weight) => weight.into(),
+            None if self.unit == EVEN_STEP => EVEN_STEP,
+            None => self.guide.move_cost(action, edge),
+        }
+    }
+}
+
 impl Guide {
+    pub fn reader(&self) -> Reader<'_> {
+        let (distances, unit) = self.table.narrow();
+        let weights = match &self.metric.weights {
+            Weights::Narrow(weights) if !self.metric.has_short_lanes => &weights[..],
+            _ => &[],
+        };
+        Reader { guide: self, distances: if self.raised.is_empty() { distances } else { &[] }, weights, unit }
+    }
+
     pub fn new(metric: Arc<Metric>, table: Arc<DistanceTable>) -> Self {
         Self { metric, table, raised: FxHashMap::default(), open: None }
     }
@@ -38,19 +79,15 @@ impl Guide {
         self.metric.is_even() && self.open.is_none()
     }
 
-    #[inline]
-    pub fn distance(&self, pose: Pose) -> Cost {
-        if self.raised.is_empty() { self.table.get(pose) } else { self.raised_distance(pose) }
-    }
-
     #[inline(never)]
-    fn raised_distance(&self, pose: Pose) -> Cost {
-        self.raised.get(&pose).copied().unwrap_or_else(|| self.table.get(pose))
+    pub fn distance(&self, pose: Pose) -> Cost {
+        let raised = if self.raised.is_empty() { None } else { self.raised.get(&pose) };
+        raised.copied().unwrap_or_else(|| self.table.get(pose))
     }
 
     /// What a move costs: its lane's weight, but never less than the waits that would lose as many
     /// ticks. So the cheapest route is the shortest, and yet no driving about is cheaper than a wait.
-    #[inline]
+    #[inline(never)]
     pub fn move_cost(&self, action: Action, edge: usize) -> Cost {
         let weight = self.metric.weight(edge);
         if self.metric.has_short_lanes { weight.max(self.cost_in_ticks(action, weight)) } else { weight }
@@ -75,11 +112,18 @@ impl Guide {
         goal: &'a GoalSet,
         start: Pose,
     ) -> impl Iterator<Item = Pose> + 'a {
+        let reader = self.reader();
         let next = move |&(here, distance): &(Pose, Cost)| {
-            floor.actions(here, Some(goal), 0).find_map(|(to, edge)| {
-                let (weight, left) = (self.metric.weight(edge?), self.distance(to));
-                (weight + left <= distance && distance < UNREACHABLE).then_some((to, left))
-            })
+            for (to, edge) in floor.actions(here, Some(goal), 0) {
+                if let Some(edge) = edge
+                    && let left = reader.distance(to)
+                    && left < distance
+                    && self.metric.weight(edge) + left <= distance
+                {
+                    return (distance < UNREACHABLE).then_some((to, left));
+                }
+            }
+            None
         };
         std::iter::successors(Some((start, self.distance(start))), next).skip(1).map(|(pose, _)| pose)
     }

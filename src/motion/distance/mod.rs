@@ -18,7 +18,7 @@ mod ticks;
 
 pub(crate) use build::Build;
 pub use cache::DistanceCache;
-pub(crate) use guide::Guide;
+pub(crate) use guide::{Guide, Reader};
 pub(crate) use metric::Metric;
 pub(crate) use repair::{Repair, Repaired};
 pub(crate) use sweep::BATCH;

@@ -30,6 +30,11 @@ impl DistanceTable {
         (self.distances.get(pose.index()) * self.unit).min(UNREACHABLE)
     }
 
+    /// Its numbers if they have 16 bits, and what each counts for.
+    pub(super) fn narrow(&self) -> (&[u16], Cost) {
+        (if let Numbers::Narrow(numbers) = &self.distances { numbers } else { &[] }, self.unit)
+    }
+
     pub(super) fn bytes(&self) -> usize {
         self.distances.bytes() + self.ticks.as_ref().map_or(0, Numbers::bytes)
     }

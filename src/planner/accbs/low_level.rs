@@ -33,7 +33,7 @@ struct State {
     cost: Cost,
     /// The cost with what remains at least.
     estimate: Cost,
-    /// The ranks in the high half, and moves made with no goal in the low half.
+    /// The ranks in the high half, and aimless moves in the low half.
     nuisance: u32,
     parent: u32,
 }
@@ -105,13 +105,18 @@ impl LowLevel {
                 continue;
             }
             let (known, time) = (self.states.len(), usize::from(state.time) + 1);
+            let distance = task.distance(state.pose);
             for next in instance.successors(task, state.pose, time, state.is_free, 0) {
                 let (action, cost) = (Action { from: state.pose, to: next.pose }, state.cost + next.cost);
                 let estimate = cost + instance.remaining(task, next.distance, time);
                 if estimate > limit || !query.rules.allow(model, action, time) {
                     continue;
                 }
-                let wander = if state.is_free { instance.idle_moves(action) } else { 0 };
+                let wander = if state.is_free {
+                    instance.idle_moves(action)
+                } else {
+                    next.is_aimless(state.pose, distance).into()
+                };
                 let nuisance = state.nuisance.saturating_add((query.ties)(action, time) << 16 | wander);
                 self.push(State {
                     pose: next.pose,

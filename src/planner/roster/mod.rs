@@ -112,12 +112,16 @@ impl Roster {
         self.moves_missed / (self.moves_sent + 1.0)
     }
 
-    /// Every agent, the most urgent first: by priority, then by how long it has been on its way.
+    /// Every agent, the most urgent first: by priority, by how long it has been on its way, and by the
+    /// length of its trip. The distance that is left would make two agents push each other to and fro.
     pub fn by_urgency(&self) -> Vec<u32> {
         let urgency = |(index, record): (usize, &Record)| {
-            let steps = record.task().steps(record.pose);
-            let priority = if steps == 0 { 0 } else { record.agent.priority };
-            (Reverse((priority, record.progress().waiting, steps)), index as u32)
+            let (task, progress) = (record.task(), record.progress());
+            let is_on_its_way = task.distance(task.start) > 0;
+            (
+                Reverse(is_on_its_way.then_some((record.agent.priority, progress.waiting, progress.first))),
+                index as u32,
+            )
         };
         let mut order: Vec<_> = self.records.iter().enumerate().map(urgency).collect();
         order.sort_unstable();

@@ -7,6 +7,8 @@ use crate::planner::tuning::STALL_TICKS;
 pub(in crate::planner) struct Progress {
     /// Ticks spent on the way to this goal.
     pub waiting: u32,
+    /// Its distance when it set out.
+    pub first: Cost,
     /// The least that its distance from the goal has been, and the ticks off the goal since then.
     pub nearest: Cost,
     pub stuck_ticks: u32,
@@ -17,7 +19,7 @@ pub(in crate::planner) struct Progress {
 
 impl Default for Progress {
     fn default() -> Self {
-        Self { waiting: 0, nearest: UNREACHABLE, stuck_ticks: 0, ticks_lost: 0, settled_ticks: 0 }
+        Self { waiting: 0, first: 0, nearest: UNREACHABLE, stuck_ticks: 0, ticks_lost: 0, settled_ticks: 0 }
     }
 }
 
@@ -28,7 +30,7 @@ impl Progress {
 
     pub(super) fn count_tick_on_goal(&mut self, is_kept: bool) {
         // Two agents that keep pushing each other off their goals must count as stalled.
-        (self.waiting, self.ticks_lost, self.nearest) = (0, 0, 0);
+        (self.waiting, self.first, self.ticks_lost, self.nearest) = (0, 0, 0, 0);
         self.settled_ticks = self.settled_ticks.saturating_add(1);
         if self.settled_ticks >= STALL_TICKS || !is_kept {
             (self.stuck_ticks, self.nearest) = (0, UNREACHABLE);
@@ -37,6 +39,9 @@ impl Progress {
 
     pub(super) fn count_tick_at(&mut self, distance: Cost) {
         self.settled_ticks = 0;
+        if self.waiting == 0 {
+            self.first = distance;
+        }
         self.waiting = self.waiting.saturating_add(1);
         self.stuck_ticks = if distance < self.nearest { 0 } else { self.stuck_ticks.saturating_add(1) };
         self.ticks_lost = self.ticks_lost.saturating_add(u32::from(distance >= self.nearest));

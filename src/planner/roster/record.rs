@@ -157,7 +157,7 @@ impl Record {
         Some(Target {
             set: &trip.goal,
             is_kept: trip.purpose == Purpose::Keep,
-            guide: trip.guide()?,
+            costs: trip.guide()?.reader(),
             steps: trip.steps.as_ref()?,
         })
     }

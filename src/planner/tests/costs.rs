@@ -186,10 +186,10 @@ fn the_shorter_of_two_routes_wins_by_a_thousandth_over_five_decades() {
 }
 
 #[test]
-fn a_waiting_agent_neither_shuttles_nor_circles_on_short_lanes() {
-    for policy in POLICIES {
+fn a_waiting_agent_neither_shuttles_nor_circles() {
+    for (policy, nook) in POLICIES.into_iter().flat_map(|policy| [(policy, 0.1), (policy, 5.0)]) {
         let aisle = (0..8).map(|at| (at, at + 1, 5.0));
-        let graph = two_way(aisle.chain([(1, 9, 0.1), (9, 10, 0.1), (10, 1, 0.1)]));
+        let graph = two_way(aisle.chain([(1, 9, nook), (9, 10, nook), (10, 1, nook)]));
         let waiting = Agent::new(AgentKey(0), vertex(0), Goal::Visit(vertex(2)));
         let busy = Agent { pinned_ticks: 20, ..Agent::new(AgentKey(1), vertex(2), Goal::Visit(vertex(8))) };
         let mut trail = trail(policy, Problem::new(graph, vec![waiting, busy]));

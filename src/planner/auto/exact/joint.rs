@@ -187,7 +187,11 @@ pub(super) fn steps_of(
             true => instance.idle_cost(Action { from, to: next.pose }),
             false => (next.cost + next.distance).saturating_sub(task.distance(from)),
         };
-        (next.pose, next.is_free, excess * task.weight)
+        (
+            next.pose,
+            next.is_free,
+            excess * task.weight + Cost::from(!is_free && next.is_aimless(from, task.distance(from))),
+        )
     };
     let mut steps: SmallVec<[Step; 6]> = instance.successors(task, from, 1, is_free, 0).map(step).collect();
     steps.sort_unstable_by_key(|step| step.2);

@@ -83,7 +83,7 @@ impl Frontier {
         self.states.get(index as usize).map(|(state, _)| state)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, state: State, above_least: Cost) {
         // Rounded up, so that the first bucket has only the very cheapest.
         let bucket = (((above_least + (1 << self.shift) - 1) >> self.shift) as usize)
@@ -95,7 +95,7 @@ impl Frontier {
     }
 
     /// The newest state of the lowest bucket, which is the deepest.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pop(&mut self) -> Option<(u32, State)> {
         self.lowest +=
             self.buckets[self.lowest..=self.highest].iter().position(|&first| first != NO_STATE)?;
@@ -106,7 +106,7 @@ impl Frontier {
     }
 
     /// Whether coming earlier and waiting is known to be no worse.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_dominated(&self, state: &State) -> bool {
         let stay = &self.stays[state.pose.index()];
         (state.time.wrapping_sub(stay.from) < stay.length)
@@ -115,7 +115,7 @@ impl Frontier {
     }
 
     /// Returns whether the state was still open.
-    #[inline]
+    #[inline(always)]
     pub(super) fn close(&mut self, state: &State) -> bool {
         let bit = 2 * usize::from(state.time) + usize::from(state.is_free());
         let word = state.pose.index() * self.words_per_pose + bit / 64;
@@ -128,7 +128,7 @@ impl Frontier {
     }
 
     /// Notes that a closed state covers the `length` times from its own by waiting.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cover(&mut self, state: &State, length: usize) {
         if !state.is_free() {
             self.stays[state.pose.index()] =

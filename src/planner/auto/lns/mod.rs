@@ -110,7 +110,7 @@ pub(super) fn whole_horizon(instance: &Instance, plan: &Plan) -> usize {
         // The cheapest way may have more steps than the shortest.
         let left =
             || task.way(instance.floor, end).count() + (task.pinned_ticks as usize).saturating_sub(steps);
-        let is_counted = task.target.is_some_and(|target| target.guide.counts_steps());
+        let is_counted = task.target.is_some_and(|target| target.costs.guide.counts_steps());
         steps
             + if task.is_served_by(path) {
                 0

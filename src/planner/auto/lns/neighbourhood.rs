@@ -1,7 +1,5 @@
 //! One step of the search: an agent takes a better path, and those in its way replan.
 
-use smallvec::SmallVec;
-
 use super::replica::{Entry, Replica};
 use super::sipp::{Query, Sipp};
 use super::window::Window;
@@ -93,7 +91,7 @@ impl Neighbourhood {
         entry.measure(window, agent);
         self.work += entry.path.len();
         if displaces {
-            for other in self.replica.in_the_way_of(window, agent).collect::<SmallVec<[_; 16]>>() {
+            for other in self.replica.in_the_way_of(window, agent) {
                 if self.changed.len() < LARGEST_NEIGHBOURHOOD
                     && !window.roles[other].is_fixed
                     && !self.involves(other)

@@ -1,5 +1,7 @@
 //! One thread's copy of the plan, in which a change can be tried and taken back.
 
+use smallvec::SmallVec;
+
 use super::window::Window;
 use crate::motion::Pose;
 use crate::motion::distance::Cost;
@@ -90,9 +92,12 @@ impl Replica {
         } else {
             entry.last_time.min(entry.path.len() - 1)
         };
-        let collisions =
-            |time| self.traffic.collisions_with_others(floor, action_at(&entry.path, time), time);
-        let mut penalty: Cost = (1..=moving).map(|time| Cost::from(collisions(time)) * prices[time]).sum();
+        let mut penalty = 0;
+        for (time, &price) in prices[..=moving].iter().enumerate().skip(1) {
+            penalty +=
+                Cost::from(self.traffic.collisions_with_others(floor, action_at(&entry.path, time), time))
+                    * price;
+        }
         let rest = &self.traffic.row(floor.model.place(entry.path[entry.path.len() - 1]))
             [moving + 1..=entry.last_time];
         if rest.iter().fold(0, |any, cell| any | cell.count()) > 1 {
@@ -118,10 +123,16 @@ impl Replica {
     }
 
     /// The agents that a lifted agent's path would collide with, earliest first, with repeats.
-    pub fn in_the_way_of(&self, window: &Window, agent: usize) -> impl Iterator<Item = usize> {
-        let entry = &self.entries[agent];
-        let in_step =
-            move |time| self.traffic.in_the_way(window.instance.floor, action_at(&entry.path, time), time);
-        (1..=entry.last_time).flat_map(in_step).filter(|&other| other < self.entries.len())
+    pub fn in_the_way_of(&self, window: &Window, agent: usize) -> SmallVec<[usize; 16]> {
+        let (entry, mut found) = (&self.entries[agent], SmallVec::new());
+        let note = &mut |other| {
+            if other < self.entries.len() {
+                found.push(other);
+            }
+        };
+        for time in 1..entry.last_time + 1 {
+            self.traffic.find_in_the_way(window.instance.floor, action_at(&entry.path, time), time, note);
+        }
+        found
     }
 }

@@ -34,7 +34,7 @@ impl Sipp {
     /// Writes a cheapest path into `path`, and returns whether it found one within the limits.
     pub fn plan(&mut self, window: &Window, query: &Query, path: &mut Vec<Pose>) -> bool {
         self.frontier.reset(window.instance.floor.model.pose_count(), window.horizon, window.instance.wait);
-        let task = window.instance.tasks[query.agent];
+        let task = &window.instance.tasks[query.agent];
         let search = Search {
             frontier: &mut self.frontier,
             resting: &mut self.resting,
@@ -75,7 +75,7 @@ struct Search<'s, 'a> {
     resting_on: Option<Pose>,
     window: &'s Window<'s, 'a>,
     query: &'s Query<'s>,
-    task: Task<'a>,
+    task: &'s Task<'a>,
     least: Cost,
     price_scale: u64,
     shuffle: u32,
@@ -111,16 +111,21 @@ impl Search<'_, '_> {
         let own = traffic.taken_from(floor.model.place(from), time);
         // Bit i: waiting here until i steps from now may lead somewhere new.
         let mut events = own | 1 << (TIMES_AT_ONCE - 2);
-        let mut wait = None;
+        let (mut wait, distance) = (None, task.distance(from));
 
         self.shuffle = self.shuffle.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
-        for step in instance.successors(&task, from, time + 1, state.is_free(), (self.shuffle >> 16) as u16) {
+        for step in instance.successors(task, from, time + 1, state.is_free(), (self.shuffle >> 16) as u16) {
             let action = Action { from, to: step.pose };
             if action.is_wait() {
                 wait = Some(step);
                 continue;
             }
-            let cost = state.cost + if state.is_free() { instance.idle_cost(action) } else { step.cost };
+            let cost = state.cost
+                + if state.is_free() {
+                    instance.idle_cost(action)
+                } else {
+                    self.window.cost(from, distance, step)
+                };
             if cost + step.distance > self.query.limit {
                 continue;
             }
@@ -145,11 +150,10 @@ impl Search<'_, '_> {
         }
 
         let Some(wait) = wait else { return };
-        let held = floor
-            .model
-            .claims(Action::wait(from))
-            .iter()
-            .fold(own, |held, claim| held | traffic.taken_from(claim.place, time));
+        let mut held = own;
+        for claim in floor.model.claims(Action::wait(from)) {
+            held |= traffic.taken_from(claim.place, time);
+        }
         // Waiting on the goal is free, and moves may be barred at first, so there each step is new.
         let is_barred = time <= task.pinned_ticks as usize || (time == 0 && !instance.reserved.is_empty());
         let end = if state.is_free() { state.free_until.into() } else { self.window.horizon };
@@ -171,7 +175,7 @@ impl Search<'_, '_> {
         self.offer(next, wait.distance, wait.is_free);
     }
 
-    #[inline]
+    #[inline(always)]
     fn offer(&mut self, mut state: State, distance: Cost, is_free: bool) {
         if state.cost + distance <= self.query.limit {
             if is_free && !state.is_free() {

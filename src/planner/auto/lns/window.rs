@@ -1,8 +1,8 @@
 //! What one round plans for, and what a path costs there.
 
-use crate::motion::distance::Cost;
+use crate::motion::distance::{Cost, EVEN_STEP};
 use crate::motion::{Action, Pose};
-use crate::planner::instance::{Instance, actions};
+use crate::planner::instance::{Instance, Successor, actions};
 use crate::planner::tuning::LINGER;
 
 #[derive(Clone, Copy)]
@@ -40,13 +40,25 @@ impl Window<'_, '_> {
         arrival.map_or(self.horizon, |arrival| self.last_time_after(agent, arrival))
     }
 
+    /// What a step costs an agent that has a goal, from a pose at this `distance`.
+    #[inline]
+    pub fn cost(&self, from: Pose, distance: Cost, step: Successor) -> Cost {
+        step.cost + if step.is_aimless(from, distance) { self.instance.wait / EVEN_STEP } else { 0 }
+    }
+
     /// What `path` costs its agent, resting at its end until the horizon, with the distance left then.
     pub fn travel(&self, agent: usize, path: &[Pose]) -> Cost {
         let (instance, task) = (self.instance, &self.instance.tasks[agent]);
         let (mut cost, mut is_free) = (0, task.is_idle());
+        let mut distance = task.distance(path[0]);
         for action in actions(path) {
-            cost += if is_free { instance.idle_cost(action) } else { instance.cost(task, action) };
-            is_free = is_free || task.is_freed_at(action.to);
+            if is_free {
+                cost += instance.idle_cost(action);
+                continue;
+            }
+            let step = instance.successor(task, action);
+            cost += self.cost(action.from, std::mem::replace(&mut distance, step.distance), step);
+            is_free = step.is_free;
         }
         let (end, rest) = (path[path.len() - 1], (self.horizon + 1 - path.len()) as Cost);
         // It cannot rest there, so any path that goes on is better.
