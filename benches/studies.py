@@ -16,11 +16,9 @@ from typing import Any
 
 PARTS = [
     "accbs",
-    "accbs-neighbourhoods",
     "joint-search",
     "held-plan",
     "displacement",
-    "annealing",
     "insistence",
     "long-horizon",
     "lanes",

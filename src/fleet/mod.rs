@@ -54,6 +54,7 @@ use self::lineup::Lineup;
 use self::safety::Safety;
 use self::validate::Validator;
 use crate::layout::Layout;
+use crate::motion::Model;
 use crate::planner::Problem;
 
 /// How many event ids, and how many goals reached, a fleet remembers. The API states this number.
@@ -178,6 +179,10 @@ impl Fleet {
 
     pub fn agent_count(&self) -> usize {
         self.roster.len()
+    }
+
+    pub fn model(&self) -> &Model {
+        self.floor.model()
     }
 
     pub fn layout(&self) -> &Arc<Layout> {

@@ -41,6 +41,7 @@ impl Overlay {
             overlay.close_into(model, model.poses_at(target), |action| model.vertex(action.from) == source);
             overlay.is_one_way |= !lanes.contains(&(target, source));
         }
+        overlay.close_blind_passages(model);
         overlay
     }
 
@@ -68,7 +69,34 @@ impl Overlay {
                 }
             }
         }
+        self.close_blind_passages(model);
         self
+    }
+
+    /// Closes the ways into each passing pose from which its exit can no longer be reached.
+    fn close_blind_passages(&mut self, model: &Model) {
+        if !model.has_sections() {
+            return;
+        }
+        let (graph, is_passing) = (&model.graph, |pose: &Pose| model.is_passing(*pose));
+        let mut blind = FxHashSet::default();
+        let mut open: Vec<_> = self.beyond(&Self::default()).map(|edge| model.action(edge).from).collect();
+        while let Some(pose) = open.pop() {
+            if is_passing(&pose) && blind.insert(pose) {
+                open.extend(graph.predecessors(pose.node()).map(Pose::at));
+            }
+        }
+        // Those are all that a closure might concern. Each with an open move to any other is cleared.
+        open.extend(&blind);
+        while let Some(pose) = open.pop() {
+            let leads_out = |edge| !self.closes(edge) && !blind.contains(&model.action(edge).to);
+            if graph.outgoing(pose.node()).any(leads_out) && blind.remove(&pose) {
+                open.extend(
+                    graph.predecessors(pose.node()).map(Pose::at).filter(|before| blind.contains(before)),
+                );
+            }
+        }
+        self.close_into(model, blind.into_iter(), |_| true);
     }
 
     fn close_into(

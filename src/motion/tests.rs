@@ -95,3 +95,16 @@ fn an_obstacle_on_a_lane_closes_the_lanes_that_cross_it() {
     };
     assert!(allows(Action::wait(at(0))) && !allows(Action { from: at(0), to: at(1) }));
 }
+
+#[test]
+fn nobody_sets_out_to_pass_towards_an_exit_that_is_closed() {
+    let model = row(6, TrafficRules { no_waiting: vertices([2, 3]), ..TrafficRules::default() });
+    let (first, second) = (drive(&model, &[1, 2]), drive(&model, &[1, 2, 3]));
+    let overlay = Overlay::of_closures(&model, &vertices([4]), &[]);
+    let moves = [(at(1), first), (first, second), (second, first)].map(|(from, to)| Action { from, to });
+    assert!(
+        moves
+            .iter()
+            .all(|&action| Overlay::default().allows(&model, action) && !overlay.allows(&model, action))
+    );
+}

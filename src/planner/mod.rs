@@ -13,6 +13,7 @@ mod decision;
 mod diagnosis;
 mod host;
 mod instance;
+mod memory;
 mod paper;
 mod pibt;
 mod problem;
@@ -30,6 +31,7 @@ use std::sync::Arc;
 
 pub use decision::{Decision, MoveSource, Report, Trouble};
 pub use host::{Deadline, Host, WorkLimit};
+pub(crate) use memory::Memory;
 pub use problem::{Agent, AgentKey, Goal, Problem};
 pub(crate) use settings::Part;
 pub use settings::{PlannerSettings, Policy};
@@ -125,11 +127,6 @@ impl Planner {
         if let Some(site) = &mut self.site {
             site.renew_guidance(&self.roster, &self.distances);
         }
-    }
-
-    /// The most memory that `auto` keeps between ticks for its threads' reservation tables.
-    pub(crate) fn most_reservation_bytes(places: usize, threads: usize) -> usize {
-        auto::most_reservation_bytes(places, threads)
     }
 
     /// Brings the site and the roster up to date. The site is the caller's to put back.

@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::fleet::{Change, Event, Fleet, Quota};
+use crate::planner::Memory;
 
 /// A fleet's logs when they are full.
 const BYTES_PER_FLEET: usize = 8 << 20;
@@ -13,8 +14,6 @@ const BYTES_PER_FLEET: usize = 8 << 20;
 const BYTES_PER_VERTEX: usize = 512;
 /// An agent's plan and goals.
 const BYTES_PER_AGENT: usize = 16 << 10;
-/// Its distance tables: steps, route costs, and new route costs while the guidance is renewed.
-const BYTES_PER_AGENT_AND_VERTEX: usize = 6;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
@@ -85,6 +84,7 @@ impl EventQueue {
 pub(super) struct Ledger {
     pub limits: Limits,
     cache_bytes: usize,
+    threads: usize,
     taken: Mutex<Taken>,
 }
 
@@ -95,12 +95,12 @@ struct Taken {
 }
 
 impl Ledger {
-    pub fn new(limits: Limits, cache_bytes: usize) -> Arc<Self> {
-        Arc::new(Self { limits, cache_bytes, taken: Mutex::default() })
+    pub fn new(limits: Limits, cache_bytes: usize, threads: usize) -> Arc<Self> {
+        Arc::new(Self { limits, cache_bytes, threads, taken: Mutex::default() })
     }
 
     pub fn with_limits(&self, limits: Limits) -> Arc<Self> {
-        Self::new(limits, self.cache_bytes)
+        Self::new(limits, self.cache_bytes, self.threads)
     }
 
     pub fn quota(&self) -> Quota {
@@ -110,8 +110,12 @@ impl Ledger {
     /// Makes room for a fleet whatever the limits say, since one that is stored must run.
     pub fn enter(self: &Arc<Self>, fleet: &Fleet) -> Share {
         let vertices = fleet.layout().graph().vertex_count();
-        let base = BYTES_PER_FLEET + BYTES_PER_VERTEX * vertices + fleet.layout().curve_and_section_bytes();
-        let per_agent = BYTES_PER_AGENT + BYTES_PER_AGENT_AND_VERTEX * vertices;
+        let planner = Memory::of(fleet.model(), &fleet.settings().planner, self.threads);
+        let base = BYTES_PER_FLEET
+            + BYTES_PER_VERTEX * vertices
+            + fleet.layout().curve_and_section_bytes()
+            + planner.fixed;
+        let per_agent = BYTES_PER_AGENT + planner.per_agent;
         let share = Share { ledger: Arc::clone(self), base, per_agent, agents: fleet.agent_count() };
         let mut taken = self.taken.lock();
         taken.fleets += 1;

@@ -50,7 +50,7 @@ impl Runtime {
         let mut runtime = Self::with_engines(pool, move |settings| {
             Box::new(Planner::new(settings.clone(), Arc::clone(&distances)))
         })?;
-        runtime.registry.ledger = Ledger::new(Limits::NONE, distance_cache_bytes);
+        runtime.registry.ledger = Ledger::new(Limits::NONE, distance_cache_bytes, pool.threads.get());
         Ok(runtime)
     }
 
@@ -64,7 +64,7 @@ impl Runtime {
             engines: Arc::new(engines),
             metrics: Arc::new(Metrics::new(&opentelemetry::global::meter("accbs"), &pool)),
             pool,
-            ledger: Ledger::new(Limits::NONE, 0),
+            ledger: Ledger::new(Limits::NONE, 0, 1),
             store: None,
             turn: Arc::default(),
             shutdown: CancellationToken::new(),

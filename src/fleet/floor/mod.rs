@@ -6,8 +6,6 @@ mod occupancy;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 pub(super) use closures::{closures, pending_closures};
 pub(super) use occupancy::Occupancy;
 
@@ -100,18 +98,7 @@ impl Floor {
     /// Whether an agent in this pose is passing a patch, towards an exit that is barred.
     pub fn is_trapped(&self, pose: Pose) -> bool {
         let model = &self.model;
-        if !model.is_passing(pose) {
-            return false;
-        }
-        let (mut open, mut seen) = (vec![pose], FxHashSet::default());
-        while let Some(from) = open.pop() {
-            if !model.is_passing(from) {
-                return false;
-            }
-            let moves = model.moves(from).filter(|&action| self.overlay.allows(model, action));
-            open.extend(moves.map(|action| action.to).filter(|&to| seen.insert(to)));
-        }
-        true
+        model.is_passing(pose) && !model.moves(pose).any(|action| self.overlay.allows(model, action))
     }
 
     /// All that an action takes up, but for the place that it starts on.

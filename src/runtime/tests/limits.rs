@@ -51,6 +51,18 @@ async fn agents() {
 }
 
 #[tokio::test]
+async fn the_reservation_tables_of_auto_count_as_memory() {
+    let runtime = runtime().with_limits(Limits { max_memory_bytes: 100 << 20, ..Limits::NONE });
+    let large = |policy| {
+        let mut settings = fleet(&[]).settings().clone();
+        settings.planner.policy = policy;
+        Fleet::new(Arc::new(Layout::from_rows(&vec![".".repeat(150); 150]).unwrap()), settings, &[]).unwrap()
+    };
+    assert_names(runtime.create("a", large(Policy::Auto)).await, "max_memory_mib is 100");
+    runtime.create("a", large(Policy::Pibt)).await.unwrap();
+}
+
+#[tokio::test]
 async fn memory() {
     let runtime = runtime().with_limits(Limits { max_memory_bytes: (9 << 20) + (100 << 10), ..Limits::NONE });
     let session = runtime.create("a", fleet(&[])).await.unwrap();

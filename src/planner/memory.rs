@@ -1,0 +1,33 @@
+//! The most that a planner keeps from tick to tick, so that a server can refuse a fleet in good time.
+
+use super::auto::most_reservation_bytes;
+use super::{PlannerSettings, Policy};
+use crate::motion::Model;
+
+/// For each pose: an agent's steps, its route costs, and those round a large closure.
+const EVEN_TABLE_BYTES: usize = 6;
+/// Finer costs take up to 8 bytes, and come with the ticks of each route.
+const UNEVEN_TABLE_BYTES: usize = 14;
+
+pub(crate) struct Memory {
+    /// The reservation tables of its threads.
+    pub fixed: usize,
+    /// Its distance tables.
+    pub per_agent: usize,
+}
+
+impl Memory {
+    pub fn of(model: &Model, settings: &PlannerSettings, threads: usize) -> Self {
+        let lanes = model.lanes().edges();
+        let is_even =
+            lanes.iter().all(|lane| lane.travel_time == lanes[0].travel_time && lane.lane_cost == 1.0);
+        Self {
+            fixed: if settings.policy == Policy::Auto {
+                most_reservation_bytes(model.place_count(), threads)
+            } else {
+                0
+            },
+            per_agent: model.pose_count() * if is_even { EVEN_TABLE_BYTES } else { UNEVEN_TABLE_BYTES },
+        }
+    }
+}
