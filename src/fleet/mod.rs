@@ -1,4 +1,5 @@
-//! One fleet's state machine. A tick goes through these stages, in this order (see `tick`):
+//! One fleet's state machine. `runtime::control_loop` calls [`Fleet::begin_tick`], has the problem planned,
+//! and calls [`Fleet::finish_tick`]. Between them those two go through these stages, in this order:
 //!
 //! 1. `validate` checks the whole request, so that a malformed one changes nothing.
 //! 2. Time passes, and `agents` takes the reports and counts the goals reached.

@@ -50,6 +50,10 @@ impl GoalSet {
         self.key == pose.index() as u64 || (self.key >> 63 == 1 && self.poses.binary_search(&pose).is_ok())
     }
 
+    pub fn patches(&self) -> &[u32] {
+        &self.patches
+    }
+
     /// Equal for equal sets.
     pub fn key(&self) -> u64 {
         self.key

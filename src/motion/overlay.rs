@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Action, Model, Pose};
+use super::{Action, GoalSet, Model, Pose};
 use crate::layout::VertexId;
 
 /// The moves that nobody may make.
@@ -71,6 +71,15 @@ impl Overlay {
         }
         self.close_blind_passages(model);
         self
+    }
+
+    /// Also closes the moves that an agent bound for `goal` may not make. On the open floor they are no
+    /// shorter than those that it may, but a closure can spare them.
+    pub(super) fn for_goal(&self, model: &Model, goal: &GoalSet) -> Self {
+        let mut overlay = self.clone();
+        let stops = model.lanes().rules().no_waiting.iter().flat_map(|&vertex| model.poses_at(vertex));
+        overlay.close_into(model, stops, |action| !GoalSet::excuses(Some(goal), model, action));
+        overlay
     }
 
     /// Closes the ways into each passing pose from which its exit can no longer be reached.

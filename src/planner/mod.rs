@@ -77,6 +77,7 @@ impl Planner {
     /// what is missing within its own budget, so this only takes work off the first ticks.
     pub fn prepare(&mut self, problem: &Problem, host: &dyn Host) -> bool {
         let mut site = self.take_in(problem);
+        site.prepare();
         let is_ready = site.supply(&mut self.roster, &mut Budget::new(host, 1.0));
         self.site = Some(site);
         is_ready
@@ -111,8 +112,6 @@ impl Planner {
         }
 
         if !problem.is_preview {
-            // What is proven without rotation ends with the ban.
-            impasses.retain(|_| !problem.forbids_rotation);
             self.roster.note_decision(&publisher.poses, impasses);
             site.observe(&self.roster, self.auto.wants_guidance());
         }

@@ -79,7 +79,12 @@ impl Site {
             .is_some()
             .then(|| Overlay::clone(&now.lasting).with_obstacles(&now.model, obstacles));
         roster.update(problem, now.floor());
-        self.repairs.take_in(&mut roster.records, &now.lasting);
+        self.repairs.take_in(roster.present_and_absent(), &now.lasting);
+    }
+
+    /// Does what the first table would otherwise do within a tick.
+    pub fn prepare(&self) {
+        self.tables.base.prepare();
     }
 
     /// Builds the tables that agents lack, and returns whether they have them all.
@@ -88,9 +93,9 @@ impl Site {
         self.tables.supply(&mut roster.records, Conditions { guided, overlay: &self.now.lasting }, budget)
     }
 
-    /// Corrects the distances for what is closed.
+    /// Repairs the distances for what is closed.
     pub fn repair(&mut self, roster: &mut Roster, host: &dyn Host) {
-        self.repairs.mend(&mut roster.records, self.now.lasting(), host);
+        self.repairs.run(&mut roster.records, self.now.lasting(), host);
         if roster.records.iter().flat_map(|record| &record.trip).any(|trip| trip.needs_detour) {
             self.supply(roster, &mut Budget::for_share(host, 2.0 * FAR_REPAIR_SHARE));
         }

@@ -4,7 +4,7 @@ use super::accbs::{Outcome, Stop};
 use super::instance::{Instance, at};
 use super::pibt::{Nearest, Pibt};
 use super::roster::Roster;
-use super::{Decision, Host, MoveSource, PlannerSettings, Problem, Report, diagnosis};
+use super::{Decision, Host, MoveSource, PlannerSettings, Problem, Report, Trouble, diagnosis};
 use crate::layout::VertexId;
 use crate::motion::{Floor, Pose};
 
@@ -58,7 +58,11 @@ impl<'a> Publisher<'a> {
             self.decision.poses.clone_from(&poses);
         }
         self.poses = poses;
-        self.decision.report = Report { lower_bound: report.lower_bound.max(self.free_flow), ..report };
+        // An agent without its distances is planned as if it had no goal.
+        let optimal = report.optimal
+            && !self.decision.troubles.iter().any(|(_, trouble)| *trouble == Trouble::Preparing);
+        self.decision.report =
+            Report { lower_bound: report.lower_bound.max(self.free_flow), optimal, ..report };
         tick.host.publish(&self.decision);
         tick.count_pass();
     }

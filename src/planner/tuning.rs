@@ -32,6 +32,8 @@ pub const PINNED_FOR_GOOD: u32 = 1 << 12;
 /// How far along a stalled agent's route its blockers are looked for, and how many are named.
 pub const BLOCKERS_AHEAD: usize = 32;
 pub const MOST_BLOCKERS: usize = 4;
+/// For how many ticks an agent that is left out keeps its tables, its priority and its stall count.
+pub const LONGEST_ABSENCE: u32 = 16;
 /// What is left of the counts of delays after each tick.
 pub const DELAY_MEMORY: f32 = 0.98;
 /// An idle agent that is pushed back into a zone this often in a row has nowhere else to be.
@@ -78,7 +80,7 @@ pub const MOST_ACCBS_STEPS: usize = 100_000;
 /// A search that fails is tried half as often, down to once in this many ticks.
 pub const LONGEST_PAUSE: u32 = 16;
 /// While goals keep changing, ACCBS's plan is taken if it is optimal for this many steps.
-pub const ACCBS_WINDOW: usize = 12;
+pub const ACCBS_WINDOW: usize = 16;
 /// For how many ticks a small fleet with no complete plan stands still while its search goes on.
 pub const LONGEST_STANDSTILL: u32 = 8;
 /// A greedy search of this many joint positions ends soon.
@@ -106,6 +108,8 @@ pub const SHORTEST_HORIZON: f32 = 8.0;
 pub const LONGEST_HORIZON: usize = 1000;
 /// Room after the last arrival, for a path that takes longer to spare others more.
 pub const SPARE_STEPS: usize = 12;
+/// In a larger fleet the last arrival is estimated from the fewest steps, and not from each route.
+pub const MOST_WAYS_WALKED: usize = 256;
 /// The steps after a visit for which the plan keeps room for the agent.
 pub const LINGER: usize = 2;
 /// A longer horizon is worth more than further sweeps once a tick has this many.

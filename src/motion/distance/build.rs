@@ -18,6 +18,8 @@ pub(crate) struct Build {
     pub metric: Arc<Metric>,
     /// What the distances go round. Tables for the cache have an empty one.
     pub overlay: Arc<Overlay>,
+    /// The same, with the moves that these goals give no reason for.
+    closed: Overlay,
     pub goals: Vec<GoalSet>,
     sweep: Option<Sweep>,
     queue: Option<Queue>,
@@ -28,11 +30,14 @@ pub(crate) struct Build {
 }
 
 impl Build {
+    /// Goals that go round closures must lie in the same patches.
     pub fn new(metric: Arc<Metric>, overlay: Arc<Overlay>, goals: Vec<GoalSet>) -> Self {
         debug_assert!(goals.len() <= BATCH);
         let sweeps = !metric.is_even() || goals.len() >= FEWEST_EVEN_GOALS_TO_SWEEP;
         let sweep = sweeps.then(Sweep::default);
+        let first = goals.first().filter(|_| !overlay.is_empty());
         Self {
+            closed: first.map(|goal| overlay.for_goal(metric.model(), goal)).unwrap_or_default(),
             metric,
             overlay,
             goals,
@@ -51,7 +56,7 @@ impl Build {
             done += work;
             worked(work) && done >= LEAST_WORK
         };
-        let (metric, overlay) = (&*self.metric, &*self.overlay);
+        let (metric, overlay) = (&*self.metric, &self.closed);
         if let Some(sweep) = &mut self.sweep {
             match sweep.run(metric, overlay, &self.goals, worked) {
                 Swept::Interrupted => return false,

@@ -13,14 +13,14 @@ const LEAST_SHORTCUT: Cost = 8;
 /// After more moves than this have reopened, starting afresh is quicker than judging each.
 const MOST_MOVES_TO_JUDGE: usize = 256;
 
-/// A shared table of the open floor, with this agent's corrections for what is closed.
+/// A shared table of the open floor, with this agent's repairs for what is closed.
 pub(crate) struct Guide {
     metric: Arc<Metric>,
     table: Arc<DistanceTable>,
     /// Distances that are longer than the table says.
     pub(super) raised: FxHashMap<Pose, Cost>,
     /// The shared table, while one that was built round a large closure takes its place.
-    open: Option<(Arc<Metric>, Arc<DistanceTable>)>,
+    undiverted: Option<(Arc<Metric>, Arc<DistanceTable>)>,
 }
 
 /// A guide's numbers at hand, in the form that nearly all have. The searches read nothing more often.
@@ -65,7 +65,7 @@ impl Guide {
     }
 
     pub fn new(metric: Arc<Metric>, table: Arc<DistanceTable>) -> Self {
-        Self { metric, table, raised: FxHashMap::default(), open: None }
+        Self { metric, table, raised: FxHashMap::default(), undiverted: None }
     }
 
     #[inline]
@@ -76,7 +76,7 @@ impl Guide {
     /// Whether its distances are whole steps, and never too long.
     #[inline]
     pub fn counts_steps(&self) -> bool {
-        self.metric.is_even() && self.open.is_none()
+        self.metric.is_even() && self.undiverted.is_none()
     }
 
     #[inline(never)]
@@ -131,11 +131,11 @@ impl Guide {
     /// Takes a table that was built round what is closed, until a shortcut reopens.
     pub fn divert(&mut self, metric: Arc<Metric>, table: Arc<DistanceTable>) {
         let before = (std::mem::replace(&mut self.metric, metric), std::mem::replace(&mut self.table, table));
-        self.open.get_or_insert(before);
+        self.undiverted.get_or_insert(before);
         self.raised = FxHashMap::default();
     }
 
-    /// Drops the corrections that the moves with these numbers, now open again, make wrong.
+    /// Drops the repairs that the moves with these numbers, now open again, make wrong.
     pub fn reopen(&mut self, edges: &[usize]) {
         let has_shortcut = |guide: &Self, least: Cost| {
             let saves = |&edge: &usize| {
@@ -147,7 +147,7 @@ impl Guide {
         if !self.raised.is_empty() && has_shortcut(self, 0) {
             self.raised = FxHashMap::default();
         }
-        if self.open.is_some() && has_shortcut(self, LEAST_SHORTCUT * self.metric.wait()) {
+        if self.undiverted.is_some() && has_shortcut(self, LEAST_SHORTCUT * self.metric.wait()) {
             self.forget_closures();
         }
     }
@@ -155,8 +155,8 @@ impl Guide {
     /// Goes back to the distances of the open floor.
     pub fn forget_closures(&mut self) {
         self.raised = FxHashMap::default();
-        if let Some(open) = self.open.take() {
-            (self.metric, self.table) = open;
+        if let Some(shared) = self.undiverted.take() {
+            (self.metric, self.table) = shared;
         }
     }
 }

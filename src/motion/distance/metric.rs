@@ -122,6 +122,11 @@ impl Metric {
         self.key
     }
 
+    /// Does now what the first build would otherwise have to, and cannot interrupt.
+    pub fn prepare(&self) {
+        self.orders();
+    }
+
     pub(super) fn orders(&self) -> &SweepOrders {
         self.orders.get_or_init(|| SweepOrders::new(&self.model.graph))
     }

@@ -1,4 +1,4 @@
-//! Corrects the distances along one agent's way, and no others.
+//! Repairs the distances along one agent's way, and no others.
 //!
 //! A closure only lengthens routes, so a table of the open floor is still a consistent lower bound.
 //! Where its way runs into a closed move, A* looks for the way round, and all that it expands learns
@@ -44,7 +44,7 @@ pub(crate) struct Repair {
 
 impl Repair {
     /// Makes the first `steps` of the guide's way from `start` true.
-    pub fn mend(
+    pub fn run(
         &mut self,
         guide: &mut Guide,
         floor: Floor,

@@ -110,7 +110,7 @@ fn a_repaired_way_is_a_cheapest_one_as_lanes_close_and_reopen() {
             let (truth, start) =
                 (table(&metric, &overlay, &goal), Pose::new(rng.usize(..model.pose_count())));
             assert_eq!(
-                repair.mend(&mut guide, floor, &goal, start, usize::MAX, &mut |_| false),
+                repair.run(&mut guide, floor, &goal, start, usize::MAX, &mut |_| false),
                 Repaired::Sound
             );
             assert_eq!(guide.distance(start), truth.get(start));

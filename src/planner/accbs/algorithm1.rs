@@ -1,4 +1,4 @@
-//! Algorithm 1 of the paper: finite-horizon CBS.
+//! Algorithm 1 of the paper: Prefix-CBS, which is CBS for a finite horizon.
 
 use smallvec::SmallVec;
 

@@ -1,4 +1,7 @@
 //! Algorithm 2 of the paper: ACCBS lengthens the active prefix, and keeps its tree.
+//!
+//! Its fallback is published before it starts, in `Planner::plan`, and `planner::paper` sends the first
+//! step of each incumbent.
 
 use std::ops::RangeInclusive;
 
@@ -21,7 +24,7 @@ pub(super) fn accbs(
     Ok(())
 }
 
-/// The constraint tree of a fleet, whole or in parts.
+/// The constraint tree of a fleet: `speedups::Forest` by default, and `plain::OneTree` for the baseline.
 pub(super) trait Trees {
     /// Starts from the root, in which each agent has its own cheapest path.
     fn plant(&mut self) -> Result<(), Stop>;

@@ -1,7 +1,7 @@
 //! The `auto` policy: hold a `plan` from tick to tick, and improve it for as long as that pays.
 //!
 //! [`Auto::plan`] carries the plan over and publishes its first step. It tries the `exact` searches,
-//! which end the tick when they succeed, gives each stalled agent a `rescue`, and leaves the rest to
+//! and gives each stalled agent a `rescue`. Unless an exact search has succeeded, the rest goes to
 //! large neighbourhood search (`lns`). `guidance` stands for the traffic beyond the plan. Once the plan
 //! is complete it stays complete and never gets dearer, so each step brings its end nearer.
 

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::record::News;
 pub(super) use self::record::{Purpose, Record, Trip};
-use super::tuning::DELAY_MEMORY;
+use super::tuning::{DELAY_MEMORY, LONGEST_ABSENCE};
 use super::{Agent, AgentKey, Problem};
 use crate::motion::{Floor, GoalSet, Model, Pose};
 
@@ -17,6 +17,8 @@ use crate::motion::{Floor, GoalSet, Model, Pose};
 pub(super) struct Roster {
     /// In the order of the problem's agents.
     pub records: Vec<Record>,
+    /// Those that were left out of the problem, as one that reports late is, and for how many ticks.
+    absent: FxHashMap<AgentKey, (Record, u32)>,
     /// Whether a tick was planned since the records were last updated, which makes their news old.
     is_planned: bool,
     parking: Option<GoalSet>,
@@ -55,11 +57,18 @@ impl Roster {
         if self.records.iter().map(|record| record.agent.key).eq(agents.iter().map(|agent| agent.key)) {
             return;
         }
-        let mut known: FxHashMap<_, _> =
-            self.records.drain(..).map(|record| (record.agent.key, record)).collect();
-        self.records.extend(
-            agents.iter().map(|agent| known.remove(&agent.key).unwrap_or_else(|| Record::new(*agent))),
-        );
+        self.absent.extend(self.records.drain(..).map(|record| (record.agent.key, (record, 0))));
+        let record = |agent: &Agent| {
+            self.absent.remove(&agent.key).map_or_else(|| Record::new(*agent), |known| known.0)
+        };
+        self.records.extend(agents.iter().map(record));
+        for (record, _) in self.absent.values_mut() {
+            record.news = News { was_carried: true, ..News::default() };
+        }
+    }
+
+    pub fn present_and_absent(&mut self) -> impl Iterator<Item = &mut Record> {
+        self.records.iter_mut().chain(self.absent.values_mut().map(|known| &mut known.0))
     }
 
     fn count_delays(&mut self, agents: &[Agent]) {
@@ -90,6 +99,10 @@ impl Roster {
     /// Counts this tick in each agent's waiting and progress.
     pub fn count_tick(&mut self, model: &Model) {
         self.records.iter_mut().for_each(|record| record.count_tick(model));
+        self.absent.retain(|_, (_, ticks)| {
+            *ticks += 1;
+            *ticks <= LONGEST_ABSENCE
+        });
         self.moves_sent *= DELAY_MEMORY;
         self.moves_missed *= DELAY_MEMORY;
         self.is_planned = true;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::progress::Progress;
-use crate::motion::distance::{DistanceTable, Guide, UNREACHABLE};
+use crate::motion::distance::{DistanceTable, Guide, Metric, UNREACHABLE};
 use crate::motion::{GoalSet, Model, Pose};
 use crate::planner::instance::{Target, Task};
 use crate::planner::tuning::{
@@ -26,6 +26,8 @@ pub(in crate::planner) struct Trip {
     pub steps: Option<Arc<DistanceTable>>,
     /// What it is routed by. It lasts as long as the goal, so that progress has one measure.
     guide: Option<Guide>,
+    /// The costs that its guide is to have, once they are chosen.
+    pub metric: Option<Arc<Metric>>,
     /// Whether `guide` is its own, and does not just stand in until that is built.
     pub has_own_guide: bool,
     /// Whether a closure is too large to repair the guide round.
@@ -40,7 +42,18 @@ pub(in crate::planner) struct Trip {
 impl Trip {
     pub(super) fn new(goal: GoalSet, purpose: Purpose) -> Self {
         let (steps, guide, has_own_guide, needs_detour, checked_from, progress, impasse) = Default::default();
-        Self { goal, purpose, steps, guide, has_own_guide, needs_detour, checked_from, progress, impasse }
+        Self {
+            goal,
+            purpose,
+            metric: None,
+            steps,
+            guide,
+            has_own_guide,
+            needs_detour,
+            checked_from,
+            progress,
+            impasse,
+        }
     }
 
     pub fn guide(&self) -> Option<&Guide> {

@@ -16,16 +16,27 @@ use crate::motion::distance::{BATCH, Build, Cost, DistanceCache, DistanceTable, 
 use crate::motion::{GoalSet, Model, Overlay, Pose};
 
 /// What a table is for.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Need {
     Steps,
-    Route,
-    GuidedRoute,
+    Guide,
     Detour,
 }
 
-/// A table's metric and goal, and whether it goes round closures.
-type Key = (u64, u64, bool);
+/// A table's metric, whether it goes round closures, and its goal.
+type Key = (u64, bool, u64);
+
+/// Finished tables, each with what it goes round.
+type Built = FxHashMap<Key, (Arc<DistanceTable>, Arc<Overlay>)>;
+
+/// A table that an agent lacks.
+struct Order<'t> {
+    /// Whether the agent can move without it.
+    can_wait: bool,
+    key: Key,
+    metric: Arc<Metric>,
+    goal: &'t GoalSet,
+}
 
 pub(super) struct Tables {
     cache: Arc<DistanceCache>,
@@ -52,55 +63,55 @@ impl Tables {
 
     /// Returns whether every agent has all that it needs.
     pub fn supply(&mut self, records: &mut [Record], conditions: Conditions, budget: &mut Budget) -> bool {
-        let mut built = FxHashMap::default();
+        let mut built = Built::default();
         loop {
-            let mut missing = Vec::new();
-            for record in &mut *records {
-                let Some(trip) = &mut record.trip else { continue };
-                if let Some(need) = self.hand_out(trip, record.pose, conditions, &built) {
-                    missing.push((trip.guide().is_some(), need, &trip.goal));
-                }
+            let trips = records.iter_mut().filter_map(|record| Some((record.trip.as_mut()?, record.pose)));
+            let missing: Vec<_> =
+                trips.filter_map(|(trip, pose)| self.hand_out(trip, pose, conditions, &built)).collect();
+            if missing.is_empty() {
+                self.unfinished.clear();
+                return true;
             }
-            if missing.is_empty() || budget.check() {
-                self.unfinished.retain(|_| !missing.is_empty());
-                return missing.is_empty();
+            if budget.check() {
+                return false;
             }
-            // Those who cannot move without one come first.
-            missing.sort_by_key(|order| order.0);
-            missing.truncate(TABLES_AT_ONCE);
-            if self.unfinished.is_empty() {
-                self.order(missing.iter().map(|&(_, need, goal)| (need, goal)), conditions);
-            }
+            self.order(missing, conditions);
             built = self.build(budget);
         }
     }
 
-    fn metric<'a>(&'a self, need: Need, conditions: Conditions<'a>) -> &'a Arc<Metric> {
-        match need {
-            Need::Steps => &self.even,
-            Need::Route | Need::Detour => &self.base,
-            Need::GuidedRoute => conditions.guided.unwrap_or(&self.base),
+    /// What a trip needs next, and in which metric.
+    fn next_need(&self, trip: &mut Trip, pose: Pose, conditions: Conditions) -> Option<(Need, Arc<Metric>)> {
+        let Some(steps) = &trip.steps else { return Some((Need::Steps, self.even.clone())) };
+        if trip.has_own_guide {
+            return trip.needs_detour.then(|| (Need::Detour, self.base.clone()));
         }
+        // The plan itself sees the traffic on a short trip, and all the way to a kept goal.
+        let is_long = trip.purpose == Purpose::Visit && steps.get(pose) > Cost::from(SHORT_TRIP) * EVEN_STEP;
+        let chosen = || conditions.guided.filter(|_| is_long).unwrap_or(&self.base).clone();
+        Some((Need::Guide, trip.metric.get_or_insert_with(chosen).clone()))
     }
 
-    /// Gives a trip the tables that are ready, and returns what it lacks then.
-    fn hand_out(
+    /// Gives a trip the tables that are ready, and returns the next that it lacks.
+    fn hand_out<'t>(
         &self,
-        trip: &mut Trip,
+        trip: &'t mut Trip,
         pose: Pose,
         conditions: Conditions,
-        built: &FxHashMap<Key, (Arc<DistanceTable>, Arc<Overlay>)>,
-    ) -> Option<Need> {
+        built: &Built,
+    ) -> Option<Order<'t>> {
         loop {
-            let need = next_need(trip, pose, conditions.guided.is_some())?;
-            let metric = self.metric(need, conditions);
-            let fresh = built.get(&(metric.key(), trip.goal.key(), need == Need::Detour));
+            let (need, metric) = self.next_need(trip, pose, conditions)?;
+            let key = (metric.key(), need == Need::Detour, trip.goal.key());
+            let fresh = built.get(&key);
             let known = match need {
-                Need::Detour => None,
-                Need::Route if metric.is_even() => trip.steps.clone(),
-                _ => fresh.is_none().then(|| self.cache.get(metric, &trip.goal)).flatten(),
+                Need::Guide if metric.is_even() => trip.steps.clone(),
+                Need::Steps | Need::Guide if fresh.is_none() => self.cache.get(&metric, &trip.goal),
+                _ => fresh.map(|(table, _)| table.clone()),
             };
-            let Some(table) = known.or_else(|| Some(fresh?.0.clone())) else { return Some(need) };
+            let Some(table) = known else {
+                return Some(Order { can_wait: trip.guide().is_some(), key, metric, goal: &trip.goal });
+            };
             match need {
                 Need::Steps => {
                     if self.base.is_even() {
@@ -108,7 +119,7 @@ impl Tables {
                     }
                     trip.steps = Some(table);
                 }
-                Need::Route | Need::GuidedRoute => {
+                Need::Guide => {
                     trip.set_guide(Guide::new(metric.clone(), table), pose);
                     trip.has_own_guide = true;
                 }
@@ -125,20 +136,34 @@ impl Tables {
         }
     }
 
-    fn order<'g>(&mut self, missing: impl Iterator<Item = (Need, &'g GoalSet)>, conditions: Conditions) {
+    /// Drops the builds that nobody waits for, and starts new ones unless others are as urgent.
+    fn order(&mut self, mut missing: Vec<Order>, conditions: Conditions) {
+        let mut can_wait = FxHashMap::default();
+        missing.iter().for_each(|order| *can_wait.entry(order.key).or_insert(true) &= order.can_wait);
+        let urgency = |build: &Build| {
+            build.goals.iter().filter_map(|goal| Some(!can_wait.get(&key_of(build, goal))?)).max()
+        };
+        self.unfinished.retain(|build| urgency(build).is_some());
+        let is_urgent = missing.iter().any(|order| !order.can_wait);
+        if self.unfinished.iter().any(|build| urgency(build) >= Some(is_urgent)) {
+            return;
+        }
         let mut seen = FxHashSet::default();
-        let mut missing: Vec<_> = missing.filter(|(need, goal)| seen.insert((*need, goal.key()))).collect();
-        missing.sort_by_key(|order| order.0);
-        for batch in missing.chunk_by(|a, b| a.0 == b.0).flat_map(|alike| alike.chunks(BATCH)).rev() {
-            let need = batch[0].0;
-            let overlay = if need == Need::Detour { conditions.overlay.clone() } else { Arc::default() };
-            let goals = batch.iter().map(|order| order.1.clone()).collect();
-            self.unfinished.push(Build::new(self.metric(need, conditions).clone(), overlay, goals));
+        missing.retain(|order| order.can_wait != is_urgent && seen.insert(order.key));
+        missing.truncate(TABLES_AT_ONCE);
+        missing.sort_by_key(|order| (order.key.0, order.key.1));
+        let is_alike = |a: &Order, b: &Order| {
+            (a.key.0, a.key.1) == (b.key.0, b.key.1) && (!a.key.1 || a.goal.patches() == b.goal.patches())
+        };
+        for batch in missing.chunk_by(is_alike).flat_map(|alike| alike.chunks(BATCH)).rev() {
+            let overlay = if batch[0].key.1 { conditions.overlay.clone() } else { Arc::default() };
+            let goals = batch.iter().map(|order| order.goal.clone()).collect();
+            self.unfinished.push(Build::new(batch[0].metric.clone(), overlay, goals));
         }
     }
 
     /// Works on the unfinished builds, the last first, and returns the tables that are finished.
-    fn build(&mut self, budget: &mut Budget) -> FxHashMap<Key, (Arc<DistanceTable>, Arc<Overlay>)> {
+    fn build(&mut self, budget: &mut Budget) -> Built {
         let (host, until, is_alone) = (budget.host(), budget.until(), self.unfinished.len() == 1);
         let (waiting, built) = (Mutex::new(&mut self.unfinished), Mutex::new(FxHashMap::default()));
         let work = |thread: usize| {
@@ -156,9 +181,7 @@ impl Tables {
                     } else {
                         self.cache.store(&build.metric, goal, table.clone())
                     };
-                    built
-                        .lock()
-                        .insert((build.metric.key(), goal.key(), is_detour), (table, build.overlay.clone()));
+                    built.lock().insert(key_of(&build, goal), (table, build.overlay.clone()));
                 }
                 waiting.lock().extend((!is_finished).then_some(build));
             }
@@ -172,13 +195,6 @@ impl Tables {
     }
 }
 
-fn next_need(trip: &Trip, pose: Pose, is_guided: bool) -> Option<Need> {
-    let Some(steps) = &trip.steps else { return Some(Need::Steps) };
-    // The plan itself sees the traffic on a short trip, and all the way to a kept goal.
-    let is_long = || trip.purpose == Purpose::Visit && steps.get(pose) > Cost::from(SHORT_TRIP) * EVEN_STEP;
-    match (trip.has_own_guide, trip.needs_detour) {
-        (false, _) if is_guided && is_long() => Some(Need::GuidedRoute),
-        (false, _) => Some(Need::Route),
-        (true, needs_detour) => needs_detour.then_some(Need::Detour),
-    }
+fn key_of(build: &Build, goal: &GoalSet) -> Key {
+    (build.metric.key(), !build.overlay.is_empty(), goal.key())
 }

@@ -22,8 +22,8 @@ pub(in crate::planner) struct Repairs {
 }
 
 impl Repairs {
-    /// Drops the corrections and the proofs that `overlay` has made wrong by opening something.
-    pub fn take_in(&mut self, records: &mut [Record], overlay: &Arc<Overlay>) {
+    /// Drops the repairs and the proofs that `overlay` has made wrong by opening something.
+    pub fn take_in<'r>(&mut self, records: impl Iterator<Item = &'r mut Record>, overlay: &Arc<Overlay>) {
         let before = std::mem::replace(&mut self.overlay, overlay.clone());
         if Arc::ptr_eq(&before, overlay) || before == *overlay {
             return;
@@ -44,14 +44,14 @@ impl Repairs {
     }
 
     /// Checks whole ways, and then the next steps of those that there was no time for.
-    pub fn mend(&mut self, records: &mut [Record], floor: Floor, host: &dyn Host) {
+    pub fn run(&mut self, records: &mut [Record], floor: Floor, host: &dyn Host) {
         if floor.overlay.is_empty() {
             return;
         }
         let mut budget = Budget::for_share(host, FAR_REPAIR_SHARE);
         in_turns(records, &mut self.next_far, |trip, pose| {
             let repaired = trip.revise(pose, |guide, goal| {
-                mend_ways(&mut self.repair, guide, floor, goal, pose, &mut budget)
+                repair_ways(&mut self.repair, guide, floor, goal, pose, &mut budget)
             });
             trip.checked_from = (repaired == Some(Repaired::Sound)).then_some(pose);
             trip.needs_detour = repaired == Some(Repaired::TooLarge);
@@ -61,7 +61,7 @@ impl Repairs {
         in_turns(records, &mut self.next_near, |trip, pose| {
             let worked = &mut |work| budget.charge(work);
             let repaired = trip
-                .revise(pose, |guide, goal| self.repair.mend(guide, floor, goal, pose, NEAR_STEPS, worked));
+                .revise(pose, |guide, goal| self.repair.run(guide, floor, goal, pose, NEAR_STEPS, worked));
             trip.needs_detour = repaired == Some(Repaired::TooLarge);
             !budget.expired()
         });
@@ -81,9 +81,9 @@ fn in_turns(records: &mut [Record], next: &mut usize, mut check: impl FnMut(&mut
     }
 }
 
-/// Mends the way from `start`, and from each other pose that looks like a step towards the goal. So
+/// Repairs the way from `start`, and from each other pose that looks like a step towards the goal. So
 /// no agent turns into an aisle that is blocked further on.
-fn mend_ways(
+fn repair_ways(
     repair: &mut Repair,
     guide: &mut Guide,
     floor: Floor,
@@ -91,15 +91,15 @@ fn mend_ways(
     start: Pose,
     budget: &mut Budget,
 ) -> Repaired {
-    let mut mend = |guide: &mut Guide, from| {
-        repair.mend(guide, floor, goal, from, usize::MAX, &mut |work| budget.charge(work))
+    let mut run = |guide: &mut Guide, from| {
+        repair.run(guide, floor, goal, from, usize::MAX, &mut |work| budget.charge(work))
     };
-    let mut repaired = mend(guide, start);
+    let mut repaired = run(guide, start);
     let checked = guide.way(floor, goal, start).next();
     let others = floor.actions(start, Some(goal), 0).map(|(to, _)| to).filter(|&to| Some(to) != checked);
     for other in others.collect::<SmallVec<[_; 6]>>() {
         if repaired == Repaired::Sound && guide.distance(other) < guide.distance(start) {
-            repaired = mend(guide, other);
+            repaired = run(guide, other);
         }
     }
     repaired

@@ -224,3 +224,18 @@ fn no_search_over_a_long_horizon_runs_far_past_a_stop() {
     }
     assert!(longest < WORK, "{longest}");
 }
+
+#[test]
+fn an_agent_that_reports_late_now_and_then_still_counts_as_stalled() {
+    let floor = Floor::new(&["a.b.c"]);
+    let mut problem = floor.problem(&[('b', Goal::Idle), ('a', Goal::Visit(floor.at('c')))]);
+    problem.agents[0].pinned_ticks = u32::MAX;
+    let mut planner = auto();
+    for _ in 0..3 {
+        let late = problem.agents.pop().unwrap();
+        tick(&mut planner, &mut Problem { blocked: vec![late.position], ..problem.clone() });
+        problem.agents.push(late);
+        (0..20).for_each(|_| drop(tick(&mut planner, &mut problem)));
+    }
+    assert!(matches!(tick(&mut planner, &mut problem).troubles[..], [(_, Trouble::Stalled { .. })]));
+}

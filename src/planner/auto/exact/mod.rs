@@ -222,7 +222,7 @@ impl Exact {
 
     /// For when the agents at fault have been found, and are idle from now on.
     pub fn forget_impossibility(&mut self) {
-        self.is_impossible = false;
+        (self.is_impossible, self.outcome.lower_bound) = (false, 0);
     }
 
     pub fn tidy(&mut self) {

@@ -1,6 +1,8 @@
 //! Turns at a shared goal. Agents that all press towards one station wall in the one that is
 //! leaving, so whoever is nearer than its turn needs waits there, and gives way like an idle agent.
 
+use rustc_hash::FxHashSet;
+
 use crate::planner::Part;
 use crate::planner::auto::plan::Plan;
 use crate::planner::roster::Purpose;
@@ -35,12 +37,12 @@ pub(in crate::planner::auto) fn line_up(tick: &Tick, plan: &mut Plan) {
     let pace = if floor.rule.forbids_following() { 2 } else { 1 };
     for line in visitors.chunk_by(|a, b| a.0 == b.0).filter(|line| line.len() > 1) {
         let counters = tasks[line[0].3].target.map_or(&[][..], |target| target.set.poses());
+        let at_once = FxHashSet::from_iter(counters.iter().map(|&pose| floor.model.place(pose))).len().max(1);
         let is_dead_end = counters.iter().all(|&pose| floor.model.is_in_dead_end(pose));
         let (interval, lead) =
             if is_dead_end { (DEAD_END_INTERVAL, DEAD_END_LEAD) } else { (OPEN_INTERVAL, OPEN_LEAD) };
         for (ahead, &(_, _, steps, agent)) in line.iter().enumerate() {
-            plan.notes[agent].is_queued =
-                (ahead / counters.len().max(1)) as u32 * interval * pace > steps + lead;
+            plan.notes[agent].is_queued = (ahead / at_once) as u32 * interval * pace > steps + lead;
         }
     }
 }

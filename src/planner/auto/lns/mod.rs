@@ -24,7 +24,7 @@ use crate::planner::instance::{Instance, Task};
 use crate::planner::reservations::Reservations;
 use crate::planner::tick::Tick;
 use crate::planner::tuning::{
-    FIRST_HORIZON, LONGEST_HORIZON, MOST_CELLS, MOST_CELLS_IN_ALL, SPARE_STEPS, WINDOW,
+    FIRST_HORIZON, LONGEST_HORIZON, MOST_CELLS, MOST_CELLS_IN_ALL, MOST_WAYS_WALKED, SPARE_STEPS, WINDOW,
 };
 
 #[derive(Default)]
@@ -108,9 +108,12 @@ pub(super) fn whole_horizon(instance: &Instance, plan: &Plan) -> usize {
         let steps = path.len() - 1;
         let end = path[steps];
         // The cheapest way may have more steps than the shortest.
-        let left =
-            || task.way(instance.floor, end).count() + (task.pinned_ticks as usize).saturating_sub(steps);
-        let is_counted = task.target.is_some_and(|target| target.costs.guide.counts_steps());
+        let left = || {
+            task.way(instance.floor, end).take(LONGEST_HORIZON).count()
+                + (task.pinned_ticks as usize).saturating_sub(steps)
+        };
+        let is_counted = task.target.is_some_and(|target| target.costs.guide.counts_steps())
+            || instance.tasks.len() > MOST_WAYS_WALKED;
         steps
             + if task.is_served_by(path) {
                 0

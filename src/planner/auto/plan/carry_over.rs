@@ -22,6 +22,9 @@ impl Plan {
     pub fn carry_over(&mut self, tick: &Tick) -> Change {
         let instance = &tick.instance;
         let mut change = self.take_paths(tick).max(self.cut_at_closures(instance));
+        if std::mem::replace(&mut self.rule, instance.floor.rule) != instance.floor.rule {
+            change = Change::Surprise;
+        }
         self.advance(instance, change);
         (self.horizon, self.is_searched) = (self.horizon.saturating_sub(1), false);
         // A goal that has come back into reach changes no path.

@@ -8,7 +8,7 @@ mod retime;
 pub(super) use self::carry_over::Change;
 pub(super) use self::published::Published;
 use crate::motion::distance::Cost;
-use crate::motion::{Floor, Overlay, Place, Pose};
+use crate::motion::{Floor, MotionRule, Overlay, Place, Pose};
 use crate::planner::conflicts::Detector;
 use crate::planner::instance::{Instance, Task, actions, at, places};
 use crate::planner::tick::Tick;
@@ -51,8 +51,9 @@ pub(super) struct Plan {
     horizon: usize,
     is_searched: bool,
     status: Status,
-    /// What was closed when the paths were made.
+    /// What was closed and forbidden when the paths were made.
     overlay: Overlay,
+    rule: MotionRule,
     detector: Detector,
 }
 

@@ -2,7 +2,7 @@
 
 use super::lacam::{self, Errand, Lacam};
 use crate::motion::distance::Cost;
-use crate::motion::{Overlay, Pose};
+use crate::motion::{MotionRule, Overlay, Pose};
 use crate::planner::Searches;
 use crate::planner::auto::plan::{Plan, without_rest};
 use crate::planner::budget::Budget;
@@ -21,6 +21,7 @@ pub(super) struct Attempt {
     /// Which members were pinned and what was closed, when the search began.
     pins: Vec<bool>,
     overlay: Overlay,
+    rule: MotionRule,
     search: Lacam,
     ticks: u32,
 }
@@ -52,6 +53,7 @@ impl Attempt {
                 .map_or(usize::MAX, |ticks| SMALL_GROUP + ticks as usize / TICKS_PER_FURTHER_MEMBER),
             pins: Vec::new(),
             overlay: Overlay::default(),
+            rule: tick.instance.floor.rule,
             search: Lacam::default(),
             ticks: 0,
         }
@@ -67,7 +69,8 @@ impl Attempt {
                 return None;
             }
         }
-        (!tick.instance.tasks[self.members[0]].is_idle()).then_some(Self { ticks: self.ticks + 1, ..self })
+        (!tick.instance.tasks[self.members[0]].is_idle() && self.rule == tick.instance.floor.rule)
+            .then_some(Self { ticks: self.ticks + 1, ..self })
     }
 
     /// Whether its members may stand still for another tick. One that is passing cannot.
@@ -140,6 +143,8 @@ impl Attempt {
             let is_bound_by_visit = member > 0 && task.visits_goal() && !tick.lasting.parts.is_one();
             task.pinned_ticks == 0 && !is_bound_by_visit && !tick.roster.records[agent].is_unprepared()
         };
-        !tick.has_obstacles() && self.members.iter().enumerate().all(is_lasting)
+        !tick.has_obstacles()
+            && self.rule == tick.settings.motion_rule
+            && self.members.iter().enumerate().all(is_lasting)
     }
 }
