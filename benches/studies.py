@@ -1,6 +1,6 @@
 """Runs `accbs sim` for the studies in docs/benchmarks.md, and prints each as a Markdown table.
 
-    python benches/studies.py {ablation,uncertainty} FOLDER [--binary target/release/accbs]
+    python benches/studies.py {ablation,shares,uncertainty} FOLDER [--binary target/release/accbs]
 
 FOLDER has `movingai/`, `lifelong/` and `puzzles/`. The paper's own experiments are `accbs bench`.
 """
@@ -8,9 +8,11 @@ FOLDER has `movingai/`, `lifelong/` and `puzzles/`. The paper's own experiments 
 import argparse
 import json
 import math
+import random
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +80,24 @@ class Bench:
         self.write(files)
         return ["--instance", self.scratch / "bays.json", "--motion-rule", "vacant"]
 
+    def uneven(self) -> Path:
+        """`warehouse_small` as a graph whose rows and columns lie from 0.5 to 3 m apart."""
+        rows = (self.folder / "lifelong/warehouse_small.map").read_text().splitlines()[4:]
+        rng = random.Random(0)
+        xs, ys = (list(accumulate(rng.uniform(0.5, 3) for _ in line)) for line in (rows[0], rows))
+        free = {
+            (x, y): f"{x}-{y}" for y, line in enumerate(rows) for x, mark in enumerate(line) if mark in ".ES"
+        }
+        vertices = [{"name": name, "x": xs[x], "y": ys[y]} for (x, y), name in free.items()]
+        edges = [
+            {"source": name, "target": free[beside], "two_way": True}
+            for (x, y), name in free.items()
+            for beside in ((x + 1, y), (x, y + 1))
+            if beside in free
+        ]
+        self.write({"uneven.json": [json.dumps({"graph": {"vertices": vertices, "edges": edges}})]})
+        return self.scratch / "uneven.json"
+
     def puzzles(self) -> list[Path]:
         return sorted((self.folder / "puzzles").glob("*.map"))
 
@@ -123,6 +143,12 @@ def goals(summary: Summary) -> str:
     return f"{summary['goals_reached']:,} ({summary['fewest_goals']})"
 
 
+def by_accbs(summary: Summary) -> str:
+    """ACCBS's share of the moves."""
+    moves = sum(tick["accbs_agents"] for tick in summary["ticks"])
+    return f"{moves / (summary['agents'] * summary['steps']):.0%}"
+
+
 def ablation(bench: Bench) -> None:
     header(
         "Without",
@@ -131,7 +157,7 @@ def ablation(bench: Bench) -> None:
         "Aisles",
         "Puzzles",
         "Stacked",
-        "Proven",
+        "Quiet",
         "Warehouse",
         "Open floor",
         "Bays",
@@ -157,7 +183,7 @@ def ablation(bench: Bench) -> None:
                 if all(one["solved"] for one in puzzles)
                 else "stalls",
                 excess(run(20_000, 300, *bench.stacked_puzzles())),
-                f"{sum(tick['optimal'] for tick in sparse['ticks'])}%",
+                by_accbs(sparse),
                 goals(run(500_000, 300, *bench.instance("warehouse_small_600"))),
                 goals(run(500_000, 100, *bench.instance("empty-48-48_1000"))),
                 goals(run(20_000, 400, *bench.bays())),
@@ -178,6 +204,14 @@ def uncertainty(bench: Bench) -> None:
         row([f"warehouse_small, {chance}", *cells])
 
 
+def shares(bench: Bench) -> None:
+    fleets = (25, 50, 100, 200)
+    header("Lanes", *(f"{agents} agents" for agents in fleets))
+    for name, layout in (("Even", bench.folder / "lifelong/warehouse_small.map"), ("Uneven", bench.uneven())):
+        args = ["--map", layout, "--lifelong", "--steps", 100, "--motion-rule", "following"]
+        row([name, *(by_accbs(bench.sim(*args, "--agents", agents)) for agents in fleets)])
+
+
 def rates(summary: Summary, move_s: float = 0.1) -> str:
     """Goals a step, and goals a second if each step takes its planning time and then `move_s`."""
     reached, steps = summary["goals_reached"], summary["steps"]
@@ -186,7 +220,7 @@ def rates(summary: Summary, move_s: float = 0.1) -> str:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (ablation, uncertainty)}
+    studies = {study.__name__: study for study in (ablation, shares, uncertainty)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=studies)
     parser.add_argument("folder", type=Path)

@@ -7,7 +7,7 @@ use super::{Graph, Layout, Location, Region, VertexId};
 
 /// The most entries of a same-direction zone that the motion model tells apart.
 const MAX_ENTRIES: usize = 16;
-/// The motion model honours a patch without waiting while its vertices times its exits are at most this.
+/// The motion model honours a patch without waiting while its vertices, times those and its exits, are at most this.
 const MAX_PATCH: usize = 4096;
 /// How many warnings of one kind are spelled out.
 const SHOWN: usize = 20;
@@ -90,10 +90,10 @@ impl Layout {
                     inside.filter(|&at| !std::mem::replace(&mut seen[at], true)).map(|at| members[at]),
                 );
             }
-            if size.saturating_mul(exits.len()) > MAX_PATCH {
+            if size.saturating_mul(size + exits.len()) > MAX_PATCH {
                 warnings.push(format!(
-                    "agents may wait on the {size} `no_waiting` vertices that join {}: that number times their {} \
-                     exits is above {MAX_PATCH}",
+                    "agents may wait on the {size} `no_waiting` vertices that join {}: that number, times itself and their {} \
+                     exits, is above {MAX_PATCH}",
                     self.location(members[first]),
                     exits.len()
                 ));

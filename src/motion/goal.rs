@@ -12,8 +12,8 @@ use crate::layout::VertexId;
 pub(crate) struct GoalSet {
     /// Sorted.
     poses: SmallVec<[Pose; 2]>,
-    /// The patches where nobody waits that it lies in.
-    patches: SmallVec<[u32; 1]>,
+    /// Those of its vertices where nobody else waits.
+    stops: SmallVec<[VertexId; 1]>,
     key: u64,
 }
 
@@ -38,7 +38,7 @@ impl GoalSet {
             [pose] => pose.index() as u64,
             _ => BuildHasherDefault::<DefaultHasher>::new().hash_one(&poses) | 1 << 63,
         };
-        Self { patches: poses.iter().filter_map(|&pose| model.stops_in(pose)).collect(), poses, key }
+        Self { stops: poses.iter().filter_map(|&pose| model.stop(pose)).collect(), poses, key }
     }
 
     pub fn poses(&self) -> &[Pose] {
@@ -50,8 +50,8 @@ impl GoalSet {
         self.key == pose.index() as u64 || (self.key >> 63 == 1 && self.poses.binary_search(&pose).is_ok())
     }
 
-    pub fn patches(&self) -> &[u32] {
-        &self.patches
+    pub fn stops(&self) -> &[VertexId] {
+        &self.stops
     }
 
     /// Equal for equal sets.
@@ -62,8 +62,8 @@ impl GoalSet {
     /// Whether an agent bound for `goal` may make this move. Only a goal is a reason to stop in a patch.
     #[inline]
     pub(super) fn excuses(goal: Option<&Self>, model: &Model, action: Action) -> bool {
-        model.stops_in(action.to).is_none_or(|patch| {
-            model.stops_in(action.from).is_some() || goal.is_some_and(|goal| goal.patches.contains(&patch))
+        model.stop(action.to).is_none_or(|stop| {
+            model.is_passing(action.from) || goal.is_some_and(|goal| goal.stops.contains(&stop))
         })
     }
 }

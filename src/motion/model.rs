@@ -212,10 +212,11 @@ impl Model {
         self.stances.get(pose.index())?.exit
     }
 
-    /// The patch of places where nobody waits on which an agent in this pose has come to stop.
+    /// The vertex where nobody waits on which an agent in this pose has stopped, or is going to.
     #[inline]
-    pub(super) fn stops_in(&self, pose: Pose) -> Option<u32> {
-        self.stances.get(pose.index()).filter(|stance| stance.exit.is_none())?.patch
+    pub(super) fn stop(&self, pose: Pose) -> Option<VertexId> {
+        let stance = self.stances.get(pose.index())?;
+        Some(stance.exit.unwrap_or(stance.vertex)).filter(|end| self.stances[end.index()].is_in_patch)
     }
 
     /// Whether an idle agent may be left in this pose.

@@ -87,22 +87,12 @@ impl Overlay {
         if !model.has_sections() {
             return;
         }
-        let (graph, is_passing) = (&model.graph, |pose: &Pose| model.is_passing(*pose));
-        let mut blind = FxHashSet::default();
         let mut open: Vec<_> = self.beyond(&Self::default()).map(|edge| model.action(edge).from).collect();
+        let mut blind = FxHashSet::default();
+        // A passing pose has one move, so those that lead to a closed one are blind too.
         while let Some(pose) = open.pop() {
-            if is_passing(&pose) && blind.insert(pose) {
-                open.extend(graph.predecessors(pose.node()).map(Pose::at));
-            }
-        }
-        // Those are all that a closure might concern. Each with an open move to any other is cleared.
-        open.extend(&blind);
-        while let Some(pose) = open.pop() {
-            let leads_out = |edge| !self.closes(edge) && !blind.contains(&model.action(edge).to);
-            if graph.outgoing(pose.node()).any(leads_out) && blind.remove(&pose) {
-                open.extend(
-                    graph.predecessors(pose.node()).map(Pose::at).filter(|before| blind.contains(before)),
-                );
+            if model.is_passing(pose) && blind.insert(pose) {
+                open.extend(model.graph.predecessors(pose.node()).map(Pose::at));
             }
         }
         self.close_into(model, blind.into_iter(), |_| true);

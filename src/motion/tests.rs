@@ -101,10 +101,30 @@ fn nobody_sets_out_to_pass_towards_an_exit_that_is_closed() {
     let model = row(6, TrafficRules { no_waiting: vertices([2, 3]), ..TrafficRules::default() });
     let (first, second) = (drive(&model, &[1, 2]), drive(&model, &[1, 2, 3]));
     let overlay = Overlay::of_closures(&model, &vertices([4]), &[]);
-    let moves = [(at(1), first), (first, second), (second, first)].map(|(from, to)| Action { from, to });
+    let moves = [(at(1), first), (first, second)].map(|(from, to)| Action { from, to });
     assert!(
         moves
             .iter()
             .all(|&action| Overlay::default().allows(&model, action) && !overlay.allows(&model, action))
     );
+}
+
+#[test]
+fn the_way_to_a_goal_inside_a_patch_and_out_again_has_no_other_stop() {
+    let model = row(7, TrafficRules { no_waiting: vertices([2, 3, 4]), ..TrafficRules::default() });
+    let goal = GoalSet::new(&model, &vertices([3]));
+    let stops = on(&model, &Overlay::default(), |floor| {
+        let mut poses = vec![at(1)];
+        for _ in 0..6 {
+            poses = poses
+                .iter()
+                .flat_map(|&from| floor.actions(from, Some(&goal), 0))
+                .map(|step| step.0)
+                .collect();
+            poses.sort_unstable();
+            poses.dedup();
+        }
+        Vec::from_iter(poses.into_iter().filter(|&pose| !model.is_passing(pose)))
+    });
+    assert_eq!(stops, [0, 1, 3, 5, 6].map(at));
 }

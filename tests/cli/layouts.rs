@@ -42,6 +42,8 @@ fn agents_reach_goals_on_every_format_in_process_and_on_a_server() {
 #[test]
 fn a_zone_holds_one_agent_and_a_trap_none() {
     let site = site();
+    let both_ends = r#"<member name="C"/><member name="R&amp;D"/>"#;
+    site.write("plant.xml", site.read("plant.xml").replace(r#"<member name="C"/>"#, both_ends));
     assert!(site.failure("sim --map plant.xml --agents 4 --lifelong").contains("room for 3"));
     assert!(site.failure("sim --map hall.lif.json --agents 4 --lifelong").contains("room for 3"));
 }

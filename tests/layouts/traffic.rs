@@ -98,9 +98,9 @@ fn rules_past_the_planners_limits_get_a_warning() {
         )
         .warnings
     };
-    assert_eq!(warnings(16, 63), [""; 0]);
-    assert_mentions(&warnings(17, 63), "\"wide\" has more than 16 entries");
-    assert_mentions(&warnings(16, 64), "the 64 `no_waiting` vertices that join (0, 1)");
+    assert_eq!(warnings(16, 45), [""; 0]);
+    assert_mentions(&warnings(17, 45), "\"wide\" has more than 16 entries");
+    assert_mentions(&warnings(16, 46), "the 46 `no_waiting` vertices that join (0, 1)");
 }
 
 #[test]

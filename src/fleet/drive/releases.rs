@@ -60,8 +60,6 @@ impl Limits {
         {
             match (length + 1..=clear.min(self.longest)).find(|&legs| may_stop(legs)) {
                 Some(next) => length = next,
-                // Only a plan that goes round in a patch is this long. It must not stand for ever.
-                None if length == 0 && clear >= self.longest => return self.longest,
                 None => break,
             }
         }

@@ -30,7 +30,7 @@ pub(crate) struct Build {
 }
 
 impl Build {
-    /// Goals that go round closures must lie in the same patches.
+    /// Goals that go round closures must have the same [stops](GoalSet::stops).
     pub fn new(metric: Arc<Metric>, overlay: Arc<Overlay>, goals: Vec<GoalSet>) -> Self {
         debug_assert!(goals.len() <= BATCH);
         let sweeps = !metric.is_even() || goals.len() >= FEWEST_EVEN_GOALS_TO_SWEEP;

@@ -27,8 +27,8 @@ pub(super) struct Stance {
     pub vertex: VertexId,
     /// Its convoy in the vertex's same-direction section.
     convoy: u8,
-    /// The vertex's patch, and where the agent leaves that unless it has come to stop there.
-    pub patch: Option<u32>,
+    /// Whether the vertex is in a patch, and where the agent is bound unless it has come to stop there.
+    pub is_in_patch: bool,
     pub exit: Option<VertexId>,
 }
 
@@ -100,7 +100,7 @@ impl<'a> Rules<'a> {
     }
 
     fn plain(&self, vertex: VertexId) -> Stance {
-        Stance { vertex, convoy: ANYONE, patch: self.patches.of(vertex), exit: None }
+        Stance { vertex, convoy: ANYONE, is_in_patch: self.patches.contains(vertex), exit: None }
     }
 
     /// Every stance that moves lead to from a plain one, and the graph of those moves.
@@ -139,9 +139,9 @@ impl<'a> Rules<'a> {
     fn claims_at(&self, stance: Stance) -> impl Iterator<Item = Claim> {
         let own = self.members.by_vertex.get(stance.vertex.index());
         let held = own.iter().chain(self.patches.way_out(stance));
-        let guards = self.patches.guards(self.lanes.place(stance.vertex));
+        let guard = self.patches.guard(self.lanes.place(stance.vertex));
         let held = held.map(move |&section| self.claim(section, self.convoys.at(stance, section)));
-        held.chain(guards.iter().map(|&section| self.claim(section, ANYONE)))
+        held.chain(guard.map(|section| self.claim(section, ANYONE)))
     }
 
     fn claims_along(&self, from: Stance, target: VertexId) -> impl Iterator<Item = Claim> {

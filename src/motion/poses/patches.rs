@@ -1,7 +1,10 @@
 //! Patches: connected vertices where nobody waits.
 //!
-//! A patch and each of its exits get a section that guards them. Whoever stands there holds it in
-//! company, and whoever passes holds it alone, from its first move into the patch to its last.
+//! An agent passes a patch by the cheapest way to an exit: a vertex beyond it, or its goal inside. Each of
+//! those places has a section that guards it. Whoever stands there holds that in company, and whoever is
+//! yet to pass there holds it alone.
+
+use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
@@ -9,104 +12,120 @@ use smallvec::{SmallVec, smallvec};
 use super::{Members, Stance};
 use crate::layout::{Graph, VertexId};
 
-/// A patch's vertices times its exits. A larger one is driven as any other floor.
+/// A patch's vertices, times those and the vertices that it leads to. A larger one is driven as any other floor.
 const MOST_POSES: usize = 4096;
+
+/// From one vertex of a patch to one exit.
+struct Way {
+    exit: VertexId,
+    next: VertexId,
+    sections: Vec<usize>,
+}
 
 #[derive(Default)]
 pub(super) struct Patches {
-    patch_of: FxHashMap<VertexId, u32>,
-    /// The exits that each vertex leads to without leaving its patch.
-    exits: FxHashMap<VertexId, SmallVec<[VertexId; 2]>>,
-    /// By patch and exit: the sections of the way there.
-    ways_out: FxHashMap<(u32, VertexId), Vec<usize>>,
+    /// For every vertex of every patch.
+    ways: FxHashMap<VertexId, Vec<Way>>,
     /// By place.
-    guards: FxHashMap<VertexId, SmallVec<[usize; 1]>>,
-    section_count: usize,
+    guards: FxHashMap<VertexId, usize>,
 }
 
 impl Patches {
     /// Its sections are numbered from `first_section`.
     pub fn new(lanes: &Graph, members: &Members, first_section: usize) -> Self {
         let mut patches = Self::default();
-        let mut exit_guards = FxHashMap::default();
-        for (number, patch) in (0..).zip(connected(lanes)) {
-            let is_inside = |vertex: &VertexId| patch.binary_search(vertex).is_ok();
-            let leaving = patch.iter().flat_map(|&vertex| lanes.outgoing(vertex));
-            let (inner, mut outer): (Vec<_>, Vec<_>) =
-                leaving.partition(|&lane| is_inside(&lanes.edges()[lane].target));
-            outer.sort_by_key(|&lane| lanes.edges()[lane].target);
-            let ways = outer.chunk_by(|&a, &b| lanes.edges()[a].target == lanes.edges()[b].target);
-            if patch.len() * ways.clone().count() > MOST_POSES {
+        for patch in connected(lanes) {
+            let mut exits = Vec::from_iter(
+                patch.iter().flat_map(|vertex| lanes.successors(*vertex)).chain(&patch).copied(),
+            );
+            exits.sort_unstable();
+            exits.dedup();
+            if patch.len() * exits.len() > MOST_POSES {
                 continue;
             }
-            patches.patch_of.extend(patch.iter().map(|&vertex| (vertex, number)));
-            let guard = patches.guard(first_section, patch.iter().map(|&vertex| lanes.place(vertex)));
-            for way in ways {
-                let exit = lanes.edges()[way[0]].target;
-                let place = lanes.place(exit);
-                let exit_guard =
-                    *exit_guards.entry(place).or_insert_with(|| patches.guard(first_section, [place]));
-                let of_vertices =
-                    patch.iter().chain([&exit]).flat_map(|at| members.by_vertex.get(at.index()));
-                let of_lanes = inner.iter().chain(way).flat_map(|&lane| members.by_lane.get(lane));
-                let mut sections: Vec<_> =
-                    of_vertices.chain(of_lanes).copied().chain([guard, exit_guard]).collect();
-                sections.sort_unstable();
-                sections.dedup();
-                patches.ways_out.insert((number, exit), sections);
-
-                let mut open = vec![exit];
-                while let Some(vertex) = open.pop() {
-                    for source in lanes.predecessors(vertex).filter(is_inside) {
-                        let exits = patches.exits.entry(source).or_default();
-                        if exits.last() != Some(&exit) {
-                            exits.push(exit);
-                            open.push(source);
-                        }
-                    }
+            for &vertex in &exits {
+                let section = first_section + patches.guards.len();
+                patches.guards.entry(lanes.place(vertex)).or_insert(section);
+            }
+            patches.ways.extend(patch.iter().map(|&vertex| (vertex, Vec::new())));
+            for exit in exits {
+                let next = cheapest_ways(lanes, &patch, exit);
+                for (&vertex, &(_, first)) in &next {
+                    let way = Vec::from_iter(std::iter::successors(Some(vertex), |at| {
+                        next.get(at).map(|way| way.1)
+                    }));
+                    let edges = way.windows(2).filter_map(|step| lanes.edge_index(step[0], step[1]));
+                    let of_vertices = way.iter().flat_map(|at| members.by_vertex.get(at.index()));
+                    let listed = of_vertices.chain(edges.flat_map(|edge| members.by_lane.get(edge))).copied();
+                    let sections =
+                        listed.chain(way.iter().map(|&at| patches.guards[&lanes.place(at)])).collect();
+                    patches.ways.entry(vertex).or_default().push(Way { exit, next: first, sections });
                 }
             }
         }
         patches
     }
 
-    fn guard(&mut self, first_section: usize, places: impl IntoIterator<Item = VertexId>) -> usize {
-        let section = first_section + self.section_count;
-        self.section_count += 1;
-        for place in places {
-            let guards = self.guards.entry(place).or_default();
-            guards.extend((guards.last() != Some(&section)).then_some(section));
-        }
-        section
-    }
-
     pub fn section_count(&self) -> usize {
-        self.section_count
+        self.guards.len()
     }
 
-    pub fn of(&self, vertex: VertexId) -> Option<u32> {
-        self.patch_of.get(&vertex).copied()
+    pub fn contains(&self, vertex: VertexId) -> bool {
+        self.ways.contains_key(&vertex)
     }
 
-    pub fn guards(&self, place: VertexId) -> &[usize] {
-        self.guards.get(&place).map_or(&[], |guards| guards)
+    pub fn guard(&self, place: VertexId) -> Option<usize> {
+        self.guards.get(&place).copied()
     }
 
+    fn ways(&self, vertex: VertexId) -> impl Iterator<Item = &Way> {
+        self.ways.get(&vertex).into_iter().flatten()
+    }
+
+    /// The sections that a passing agent holds.
     pub fn way_out(&self, stance: Stance) -> &[usize] {
-        stance.patch.zip(stance.exit).map_or(&[], |way| &self.ways_out[&way])
+        self.ways(stance.vertex).find(|way| Some(way.exit) == stance.exit).map_or(&[], |way| &way.sections)
     }
 
     /// What an agent may be bound for once it has moved on to `target`. Empty if it may not go there.
     pub fn exits_after(&self, from: Stance, target: VertexId) -> SmallVec<[Option<VertexId>; 4]> {
-        let onward = self.exits.get(&target).into_iter().flatten().copied();
-        match from.exit {
-            Some(exit) if exit == target => smallvec![None],
-            Some(_) if self.of(target) != from.patch => SmallVec::new(),
-            Some(exit) => onward.filter(|&other| other == exit).map(Some).collect(),
-            None if from.patch.is_some() => smallvec![None],
-            None => onward.filter(|&exit| exit != from.vertex).map(Some).chain([None]).collect(),
+        let fits = |way: &&Way| way.next == target && from.exit.is_none_or(|exit| exit == way.exit);
+        match (self.contains(from.vertex), self.contains(target)) {
+            (_, false) if from.exit.is_none() => smallvec![None],
+            (true, _) => self
+                .ways(from.vertex)
+                .filter(fits)
+                .map(|way| Some(way.exit).filter(|&exit| exit != target))
+                .collect(),
+            (false, _) => self
+                .ways(target)
+                .filter(|way| way.exit != from.vertex)
+                .map(|way| Some(way.exit))
+                .chain([None])
+                .collect(),
         }
     }
+}
+
+/// For each vertex of `patch` that leads to `exit` without leaving it: the cost, and the next vertex.
+fn cheapest_ways(lanes: &Graph, patch: &[VertexId], exit: VertexId) -> FxHashMap<VertexId, (f64, VertexId)> {
+    let mut ways = FxHashMap::<_, (f64, _)>::default();
+    let mut open = VecDeque::from([(exit, 0.0)]);
+    while let Some((vertex, beyond)) = open.pop_front() {
+        if ways.get(&vertex).is_some_and(|known| known.0 < beyond) {
+            continue;
+        }
+        for lane in
+            patch.iter().filter(|&&source| source != exit).filter_map(|&source| lanes.edge(source, vertex))
+        {
+            let cost = beyond + f64::from(lane.travel_time) * f64::from(lane.lane_cost);
+            if ways.get(&lane.source).is_none_or(|known| cost < known.0) {
+                ways.insert(lane.source, (cost, vertex));
+                open.push_back((lane.source, cost));
+            }
+        }
+    }
+    ways
 }
 
 /// The vertices of each patch, sorted.

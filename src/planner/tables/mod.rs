@@ -153,7 +153,7 @@ impl Tables {
         missing.truncate(TABLES_AT_ONCE);
         missing.sort_by_key(|order| (order.key.0, order.key.1));
         let is_alike = |a: &Order, b: &Order| {
-            (a.key.0, a.key.1) == (b.key.0, b.key.1) && (!a.key.1 || a.goal.patches() == b.goal.patches())
+            (a.key.0, a.key.1) == (b.key.0, b.key.1) && (!a.key.1 || a.goal.stops() == b.goal.stops())
         };
         for batch in missing.chunk_by(is_alike).flat_map(|alike| alike.chunks(BATCH)).rev() {
             let overlay = if batch[0].key.1 { conditions.overlay.clone() } else { Arc::default() };

@@ -100,16 +100,14 @@ fn a_preview_moves_nobody_and_counts_no_tick() {
 }
 
 #[test]
-fn an_agent_held_where_nobody_waits_cuts_off_a_large_floor() {
-    let mut rows = vec![format!("{}#.", ".".repeat(60)); 60];
-    (rows[0], rows[58], rows[59]) =
-        (format!("a{}#.", ".".repeat(59)), format!("{}h.", ".".repeat(60)), format!("{}xg", ".".repeat(60)));
-    let floor = Floor::new(&Vec::from_iter(rows.iter().map(String::as_str))).without_waiting_on("hx");
-    let mut problem = floor.problem(&[('a', Goal::Visit(floor.at('g')))]);
-    let model = problem.model.insert(Arc::new(Model::new(floor.graph.clone(), false)));
-    problem.overlay =
-        Arc::new(Overlay::default().with_obstacles(model, [Action::wait(Pose::at(floor.at('h')))]));
-    let mut planner = planner(settings(Policy::Auto, MotionRule::Following));
-    let last = (0..5).map(|_| tick(&mut planner, &mut problem)).last().unwrap();
-    assert_eq!(last.troubles, [(AgentKey(0), Trouble::Unreachable)]);
+fn an_agent_held_where_nobody_waits_leaves_the_rest_of_its_patch_open() {
+    let floor = Floor::new(&["a.h.g", "..x.."]).without_waiting_on("hx");
+    for policy in POLICIES {
+        let mut problem = floor.problem(&[('a', Goal::Visit(floor.at('g')))]);
+        let model = problem.model.insert(Arc::new(Model::new(floor.graph.clone(), false)));
+        problem.overlay =
+            Arc::new(Overlay::default().with_obstacles(model, [Action::wait(Pose::at(floor.at('h')))]));
+        let mut planner = planner(settings(policy, MotionRule::Following));
+        run_to_arrival(&mut problem, 6, |problem| drop(tick(&mut planner, problem)));
+    }
 }
