@@ -18,6 +18,7 @@ pub(crate) mod survey;
 mod svg;
 mod text;
 mod traffic;
+mod vehicle;
 mod warnings;
 
 pub use builder::{EdgeOptions, LayoutBuilder};
@@ -33,6 +34,7 @@ pub use model::Layout;
 pub use regions::Region;
 pub(crate) use text::decode_text;
 pub(crate) use traffic::{Section, SectionKind, TrafficRules};
+pub(crate) use vehicle::{Body, VehicleId, VehicleType};
 
 // Programs know it by this path.
 pub use crate::motion::distance::DistanceCache;
