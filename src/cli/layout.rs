@@ -72,7 +72,7 @@ impl Check {
 
 impl Convert {
     fn run(self) -> Outcome {
-        let import = self.options.load(&self.file)?;
+        let import = self.options.load(&self.file)?.for_conversion();
         print_notes(&import.ignored, &import.warnings);
         let extension = self.output.as_deref().and_then(Path::extension).unwrap_or_default();
         let by_extension = if extension.eq_ignore_ascii_case("svg") { Target::Svg } else { Target::Json };

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::layout::{FileError, Import, LayoutFile, limits};
+use crate::layout::{FileError, Import, LayoutFile, VehicleType, limits};
 
 /// The flags of every command that takes a layout file.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -12,7 +12,7 @@ pub(super) struct LayoutOptions {
     /// LIF: keep only what this vehicle type may use
     #[arg(long, value_name = "ID", help_heading = "Layout file")]
     vehicle_type: Option<String>,
-    /// ROS map: the side of a cell, which must hold a whole robot [default: 0.5]
+    /// Grid or ROS map: the side of a cell [default on a ROS map: 0.5]
     #[arg(long, value_name = "METRES", help_heading = "Layout file")]
     cell_size: Option<f64>,
     /// ROS map: the YAML file of a keep-out mask
@@ -44,6 +44,11 @@ impl LayoutOptions {
     pub(super) fn load(&self, path: &Path) -> Result<Import, FileError> {
         self.gather(path)?.read().map_err(|error| FileError::of_layout(path, &error))
     }
+}
+
+pub(super) fn read_vehicle_types(path: &Path) -> Result<Vec<VehicleType>, FileError> {
+    let content = read(path).map_err(|error| FileError::new(path, None, error))?;
+    VehicleType::read_list(&content).map_err(|error| FileError::of_layout(path, &error))
 }
 
 /// Tells the user, on standard error, what a reader left out or chose.

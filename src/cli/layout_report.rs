@@ -44,7 +44,7 @@ enum Finding {
 
 impl Report {
     pub(super) fn new(import: Import, robot_size: Option<f64>) -> Self {
-        let Import { layout, format, ignored, warnings } = import;
+        let Import { layout, format, ignored, warnings, .. } = import;
         let graph = layout.graph();
         let name = |vertex| layout.label(vertex);
         let names = |vertices: &Vec<VertexId>| vertices.iter().copied().map(name).collect();

@@ -16,6 +16,12 @@ pub const MAX_CURVE_POINTS: usize = 8_000_000;
 pub const MAX_NAME_BYTES: usize = 1024;
 /// How far a coordinate may be from 0. Map projections stay within a tenth of it.
 pub const MAX_COORDINATE: f64 = 1e9;
+/// The vehicle types of one fleet.
+pub const MAX_VEHICLE_TYPES: usize = 16;
+/// The corners of a vehicle's outline.
+pub const MAX_OUTLINE_CORNERS: usize = 32;
+/// The corners of one envelope.
+pub const MAX_ENVELOPE_CORNERS: usize = 256;
 /// The values in one JSON, YAML or XML file: each number, string, attribute, list and element.
 pub(crate) const MAX_VALUES: usize = 1 << 26;
 /// How deep lists, objects and elements may nest.

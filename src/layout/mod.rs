@@ -14,6 +14,7 @@ mod model;
 mod names;
 mod regions;
 mod rows;
+mod rules;
 pub(crate) mod survey;
 mod svg;
 mod text;
@@ -25,6 +26,7 @@ pub use builder::{EdgeOptions, LayoutBuilder};
 pub(crate) use error::FileError;
 pub use error::LayoutError;
 pub use formats::{Format, Import, LayoutFile};
+pub(crate) use geometry::Point;
 pub use graph::{Edge, Graph, GraphError, VertexId};
 pub(crate) use grid::Frame;
 pub use grid::Grid;
@@ -32,9 +34,10 @@ pub(crate) use location::Destination;
 pub use location::{Cell, Location, LocationError};
 pub use model::Layout;
 pub use regions::Region;
+pub(crate) use rules::{LaneRule, Orientation, Scope, VehicleRules, VertexRule};
 pub(crate) use text::decode_text;
 pub(crate) use traffic::{Section, SectionKind, TrafficRules};
-pub(crate) use vehicle::{Body, VehicleId, VehicleType};
+pub(crate) use vehicle::{Body, VehicleError, VehicleId, VehicleType};
 
 // Programs know it by this path.
 pub use crate::motion::distance::DistanceCache;

@@ -10,8 +10,8 @@ use super::geometry::crossings::{self, Shortfall};
 use super::names::Names;
 use super::regions::Regions;
 use super::{
-    Destination, Graph, GraphError, Grid, LayoutError, Location, LocationError, Region, SectionKind,
-    TrafficRules, VertexId,
+    Destination, Frame, Graph, GraphError, Grid, LayoutError, Location, LocationError, Region, SectionKind,
+    TrafficRules, VehicleRules, VertexId,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -41,12 +41,13 @@ pub struct Layout {
     /// Sorted, and each an edge of `graph`.
     locked: Vec<(VertexId, VertexId)>,
     pub(super) shortfall: Shortfall,
+    pub(super) vehicle_rules: VehicleRules,
 }
 
 impl Layout {
     fn new(graph: Graph, shape: Shape) -> Self {
-        let (stations, zones, shortfall) = Default::default();
-        Self { graph: Arc::new(graph), shape, stations, zones, locked: Vec::new(), shortfall }
+        let (stations, zones, locked, shortfall, vehicle_rules) = Default::default();
+        Self { graph: Arc::new(graph), shape, stations, zones, locked, shortfall, vehicle_rules }
     }
 
     /// A layout of named vertices, whose lanes take turns where they cross.
@@ -62,6 +63,18 @@ impl Layout {
 
     pub(crate) fn from_grid(grid: Grid) -> Result<Self, LayoutError> {
         Ok(Self::new(grid.graph()?, Shape::Grid(grid)))
+    }
+
+    /// The same grid with cells of this side, in metres. Its bottom left corner is the origin, and y
+    /// points up. A graph, or a grid that has a size already, is refused.
+    pub fn with_cell_size(self, metres: f64) -> Result<Self, LayoutError> {
+        match self.shape {
+            Shape::Grid(grid) if grid.frame().is_none() => {
+                Ok(Self { shape: Shape::Grid(grid.with_frame(Frame::new(metres, [0.0; 3])?)), ..self })
+            }
+            Shape::Grid(_) => Err(LayoutError::new("the grid has a cell size already, from its file")),
+            Shape::Named(_) => Err(LayoutError::new("only a grid has a cell size, and this is a graph")),
+        }
     }
 
     /// The same layout with further stations.
@@ -209,14 +222,15 @@ impl Layout {
             && self.curve(source, target).iter().eq(self.curve(target, source).iter().rev())
     }
 
-    /// About how much memory the curves and sections take. It does not follow from the number of vertices.
-    pub(crate) fn curve_and_section_bytes(&self) -> usize {
+    /// About how much memory the curves and rules take. It does not follow from the number of vertices.
+    pub(crate) fn curve_and_rule_bytes(&self) -> usize {
         let curves = match &self.shape {
             Shape::Grid(_) => 0,
             Shape::Named(named) => named.curves.values().map(|via| 64 + size_of_val(&via[..])).sum(),
         };
         let sections = self.graph.rules().sections.iter();
         curves
+            + self.vehicle_rules.bytes()
             + sections.map(|section| 128 + 32 * (section.vertices.len() + section.lanes.len())).sum::<usize>()
     }
 
@@ -272,7 +286,7 @@ impl Layout {
         }
     }
 
-    /// Where a vertex is: in metres on a graph or a ROS map, and as column and row on other grids.
+    /// Where a vertex is: in metres on a graph or a grid with a cell size, and otherwise as column and row.
     pub fn position(&self, vertex: VertexId) -> [f64; 2] {
         match &self.shape {
             Shape::Grid(grid) => grid.position(vertex),

@@ -34,6 +34,10 @@ impl Names {
     pub(crate) fn name(&self, number: usize) -> &str {
         &self.list[number]
     }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &str> {
+        self.list.iter().map(|name| &**name)
+    }
 }
 
 pub(super) fn check_name(what: &str, name: &str) -> Result<(), LayoutError> {

@@ -113,7 +113,7 @@ impl Ledger {
         let planner = Memory::of(fleet.model(), &fleet.settings().planner, self.threads);
         let base = BYTES_PER_FLEET
             + BYTES_PER_VERTEX * vertices
-            + fleet.layout().curve_and_section_bytes()
+            + fleet.layout().curve_and_rule_bytes()
             + planner.fixed;
         let per_agent = BYTES_PER_AGENT + planner.per_agent;
         let share = Share { ledger: Arc::clone(self), base, per_agent, agents: fleet.agent_count() };

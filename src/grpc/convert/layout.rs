@@ -1,11 +1,13 @@
 //! Layouts and locations.
 
-use super::{each, layout_file};
+use super::{each, layout_file, layout_rules};
 use crate::fleet::{ErrorKind, RequestError};
 use crate::grpc::pb;
 use crate::grpc::pb::layout::Form;
 use crate::grpc::pb::location::Kind;
-use crate::layout::{EdgeOptions, Layout, LayoutBuilder, LayoutError, Location, Region, VertexId};
+use crate::layout::{
+    EdgeOptions, Layout, LayoutBuilder, LayoutError, Location, Region, VehicleType, VertexId,
+};
 
 impl From<Location> for pb::Location {
     fn from(location: Location) -> Self {
@@ -61,8 +63,16 @@ fn refuse(field: &str) -> impl Fn(LayoutError) -> RequestError {
 }
 
 pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {
+    read_for(message, &[])
+}
+
+/// With the notes that a fleet of these types should see.
+pub(crate) fn read_for(
+    message: pb::Layout,
+    types: &[VehicleType],
+) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {
     let mut notes: Option<pb::LayoutNotes> = None;
-    let layout = match message.form {
+    let mut layout = match message.form {
         None => {
             return Err(RequestError::new(
                 ErrorKind::MissingField,
@@ -74,11 +84,14 @@ pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNote
         Some(Form::MovingaiMap(text)) => Layout::from_map_text(&text).map_err(refuse("movingai_map"))?,
         Some(Form::Graph(graph)) => read_graph(graph)?,
         Some(Form::File(file)) => {
-            let (layout, file_notes) = layout_file::read(file)?;
+            let (layout, file_notes) = layout_file::read(file, types)?;
             notes = Some(file_notes);
             layout
         }
     };
+    if let Some(metres) = message.cell_size {
+        layout = layout.with_cell_size(metres).map_err(refuse("cell_size"))?;
+    }
     let stations = each("stations", message.stations, |station| {
         Ok(Region::new(station.name, read_vertices(&layout, "vertices", station.vertices)?))
     })?;
@@ -109,7 +122,10 @@ pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNote
     let layout = layout.with_zones(zones).map_err(refuse("exclusive_zones"))?;
     let layout = layout.with_no_waiting(no_waiting).map_err(refuse("no_waiting"))?;
     let layout = layout.with_lane_costs(costs).map_err(refuse("lane_costs"))?;
-    for warning in layout.warnings() {
+    let layout = layout_rules::read(layout, message.lane_rules, message.vertex_rules)?;
+    // Too long a list is refused later, and must not cost a walk over the floor for each entry.
+    let types = &types[..types.len().min(crate::layout::limits::MAX_VEHICLE_TYPES)];
+    for warning in layout.warnings().into_iter().chain(layout.vehicle_warnings(types)) {
         notes.get_or_insert_default().warnings.push(warning);
     }
     Ok((layout, notes))

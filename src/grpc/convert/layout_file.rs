@@ -2,7 +2,7 @@
 
 use crate::fleet::RequestError;
 use crate::grpc::pb;
-use crate::layout::{Import, Layout, LayoutFile};
+use crate::layout::{Import, Layout, LayoutFile, VehicleType};
 
 impl From<LayoutFile> for pb::Layout {
     fn from(file: LayoutFile) -> Self {
@@ -19,11 +19,14 @@ impl From<LayoutFile> for pb::Layout {
     }
 }
 
-pub(super) fn read(message: pb::LayoutFile) -> Result<(Layout, pb::LayoutNotes), RequestError> {
+pub(super) fn read(
+    message: pb::LayoutFile,
+    types: &[VehicleType],
+) -> Result<(Layout, pb::LayoutNotes), RequestError> {
     let pb::LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown } =
         message;
     let file = LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown };
-    let Import { layout, format, ignored, warnings } =
-        file.read_part().map_err(|error| RequestError::invalid("file", error))?;
+    let Import { layout, format, ignored, warnings, .. } =
+        file.read_part().map_err(|error| RequestError::invalid("file", error))?.part_for_vehicles(types);
     Ok((layout, pb::LayoutNotes { format: format.to_string(), ignored, warnings }))
 }

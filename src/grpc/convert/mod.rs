@@ -3,6 +3,7 @@
 mod enums;
 pub(crate) mod layout;
 mod layout_file;
+mod layout_rules;
 pub(crate) mod replies;
 pub(crate) mod requests;
 pub(crate) mod settings;

@@ -2,7 +2,7 @@
 
 use super::harness::*;
 use crate::grpc::convert::layout::read;
-use crate::layout::{LayoutFile, SectionKind, VertexId};
+use crate::layout::{LayoutFile, Orientation, SectionKind, VertexId};
 
 /// Where an agent on `a` first goes on its way to `c`: there directly, or by `b` in two edges of 1 m.
 async fn first_move(direct_path: &str) -> Option<pb::Location> {
@@ -88,8 +88,47 @@ fn a_faulty_rule_is_refused_with_its_field() {
         (arch("", f64::NAN), "graph.edges[0]"),
         (pb::Layout { exclusive_zones: convoy("a", "c"), ..arch("", 3.0) }, "exclusive_zones[0].lanes[0]"),
         (pb::Layout { no_waiting: Vec::from_iter(named("e")), ..arch("", 3.0) }, "no_waiting[0]"),
+        (pb::Layout { cell_size: Some(1.0), ..arch("", 3.0) }, "cell_size"),
+        (lane_rule("a", "c", pb::LaneRule::default()), "lane_rules[0].target"),
+        (
+            lane_rule("a", "b", pb::LaneRule { max_speed: Some(f64::NAN), ..Default::default() }),
+            "lane_rules[0].max_speed",
+        ),
+        (
+            pb::Layout { vertex_rules: vec![pb::VertexRule::default()], ..arch("", 3.0) },
+            "vertex_rules[0].vertex",
+        ),
     ] {
         let error = read(layout).unwrap_err().to_string();
         assert!(error.contains(field), "{error}");
     }
+}
+
+fn lane_rule(source: &str, target: &str, rule: pb::LaneRule) -> pb::Layout {
+    let lane_rules = vec![pb::LaneRule { source: named(source), target: named(target), ..rule }];
+    pb::Layout { lane_rules, ..arch("", 3.0) }
+}
+
+#[test]
+fn rules_for_vehicles_add_to_those_of_a_file() {
+    let facing = Some(pb::lane_rule::Facing::Heading(1.0));
+    let file = read(lane_rule("a", "b", pb::LaneRule { facing, ..Default::default() })).unwrap().0.to_json();
+    let slow = pb::LaneRule { vehicle_type: "tug".into(), max_speed: Some(0.5), ..Default::default() };
+    let vertex_rules = vec![pb::VertexRule { vertex: named("b"), no_turning: true, ..Default::default() }];
+    let form = pb::Layout::from(LayoutFile::new(file)).form;
+    let (layout, _) = read(pb::Layout { form, vertex_rules, ..lane_rule("a", "b", slow) }).unwrap();
+    let [a, b] = [0, 1].map(VertexId::new);
+    let rule = layout.lane_rule(a, b, "tug");
+    assert_eq!((rule.orientation, rule.max_speed), (Some(Orientation::Global(1.0)), Some(0.5)));
+    assert_eq!(layout.lane_rule(a, b, "cart").max_speed, None);
+    assert!(layout.vertex_rule(b, "cart").no_turning);
+}
+
+#[test]
+fn a_cell_size_puts_a_grid_in_metres_with_y_upwards() {
+    let form = Some(pb::layout::Form::Grid(pb::Grid { rows: vec!["..".into(); 2] }));
+    let grid =
+        |metres| read(pb::Layout { form: form.clone(), cell_size: Some(metres), ..Default::default() });
+    assert_eq!(grid(2.0).unwrap().0.position(VertexId::new(0)), [1.0, 3.0]);
+    assert!(grid(0.0).unwrap_err().to_string().contains("cell_size"));
 }

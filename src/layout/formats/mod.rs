@@ -12,12 +12,14 @@ mod opentcs;
 mod rmf;
 mod ros;
 mod site;
+mod site_rules;
+mod vehicles;
 
 use std::fmt;
 
-use super::{Layout, LayoutError, decode_text};
-use document::{Document, Value};
-use notes::Notes;
+use super::{Layout, LayoutError, VehicleType, decode_text};
+use document::{Document, Unread, Value};
+use notes::{Notes, VehicleNotes};
 
 /// A format that [`LayoutFile::read`] detects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,7 +66,7 @@ pub struct LayoutFile {
     pub keepout: Vec<u8>,
     /// ROS: the image that the keep-out mask names.
     pub keepout_image: Vec<u8>,
-    /// ROS: the side of a cell in metres. The default is 0.5, with a warning.
+    /// The side of a cell in metres. On a ROS map the default is 0.5, with a warning. Another grid has none.
     pub cell_size: Option<f64>,
     /// ROS: let agents drive on the grey of unknown space where the thresholds compute it as free.
     pub allow_unknown: bool,
@@ -82,6 +84,33 @@ pub struct Import {
     pub ignored: Vec<String>,
     /// Where the reader made a choice that the site should know of.
     pub warnings: Vec<String>,
+    vehicles: VehicleNotes,
+}
+
+impl Import {
+    /// The same import, with the notes that a fleet of these types should see.
+    pub(crate) fn for_vehicles(self, types: &[VehicleType]) -> Self {
+        let mut import = self.part_for_vehicles(types);
+        import.warnings.extend(import.layout.vehicle_warnings(types));
+        import
+    }
+
+    /// For a layout that the caller will add to, so it leaves out [`Layout::vehicle_warnings`].
+    pub(crate) fn part_for_vehicles(mut self, types: &[VehicleType]) -> Self {
+        if !types.is_empty() {
+            self.ignored.clone_from(&self.vehicles.ignored);
+            self.warnings.append(&mut self.vehicles.warnings);
+            self.warnings.extend(types.iter().filter_map(|vehicle| self.vehicles.stand_in(vehicle)));
+        }
+        self
+    }
+
+    /// The same import, with the notes for a converted file, which any fleet may use.
+    pub(crate) fn for_conversion(mut self) -> Self {
+        self.ignored.clone_from(&self.vehicles.ignored);
+        self.warnings.append(&mut self.vehicles.warnings);
+        self
+    }
 }
 
 impl LayoutFile {
@@ -113,7 +142,7 @@ impl LayoutFile {
         }
         let text = decode_text(&self.content)?;
         let mut notes = Notes::default();
-        let (format, layout, unread) = if movingai::is_map(&text) {
+        let (format, mut layout, unread) = if movingai::is_map(&text) {
             (Format::MovingAi, movingai::read(&text)?, Default::default())
         } else {
             let document = parse(&text)?;
@@ -121,12 +150,31 @@ impl LayoutFile {
             let (format, layout) = self.read_document(document.root()?, &mut notes)?;
             (format, layout, document.unread())
         };
-        if let (Format::Accbs, Some((path, (_, line)))) = (format, unread.first_key_value()) {
+        if let (Format::Accbs, Some((path, Unread { line, .. }))) = (format, unread.first_key_value()) {
             return Err(LayoutError::new(format!("`{path}` is not a field of a layout")).at_line(*line));
         }
+        let has_no_size = layout.grid().is_some_and(|grid| grid.frame().is_none());
+        match self.cell_size {
+            Some(metres) if has_no_size => layout = layout.with_cell_size(metres)?,
+            Some(_) if format != Format::Ros => {
+                notes.warn("the cell size has no effect: the file has its own scale")
+            }
+            _ => {}
+        }
         self.note_unused_options(format, &mut notes);
-        let ignored = unread.iter().map(|(path, (count, _))| format!("{path} ({count})")).collect();
-        Ok(Import { layout, format, ignored, warnings: notes.into_warnings() })
+        let ignored = |count: fn(&Unread) -> usize| {
+            let kinds = unread.iter().filter(|(_, unread)| count(unread) > 0);
+            kinds.map(|(path, unread)| format!("{path} ({})", count(unread))).collect()
+        };
+        notes.vehicles.ignored = ignored(|unread| unread.count - unread.for_vehicles);
+        let vehicles = std::mem::take(&mut notes.vehicles);
+        Ok(Import {
+            layout,
+            format,
+            ignored: ignored(|unread| unread.count),
+            warnings: notes.into_warnings(),
+            vehicles,
+        })
     }
 
     fn read_document(&self, root: Value<'_>, notes: &mut Notes) -> Result<(Format, Layout), LayoutError> {
@@ -150,8 +198,8 @@ impl LayoutFile {
 
     fn note_unused_options(&self, format: Format, notes: &mut Notes) {
         let images = [&self.image, &self.keepout, &self.keepout_image].iter().any(|bytes| !bytes.is_empty());
-        if format != Format::Ros && (images || self.cell_size.is_some() || self.allow_unknown) {
-            notes.warn("the cell size, images and keep-out mask have no effect: this is not a ROS map");
+        if format != Format::Ros && (images || self.allow_unknown) {
+            notes.warn("the images, the keep-out mask and allowing unknown space have no effect: this is not a ROS map");
         }
         if format != Format::Lif && !self.vehicle_type.is_empty() {
             notes.warn("the vehicle type has no effect: this is not a LIF file");

@@ -4,12 +4,32 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use crate::layout::error::quote;
+use crate::layout::{LayoutError, VehicleType};
+
+/// What a reader has to say to a fleet with vehicle types.
+#[derive(Clone, Debug, Default)]
+pub(super) struct VehicleNotes {
+    /// In place of the list for other fleets.
+    pub(super) ignored: Vec<String>,
+    pub(super) warnings: Vec<String>,
+    /// The one type whose rules the reader has taken for those of all.
+    pub(super) sole_type: Option<String>,
+}
+
+impl VehicleNotes {
+    pub(super) fn stand_in(&self, vehicle: &VehicleType) -> Option<String> {
+        let sole = self.sole_type.as_deref().filter(|&sole| sole != vehicle.name)?;
+        let [sole, name] = [sole, &vehicle.name].map(quote);
+        Some(format!("the file's rules are for the vehicle type {sole}, and {name} is driven by them too"))
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Notes {
     single: Vec<String>,
     /// How often each happened, and to what it happened first.
     repeated: BTreeMap<&'static str, (usize, String)>,
+    pub(super) vehicles: VehicleNotes,
 }
 
 impl Notes {
@@ -25,6 +45,16 @@ impl Notes {
     /// Like [`Self::count`], with the cause for the first.
     pub(super) fn explain(&mut self, those: &'static str, name: &str, cause: impl Display) {
         self.repeated.entry(those).or_insert_with(|| (0, format!("{} ({cause})", quote(name)))).0 += 1;
+    }
+
+    /// The value of an optional field or, if that is faulty, none and an explanation.
+    pub(super) fn or_explain<T>(
+        &mut self,
+        value: Result<Option<T>, LayoutError>,
+        those: &'static str,
+        name: &str,
+    ) -> Option<T> {
+        value.map_err(|error| self.explain(those, name, error)).ok()?
     }
 
     pub(super) fn into_warnings(self) -> Vec<String> {

@@ -1,12 +1,13 @@
 //! Open-RMF navigation graphs: vertices and one-way lanes for each level, joined by lifts.
 
 use std::collections::HashMap;
+use std::f64::consts::PI;
 
 use super::document::Value;
 use super::notes::Notes;
 use super::site::{Lane, Site};
 use crate::layout::text::compose;
-use crate::layout::{Layout, LayoutError, VertexId};
+use crate::layout::{LaneRule, Layout, LayoutError, Orientation, Scope, VertexId};
 
 /// The file gives no time for a lift, so a ride of one floor counts as a drive of this many metres.
 const LIFT_METRES: f64 = 10.0;
@@ -108,12 +109,26 @@ impl Reader {
             vertices.get(index as usize).copied().ok_or_else(unknown)
         };
         let mut lane = self.site.straight(vertex(source)?, vertex(target)?, entry.line());
+        let mut orientation = None;
         if let Some(options) = options {
+            orientation = self.orientation(options);
             lane.speed_limit = options.optional("speed_limit", Value::number)?.filter(|&limit| limit > 0.0);
             if let Some(group) = options.optional("mutex", Value::text)? {
                 self.site.groups.named(&group)?.lanes.push((lane.source, lane.target));
             }
         }
-        self.site.add_lane(lane, Vec::new())
+        self.site.add_lane(lane, Vec::new())?;
+        let rule = LaneRule { max_speed: lane.speed_limit, orientation, ..LaneRule::default() };
+        self.site.add_lane_rule(Scope::default(), rule);
+        Ok(())
+    }
+
+    fn orientation(&mut self, options: Value<'_>) -> Option<Orientation> {
+        let word =
+            options.for_vehicles("orientation_constraint", |word| word.keyword(&["forward", "backward"]));
+        let faulty =
+            "a faulty orientation is not heeded, so a robot may be sent along the lane the wrong way round";
+        let word = self.site.vehicle_notes.or_explain(word, faulty, "orientation_constraint")?;
+        Some(Orientation::Tangential(if word == "backward" { PI } else { 0.0 }))
     }
 }

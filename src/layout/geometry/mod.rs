@@ -2,12 +2,13 @@
 
 pub(super) mod crossings;
 pub(super) mod nurbs;
+pub(super) mod polygon;
 pub(super) mod storey;
 #[cfg(test)]
 mod tests;
 
 /// A position on a level, in metres.
-pub(super) type Point = [f64; 2];
+pub(crate) type Point = [f64; 2];
 
 /// Closer than this is the same spot.
 pub(super) const SAME_SPOT: f64 = 1e-6;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::layout_rules::StoredRules;
 use super::{number, vertex};
 use crate::layout::{EdgeOptions, Frame, Grid, Layout, LayoutBuilder, LayoutError, Region, VertexId};
 use crate::store::error::{Fault, damaged};
@@ -20,6 +21,8 @@ struct StoredLayout {
     zone_details: Vec<ZoneDetails>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     no_waiting: Vec<u32>,
+    #[serde(default, skip_serializing_if = "StoredRules::is_empty")]
+    vehicle_rules: StoredRules,
 }
 
 /// What a zone has beside its vertices.
@@ -93,12 +96,21 @@ pub(crate) fn encode(layout: &Layout) -> serde_json::Result<String> {
         locked_lanes: lanes(layout.locked_lanes()),
         zone_details: details.collect(),
         no_waiting: layout.no_waiting().iter().copied().map(number).collect(),
+        vehicle_rules: StoredRules::of(layout.vehicle_rules()),
     })
 }
 
 pub(crate) fn decode(text: &str) -> Result<Layout, Fault> {
-    let StoredLayout { shape, stations, zones, lane_costs, locked_lanes, zone_details, no_waiting } =
-        serde_json::from_str(text)?;
+    let StoredLayout {
+        shape,
+        stations,
+        zones,
+        lane_costs,
+        locked_lanes,
+        zone_details,
+        no_waiting,
+        vehicle_rules,
+    } = serde_json::from_str(text)?;
     let layout = match shape {
         Shape::Grid { rows, frame } => grid(&rows, frame)?,
         Shape::Graph { vertices, edges, curves } => graph(&vertices, &edges, curves)?,
@@ -128,7 +140,7 @@ pub(crate) fn decode(text: &str) -> Result<Layout, Fault> {
     }
     let no_waiting = no_waiting.into_iter().map(VertexId::new).collect();
     let layout = layout.with_lane_costs(costs)?.with_stations(regions(stations)?)?.with_zones(zones)?;
-    Ok(layout.with_no_waiting(no_waiting)?.with_locked_lanes(locked))
+    vehicle_rules.apply(layout.with_no_waiting(no_waiting)?.with_locked_lanes(locked))
 }
 
 fn grid(rows: &[String], frame: Option<(f64, [f64; 3])>) -> Result<Layout, Fault> {

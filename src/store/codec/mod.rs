@@ -2,6 +2,7 @@
 
 pub(super) mod agents;
 pub(super) mod layout;
+mod layout_rules;
 pub(super) mod settings;
 pub(super) mod state;
 

@@ -33,6 +33,25 @@ struct Span {
     len: u32,
 }
 
+/// Whether a field has an effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Use {
+    Unread,
+    /// Only in a fleet with vehicle types.
+    ForVehicles,
+    Read,
+}
+
+/// One kind of field that holds something and has no effect in a fleet without vehicle types.
+#[derive(Clone, Copy)]
+pub(crate) struct Unread {
+    pub(crate) count: usize,
+    /// How many of them have an effect in a fleet with types.
+    pub(crate) for_vehicles: usize,
+    /// Of the first.
+    pub(crate) line: usize,
+}
+
 #[derive(Clone, Debug)]
 struct Node {
     key: Span,
@@ -40,7 +59,7 @@ struct Node {
     content: Span,
     line: u32,
     kind: Kind,
-    read: Cell<bool>,
+    usage: Cell<Use>,
 }
 
 impl Node {
@@ -67,9 +86,8 @@ impl Document {
         Ok(Value::new(self, 0))
     }
 
-    /// Each kind of field that holds something and was never asked for, as `owner.key`, with its
-    /// count and first line.
-    pub(crate) fn unread(&self) -> BTreeMap<String, (usize, usize)> {
+    /// By their kind, as `owner.key`.
+    pub(crate) fn unread(&self) -> BTreeMap<String, Unread> {
         let mut found = BTreeMap::new();
         if let Ok(root) = self.root() {
             root.collect_unread("", &mut found);
@@ -108,7 +126,7 @@ impl Document {
             self.open.push(self.nodes.len());
         }
         let (key, content) = (self.key.take().unwrap_or_default(), self.store(text.trim())?);
-        self.nodes.push(Node { key, content, line: line as u32, kind, read: Cell::new(false) });
+        self.nodes.push(Node { key, content, line: line as u32, kind, usage: Cell::new(Use::Unread) });
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use super::{Document, Kind, MAX_UNREAD, Node};
+use super::{Document, Kind, MAX_UNREAD, Node, Unread, Use};
 use crate::layout::LayoutError;
 use crate::layout::error::quote;
 use crate::layout::text::compose;
@@ -53,7 +53,13 @@ impl<'a> Value<'a> {
     }
 
     fn mark(self) -> Self {
-        self.node().read.set(true);
+        self.node().usage.set(Use::Read);
+        self
+    }
+
+    /// Counts this field, with all that it holds, as read only for a fleet with vehicle types.
+    pub(crate) fn mark_for_vehicles(self) -> Self {
+        self.node().usage.set(Use::ForVehicles);
         self
     }
 
@@ -67,12 +73,17 @@ impl<'a> Value<'a> {
 
     /// Whether a field is there. Asking does not count as reading it.
     pub(crate) fn has(self, key: &str) -> bool {
-        self.children().any(|child| child.has_key(key))
+        self.peek(key).next().is_some()
+    }
+
+    /// Like [`Self::all`], but it does not count as reading them.
+    pub(crate) fn peek(self, key: &str) -> impl Iterator<Item = Self> {
+        self.children().filter(move |child| child.has_key(key))
     }
 
     /// Every field under `key`: XML repeats an element where JSON has a list.
     pub(crate) fn all(self, key: &str) -> impl Iterator<Item = Self> {
-        self.children().filter(move |child| child.has_key(key)).map(Self::mark)
+        self.peek(key).map(Self::mark)
     }
 
     /// The field `key`, unless it is missing, null or an empty string.
@@ -98,6 +109,19 @@ impl<'a> Value<'a> {
         convert: impl FnOnce(Self) -> Result<T, LayoutError>,
     ) -> Result<Option<T>, LayoutError> {
         self.get(key)?.map(convert).transpose()
+    }
+
+    /// Like [`Self::optional`], for a field that only a fleet with vehicle types heeds.
+    pub(crate) fn for_vehicles<T>(
+        self,
+        key: &str,
+        convert: impl FnOnce(Self) -> Result<T, LayoutError>,
+    ) -> Result<Option<T>, LayoutError> {
+        let found = self.optional(key, convert);
+        for field in self.peek(key) {
+            field.mark_for_vehicles();
+        }
+        found
     }
 
     /// The fields of a map whose keys are names.
@@ -186,18 +210,17 @@ impl<'a> Value<'a> {
     }
 
     /// `owner` is the nearest key above this value. The recursion is bounded by the nesting limit.
-    pub(super) fn collect_unread(
-        self,
-        owner: &'a str,
-        found: &mut BTreeMap<(&'a str, &'a str), (usize, usize)>,
-    ) {
+    pub(super) fn collect_unread(self, owner: &'a str, found: &mut BTreeMap<(&'a str, &'a str), Unread>) {
         for child in self.children().filter(|child| child.node().content.len > 0) {
             if self.node().kind == Kind::List {
                 child.collect_unread(owner, found);
-            } else if child.node().read.get() {
+            } else if child.node().usage.get() == Use::Read {
                 child.collect_unread(child.key(), found);
             } else if found.len() < MAX_UNREAD || found.contains_key(&(owner, child.key())) {
-                found.entry((owner, child.key())).or_insert((0, child.line())).0 += 1;
+                let first = Unread { count: 0, for_vehicles: 0, line: child.line() };
+                let unread = found.entry((owner, child.key())).or_insert(first);
+                unread.count += 1;
+                unread.for_vehicles += usize::from(child.node().usage.get() == Use::ForVehicles);
             }
         }
     }

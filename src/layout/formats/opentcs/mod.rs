@@ -2,6 +2,7 @@
 
 mod drawing;
 mod heights;
+mod rules;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -10,7 +11,7 @@ use super::document::Value;
 use super::notes::Notes;
 use super::site::{Lane, Site};
 use crate::layout::error::quote;
-use crate::layout::{Layout, LayoutError, VertexId, limits};
+use crate::layout::{LaneRule, Layout, LayoutError, Scope, VertexId, VertexRule, limits};
 use drawing::{Drawing, Shape};
 use heights::Heights;
 
@@ -21,6 +22,7 @@ pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, Layout
     let held = members.map(|member| Ok((member.require("name")?.text()?, None)));
     let held = held.collect::<Result<_, LayoutError>>()?;
     let (drawing, heights) = (Drawing::new(model), Heights::new(model, notes));
+    notes.vehicles.sole_type = rules::sole_key(model).map(Cow::into_owned);
     let mut reader = Reader { notes, drawing, heights, site: Site::default(), held, members: 0 };
     model.all("point").try_for_each(|point| point.read(|point| reader.point(point)))?;
     model.all("path").try_for_each(|path| path.read(|path| reader.path(path)))?;
@@ -55,6 +57,12 @@ impl Reader<'_> {
         }
     }
 
+    /// Whom an envelope with this key is for.
+    fn scope<'k>(&self, key: &'k str) -> Scope<'k> {
+        let is_for_all = self.notes.vehicles.sole_type.is_some();
+        Scope { vehicle_type: if is_for_all { "" } else { key }, is_reserved: false }
+    }
+
     fn point(&mut self, point: Value<'_>) -> Result<(), LayoutError> {
         let name = point.require("name")?.text()?;
         let coordinate = |key, before_version_6| {
@@ -68,6 +76,12 @@ impl Reader<'_> {
             Some("PARK_POSITION") => self.site.add_to_station(&name, vertex)?,
             Some("REPORT_POSITION") => self.site.no_waiting.push(vertex),
             _ => {}
+        }
+        let rule = rules::of_point(point, &name, &mut self.site.vehicle_notes);
+        self.site.rules.add_vertex(vertex, Scope::default(), rule);
+        for (key, corners) in rules::envelopes(point, &name, &mut self.site.vehicle_notes) {
+            let rule = VertexRule { envelope: Some(corners), ..VertexRule::default() };
+            self.site.rules.add_vertex(vertex, self.scope(&key), rule);
         }
         Ok(())
     }
@@ -92,10 +106,19 @@ impl Reader<'_> {
         let forward = path.require("maxVelocity")?.not_negative()?;
         let reverse = path.optional("maxReverseVelocity", Value::not_negative)?.unwrap_or(0.0);
         let mut lanes = Vec::new();
-        for (source, target, speed) in [(source, target, forward), (target, source, reverse)] {
+        let envelopes = rules::envelopes(path, &name, &mut self.site.vehicle_notes);
+        for (source, target, speed, is_reverse) in
+            [(source, target, forward, false), (target, source, reverse, true)]
+        {
             if speed > 0.0 {
                 let speed_limit = Some(speed / MM_PER_METRE);
-                self.site.add_lane(Lane { source, target, speed_limit, ..lane }, via.clone())?;
+                self.site.add_lane(Lane { source, target, speed_limit, is_reverse, ..lane }, via.clone())?;
+                let rule = rules::of_path(path, is_reverse, &name, &mut self.site.vehicle_notes);
+                self.site.add_lane_rule(Scope::default(), LaneRule { max_speed: speed_limit, ..rule });
+                for (key, corners) in &envelopes {
+                    let rule = LaneRule { envelope: Some(corners.clone()), ..LaneRule::default() };
+                    self.site.add_lane_rule(self.scope(key), rule);
+                }
                 lanes.push((source, target));
             }
             via.reverse();

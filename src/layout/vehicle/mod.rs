@@ -1,6 +1,13 @@
 //! The kinds of robot that drive on a floor: their bodies, and how they move.
 
+mod check;
+#[cfg(test)]
+mod tests;
+mod walls;
+
 use super::geometry::Point;
+pub(crate) use check::VehicleError;
+pub(super) use check::check_range;
 
 /// A type's position in its fleet's list.
 pub(crate) type VehicleId = u8;
@@ -32,6 +39,9 @@ pub(crate) enum Body {
 }
 
 impl VehicleType {
+    /// About 6°: enough for lanes that were meant to be in line, and little enough for any robot.
+    pub const DEFAULT_MAX_BEND: f64 = 0.1;
+
     /// The radius of the disc that it sweeps in a turn on the spot, with its margin.
     pub fn reach(&self) -> f64 {
         self.margin

@@ -1,5 +1,7 @@
 //! The VDMA Layout Interchange Format: nodes, one-way edges and stations, in metres.
 
+mod rules;
+
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
 
@@ -10,7 +12,7 @@ use super::site::{Lane, Site};
 use crate::layout::error::quote;
 use crate::layout::geometry::Point;
 use crate::layout::geometry::nurbs::Nurbs;
-use crate::layout::{Layout, LayoutError, VertexId, limits};
+use crate::layout::{LaneRule, Layout, LayoutError, Scope, VertexId, limits};
 
 const NODE_PROPERTIES: &str = "vehicleTypeNodeProperties";
 const EDGE_PROPERTIES: &str = "vehicleTypeEdgeProperties";
@@ -19,8 +21,13 @@ pub(super) fn read(root: Value<'_>, vehicle_type: &str, notes: &mut Notes) -> Re
     let layouts: Vec<_> = root.require("layouts")?.items()?.collect();
     let node_types = vehicle_types(&layouts, "nodes", NODE_PROPERTIES)?;
     let edge_types = vehicle_types(&layouts, "edges", EDGE_PROPERTIES)?;
-    check_vehicle_type(vehicle_type, &(&node_types | &edge_types), notes)?;
-    let mut reader = Reader { vehicle_type, notes, site: Site::default(), left_out: HashSet::new() };
+    let types = &node_types | &edge_types;
+    check_vehicle_type(vehicle_type, &types, notes)?;
+    let is_mixed = vehicle_type.is_empty() && types.len() > 1;
+    let sole_type = types.iter().find(|name| !is_mixed && (vehicle_type.is_empty() || *name == vehicle_type));
+    notes.vehicles.sole_type = sole_type.map(ToString::to_string);
+    let mut reader =
+        Reader { vehicle_type, is_mixed, notes, site: Site::default(), left_out: HashSet::new() };
     // All nodes come first, because an edge may end in another layout.
     for &layout in &layouts {
         let level = layout.optional("layoutLevelId", Value::text)?;
@@ -64,7 +71,7 @@ fn check_vehicle_type(
     let list = types.iter().take(20).map(|name| quote(name)).collect::<Vec<_>>().join(", ");
     if chosen.is_empty() && types.len() > 1 {
         notes.warn(format!(
-            "the file has several vehicle types ({list}) and none was chosen: every agent may use what any of them may"
+            "the file has several vehicle types ({list}) and none was chosen: every agent without a type may use what any of them may"
         ));
     } else if !chosen.is_empty() && !types.contains(chosen) {
         return Err(LayoutError::new(format!(
@@ -78,6 +85,8 @@ fn check_vehicle_type(
 struct Reader<'a> {
     /// Empty for all of them.
     vehicle_type: &'a str,
+    /// Whether it reads for several types. Otherwise the rules of the one are for all.
+    is_mixed: bool,
     notes: &'a mut Notes,
     site: Site,
     /// The nodes that the vehicle type may not use.
@@ -97,12 +106,18 @@ impl Reader<'_> {
         Ok(entries)
     }
 
+    /// The type whose rule an entry is, or nothing for all.
+    fn owner<'v>(&self, entry: Value<'v>) -> Result<Cow<'v, str>, LayoutError> {
+        Ok(entry.optional("vehicleTypeId", Value::text)?.filter(|_| self.is_mixed).unwrap_or_default())
+    }
+
     /// `untyped`: no node of the file names a vehicle type.
     fn node(&mut self, node: Value<'_>, level: Option<&str>, untyped: bool) -> Result<(), LayoutError> {
         let name = node.require("nodeId")?.text()?;
         let position = node.require("nodePosition")?;
         let position = [position.require("x")?.number()?, position.require("y")?.number()?];
-        if self.properties(node, NODE_PROPERTIES)?.is_empty() && !untyped {
+        let properties = self.properties(node, NODE_PROPERTIES)?;
+        if properties.is_empty() && !untyped {
             self.notes.count("nodes that the fleet's vehicles may not use are left out", &name);
             self.left_out.insert(name.into_owned());
             return limits::check(self.left_out.len(), limits::MAX_VERTICES, "vertices");
@@ -111,7 +126,13 @@ impl Reader<'_> {
             Some(level) => Cow::Borrowed(level),
             None => node.optional("mapId", Value::text)?.unwrap_or_default(),
         };
-        self.site.builder.add_vertex(&name, position, &level).map(drop)
+        let vertex = self.site.builder.add_vertex(&name, position, &level)?;
+        for entry in properties {
+            let rule = rules::of_node(entry, &name, &mut self.site.vehicle_notes);
+            let owner = self.owner(entry)?;
+            self.site.rules.add_vertex(vertex, scope(&owner), rule);
+        }
+        Ok(())
     }
 
     /// The vertex of a node id, unless it was left out.
@@ -137,14 +158,17 @@ impl Reader<'_> {
         }
         let mut lane = self.site.straight(source, target, edge.line());
         let mut longest: Option<Course> = None;
-        // With several vehicle types, the longest curve and the lowest limit count.
+        let mut rules = Vec::new();
+        // With several vehicle types, the longest curve and the lowest limit give the travel time.
         for entry in properties {
             let limit = entry.optional("maxSpeed", Value::not_negative)?;
             if limit == Some(0.0) {
                 self.notes.count("a `maxSpeed` of 0 is taken as no limit", &name);
             }
-            lane.speed_limit =
-                limit.filter(|&limit| limit > 0.0).into_iter().chain(lane.speed_limit).reduce(f64::min);
+            let max_speed = limit.filter(|&limit| limit > 0.0);
+            lane.speed_limit = max_speed.into_iter().chain(lane.speed_limit).reduce(f64::min);
+            let rule = rules::of_edge(entry, &name, &mut self.site.vehicle_notes);
+            rules.push((self.owner(entry)?, LaneRule { max_speed, ..rule }));
             let mut course = match entry.get("trajectory")? {
                 Some(trajectory) => self.course(&name, trajectory, &lane)?,
                 None => Course { via: Vec::new(), length: lane.length },
@@ -152,13 +176,17 @@ impl Reader<'_> {
             if let Some(other) = longest {
                 if other.via != course.via {
                     self.notes.count("where vehicle types differ in `trajectory`, only the longest is checked for crossings", &name);
+                    let warning = "room is kept only along the longest `trajectory`, so a robot that follows another may touch its neighbours";
+                    self.site.vehicle_notes.count(warning, &name);
                 }
                 course = if other.length >= course.length { other } else { course };
             }
             longest = Some(course);
         }
         let Course { via, length } = longest.unwrap_or_default();
-        self.site.add_lane(Lane { length: length.max(lane.length), ..lane }, via)
+        self.site.add_lane(Lane { length: length.max(lane.length), ..lane }, via)?;
+        rules.into_iter().for_each(|(owner, rule)| self.site.add_lane_rule(scope(&owner), rule));
+        Ok(())
     }
 
     fn course(&mut self, name: &str, trajectory: Value<'_>, lane: &Lane) -> Result<Course, LayoutError> {
@@ -184,6 +212,11 @@ impl Reader<'_> {
         }
         Ok(())
     }
+}
+
+/// A type that a node or an edge does not list may not use it.
+fn scope(vehicle_type: &str) -> Scope<'_> {
+    Scope { vehicle_type, is_reserved: !vehicle_type.is_empty() }
 }
 
 fn nurbs(trajectory: Value<'_>, degree: f64, controls: &[Point]) -> Result<Nurbs, LayoutError> {

@@ -1,5 +1,7 @@
 //! The product's own JSON form: the API's `Layout` message, with all that other formats can hold.
 
+mod rules;
+
 use serde_json::{Map, Value as Json, json};
 
 use super::document::Value;
@@ -15,6 +17,9 @@ pub(super) fn read(root: Value<'_>) -> Result<Layout, LayoutError> {
             .read(|text| Layout::from_map_text(text.raw_text()?).map_err(|error| error.within("the map")))?,
         _ => return Err(root.error("give one of `grid`, `graph` and `movingai_map`")),
     };
+    if let Some(size) = root.get("cell_size")? {
+        layout = size.read(|size| layout.with_cell_size(size.positive()?))?;
+    }
     if let Some(list) = root.get("stations")? {
         let stations = list.items()?.map(|entry| station(&layout, entry)).collect::<Result<_, _>>()?;
         layout = list.read(|_| layout.with_stations(stations))?;
@@ -35,7 +40,8 @@ pub(super) fn read(root: Value<'_>) -> Result<Layout, LayoutError> {
     }
     let locked =
         root.list("locked_lanes")?.map(|entry| lane(&layout, entry)).collect::<Result<Vec<_>, _>>()?;
-    Ok(layout.with_locked_lanes(locked))
+    let rules = rules::read(root, &layout)?;
+    Ok(layout.with_locked_lanes(locked).with_vehicle_rules(rules))
 }
 
 fn grid(value: Value<'_>) -> Result<Layout, LayoutError> {
@@ -78,7 +84,7 @@ fn graph(value: Value<'_>) -> Result<Layout, LayoutError> {
     builder.build()
 }
 
-fn point(value: Value<'_>) -> Result<[f64; 2], LayoutError> {
+pub(super) fn point(value: Value<'_>) -> Result<[f64; 2], LayoutError> {
     // A coordinate of 0 may be left out, as protobuf's JSON does.
     let coordinate =
         |key| if value.has(key) { value.require(key)?.number() } else { value.get(key).map(|_| 0.0) };
@@ -177,6 +183,7 @@ impl Layout {
             sections
                 .push(list("no_waiting", self.no_waiting().iter().map(|&vertex| self.location_json(vertex))));
         }
+        sections.extend(rules::write(self));
         format!("{{\n{}\n}}\n", sections.join(",\n"))
     }
 
