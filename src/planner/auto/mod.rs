@@ -23,6 +23,7 @@ use super::instance::Instance;
 use super::tick::{Publisher, Tick, with_outcome};
 use super::tuning::{MOST_PIBT_SHARE, STALL_TICKS};
 use super::{Part, Report, Searches};
+use crate::motion::Pose;
 
 #[derive(Default)]
 pub(super) struct Auto {
@@ -90,9 +91,11 @@ impl Auto {
     /// Returns whether the budget is long enough to search. If not, the moves are PIBT's.
     fn publish_first(&mut self, tick: &Tick, publisher: &mut Publisher, searches: &mut Searches) -> bool {
         let before = tick.host.spent();
-        self.publish(tick, publisher, searches);
+        let poses = command::first_step(tick, &mut self.plan, searches);
+        tick.count_pass();
         self.command_shares.rotate_left(1);
         self.command_shares[0] = if before < 1.0 { tick.host.spent() - before } else { 1.0 };
+        self.publish_move(tick, publisher, poses);
         // One slow tick may be the machine's fault.
         let is_short = self.command_shares.iter().all(|&share| share > MOST_PIBT_SHARE);
         if is_short {
@@ -126,6 +129,10 @@ impl Auto {
 
     fn publish(&mut self, tick: &Tick, publisher: &mut Publisher, searches: &mut Searches) {
         let poses = command::first_step(tick, &mut self.plan, searches);
+        self.publish_move(tick, publisher, poses);
+    }
+
+    fn publish_move(&mut self, tick: &Tick, publisher: &mut Publisher, poses: Vec<Pose>) {
         let report = command::report(&tick.instance, &mut self.plan, &poses);
         // Otherwise `optimal` refers to route costs, which are not a count of steps.
         let is_least = report.optimal

@@ -19,6 +19,7 @@ use self::workers::{Schedule, Workers};
 use super::outlook::Outlook;
 use super::plan::Plan;
 use crate::motion::Pose;
+use crate::motion::distance::EVEN_STEP;
 use crate::planner::Part;
 use crate::planner::instance::{Instance, Task};
 use crate::planner::reservations::Reservations;
@@ -68,6 +69,9 @@ impl Lns {
         };
         let roles = instance.tasks.iter().enumerate().map(role).collect();
         let following = if was_complete { 0 } else { outlook.following };
+        // Fixed goals on even lanes are judged by the steps alone, and the search needs its many ties.
+        let is_even = outlook.seeks_completion && tick.instance.even_step().is_some();
+        let aimless = if is_even { 0 } else { instance.wait / EVEN_STEP };
         let window = Window {
             instance,
             roles,
@@ -75,6 +79,7 @@ impl Lns {
             is_complete: was_complete,
             seeks_completion: outlook.seeks_completion,
             following,
+            aimless,
         };
         let mut order: Vec<u32> = (0..plan.paths.len() as u32).collect();
         rng.shuffle(&mut order);

@@ -1,6 +1,6 @@
 //! What one round plans for, and what a path costs there.
 
-use crate::motion::distance::{Cost, EVEN_STEP};
+use crate::motion::distance::Cost;
 use crate::motion::{Action, Pose};
 use crate::planner::instance::{Instance, Successor, actions};
 use crate::planner::tuning::LINGER;
@@ -22,6 +22,8 @@ pub(super) struct Window<'w, 'a> {
     pub seeks_completion: bool,
     /// See [`Outlook::following`](crate::planner::auto::outlook::Outlook::following).
     pub following: Cost,
+    /// What a move costs extra that brings its agent no nearer.
+    pub aimless: Cost,
 }
 
 impl Window<'_, '_> {
@@ -43,7 +45,7 @@ impl Window<'_, '_> {
     /// What a step costs an agent that has a goal, from a pose at this `distance`.
     #[inline]
     pub fn cost(&self, from: Pose, distance: Cost, step: Successor) -> Cost {
-        step.cost + if step.is_aimless(from, distance) { self.instance.wait / EVEN_STEP } else { 0 }
+        step.cost + if step.is_aimless(from, distance) { self.aimless } else { 0 }
     }
 
     /// What `path` costs its agent, resting at its end until the horizon, with the distance left then.
