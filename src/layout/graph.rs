@@ -247,6 +247,19 @@ impl Graph {
         Some(self.first_out[source.index()] as usize + offset)
     }
 
+    /// `None` without edges.
+    pub(crate) fn median_travel_time(&self) -> Option<f32> {
+        let mut times: Vec<f32> = self.edges.iter().map(|edge| edge.travel_time).collect();
+        let middle = times.len() / 2;
+        (!times.is_empty()).then(|| *times.select_nth_unstable_by(middle, f32::total_cmp).1)
+    }
+
+    /// The memory of its arrays.
+    pub(crate) fn bytes(&self) -> usize {
+        let numbers = 3 * self.points.len() + 2 * self.edges.len();
+        size_of_val(&self.points[..]) + size_of_val(&self.edges[..]) + numbers * size_of::<u32>()
+    }
+
     /// A hash of the content, so that fleets with equal graphs can share tables.
     pub(crate) fn fingerprint(&self) -> u64 {
         self.fingerprint

@@ -61,7 +61,7 @@ impl Floor<'_> {
             goal,
             from,
             may_wait: !(has_sections && self.model.is_passing(from)),
-            is_open: !has_sections && self.overlay.is_empty(),
+            is_open: !has_sections && !self.model.has_vehicles() && self.overlay.is_empty(),
             first_edge: graph.outgoing(from.node()).start,
             targets,
             offset: (usize::from(shuffle) * targets.len()) >> 16,

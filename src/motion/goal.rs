@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use smallvec::SmallVec;
 
 use super::{Action, Model, Pose};
-use crate::layout::VertexId;
+use crate::layout::{VehicleId, VertexId};
 
 /// The poses in which an agent has reached its goal. Any of them will do.
 #[derive(Clone, Debug)]
@@ -18,15 +18,30 @@ pub(crate) struct GoalSet {
 }
 
 impl GoalSet {
-    /// At rest on any of `vertices`.
-    pub fn new(model: &Model, vertices: &[VertexId]) -> Self {
+    /// At rest on any of `vertices`. With a `heading`, a robot must have it, or the room to turn to it.
+    pub fn for_vehicle(
+        model: &Model,
+        vertices: &[VertexId],
+        vehicle: Option<VehicleId>,
+        heading: Option<f64>,
+    ) -> Self {
         let poses = vertices.iter().flat_map(|&vertex| model.poses_at(vertex));
-        Self::of(model, poses.filter(|&pose| !model.is_passing(pose)).collect())
+        let own = poses.filter(|&pose| model.vehicle(pose) == vehicle && !model.is_passing(pose));
+        Self::of(
+            model,
+            own.filter(|&pose| heading.is_none_or(|heading| model.serves(pose, heading))).collect(),
+        )
+    }
+
+    /// The same for a point.
+    #[cfg(test)]
+    pub fn new(model: &Model, vertices: &[VertexId]) -> Self {
+        Self::for_vehicle(model, vertices, None, None)
     }
 
     /// Wherever an idle agent may be left, next to where it may not.
-    pub fn parking(model: &Model) -> Self {
-        let moves = (0..model.graph.edges().len()).map(|edge| model.action(edge));
+    pub fn parking(model: &Model, vehicle: Option<VehicleId>) -> Self {
+        let moves = model.poses_of(vehicle).flat_map(|pose| model.moves(Pose::new(pose)));
         let ways_out = moves.filter(|action| !model.may_park(action.from) && model.may_park(action.to));
         Self::of(model, ways_out.map(|action| action.to).collect())
     }
@@ -38,7 +53,9 @@ impl GoalSet {
             [pose] => pose.index() as u64,
             _ => BuildHasherDefault::<DefaultHasher>::new().hash_one(&poses) | 1 << 63,
         };
-        Self { stops: poses.iter().filter_map(|&pose| model.stop(pose)).collect(), poses, key }
+        let mut stops: SmallVec<_> = poses.iter().filter_map(|&pose| model.stop(pose)).collect();
+        stops.dedup();
+        Self { stops, poses, key }
     }
 
     pub fn poses(&self) -> &[Pose] {
@@ -59,9 +76,13 @@ impl GoalSet {
         self.key
     }
 
-    /// Whether an agent bound for `goal` may make this move. Only a goal is a reason to stop in a patch.
+    /// Whether an agent bound for `goal` may make this move. Only a goal is a reason to stop in a patch,
+    /// or to turn without driving on.
     #[inline]
     pub(super) fn excuses(goal: Option<&Self>, model: &Model, action: Action) -> bool {
+        if model.is_turn(action) {
+            return goal.is_some_and(|goal| goal.contains(action.to) && !goal.contains(action.from));
+        }
         model.stop(action.to).is_none_or(|stop| {
             model.is_passing(action.from) || goal.is_some_and(|goal| goal.stops.contains(&stop))
         })

@@ -1,7 +1,7 @@
 //! Many short lists in one allocation.
 
 /// A list for each number from 0. Those past the last are empty.
-#[derive(Debug)]
+#[derive(Debug, Hash)]
 pub(super) struct Lists<T> {
     ends: Vec<u32>,
     items: Vec<T>,
@@ -24,6 +24,32 @@ impl<T> Lists<T> {
             lists.ends[number + 1] += 1;
         }
         lists
+    }
+
+    /// For each of `count` keys, the numbers of the lists that have an item with that key.
+    pub fn inverted(&self, count: usize, key: impl Fn(&T) -> usize) -> Lists<u32> {
+        // Each end starts as its list's start, and moves on as that fills.
+        let mut ends = vec![0; count + 2];
+        self.items.iter().for_each(|item| ends[key(item) + 2] += 1);
+        (2..ends.len()).for_each(|index| ends[index] += ends[index - 1]);
+        ends.pop();
+        let mut items = vec![0; self.items.len()];
+        for number in 0..self.ends.len() - 1 {
+            for item in self.get(number) {
+                let end = &mut ends[key(item) + 1];
+                items[*end as usize] = number as u32;
+                *end += 1;
+            }
+        }
+        Lists { ends, items }
+    }
+
+    pub fn item_count(&self) -> usize {
+        self.items.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.ends[..]) + size_of_val(&self.items[..])
     }
 
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {

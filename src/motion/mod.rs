@@ -1,9 +1,9 @@
 //! What an agent can do on a floor, and what that clashes with. Every search asks here.
 //!
-//! A [`Model`] is built once from a graph and its traffic rules. It has the [`Pose`]s, the [`Action`]s
-//! between them, and the places that each takes up. An [`Overlay`] says which actions are closed for
-//! now, and a [`Floor`] is the two together. [`Floor::actions`] is the one successor function, and
-//! [`Floor::conflict`] the one conflict test.
+//! A [`Model`] is built once from a graph, its traffic rules and the fleet's vehicle types. It has the
+//! [`Pose`]s, the [`Action`]s between them, and the places that each takes up. An [`Overlay`] says which
+//! actions are closed for now, and a [`Floor`] is the two together. [`Floor::actions`] is the one successor
+//! function, and [`Floor::conflict`] the one conflict test.
 
 mod claim;
 pub(crate) mod distance;
@@ -16,6 +16,7 @@ mod poses;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod vehicles;
 
 pub use claim::MotionRule;
 pub(crate) use claim::{Claim, Conflict, Place, Transit};
@@ -24,3 +25,6 @@ pub(crate) use goal::GoalSet;
 pub(crate) use model::{Action, Model, Pose};
 pub(crate) use overlay::Overlay;
 pub(crate) use topology::Parts;
+#[cfg(test)]
+pub(crate) use vehicles::tests::sites;
+pub(crate) use vehicles::{HEADING_TOLERANCE, Manoeuvre};

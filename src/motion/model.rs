@@ -7,15 +7,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::lists::Lists;
 use super::poses::{self, Stance};
 use super::topology::Topology;
+use super::vehicles::{self, Vehicles};
 use super::{Claim, Place, Transit};
-use crate::layout::{Graph, Layout, VertexId};
+use crate::layout::{Graph, Layout, VehicleError, VehicleType, VertexId};
 
 /// Where an agent can be between two steps: a vertex, and what else decides its actions from there.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Pose(u32);
 
 impl Pose {
-    /// On `vertex`, with nothing known of how it came there. These poses are numbered as the vertices are.
+    /// A point on `vertex`, with nothing known of how it came there. These are numbered as the vertices are.
     #[inline]
     pub const fn at(vertex: VertexId) -> Self {
         Self(vertex.index() as u32)
@@ -60,7 +61,7 @@ impl Action {
 #[derive(Debug)]
 pub(crate) struct Model {
     lanes: Arc<Graph>,
-    /// A vertex for each pose and an edge for each move. Without traffic rules it is `lanes` itself.
+    /// A vertex for each pose and an edge for each move. Without traffic rules or types it is `lanes` itself.
     pub(super) graph: Arc<Graph>,
     /// By pose, as are `places` and `may_park`. Each is empty where no pose differs from the default.
     stances: Vec<Stance>,
@@ -76,13 +77,18 @@ pub(crate) struct Model {
     section_count: usize,
     /// The vertices of each station that has several, by its index in the layout.
     stations: FxHashMap<u32, Box<[VertexId]>>,
+    pub(super) vehicles: Vehicles,
     topology: OnceLock<Topology>,
 }
 
 impl Model {
     pub fn new(lanes: Arc<Graph>, ignore_crossings: bool) -> Self {
-        let poses::Poses { graph, stances, pose_claims, move_claims, section_count } =
-            poses::build(&lanes, ignore_crossings);
+        let poses = poses::build(&lanes, ignore_crossings);
+        Self::assemble(lanes, poses, Vehicles::default())
+    }
+
+    fn assemble(lanes: Arc<Graph>, poses: poses::Poses, vehicles: Vehicles) -> Self {
+        let poses::Poses { graph, stances, pose_claims, move_claims, section_count } = poses;
         let vertex = |pose: VertexId| stances.get(pose.index()).map_or(pose, |stance| stance.vertex);
         let place = |pose| Place::new(lanes.place(vertex(pose)).index());
         let (mut places, mut may_park) = (Vec::new(), Vec::new());
@@ -96,13 +102,10 @@ impl Model {
         }
         let poses_on =
             places.iter().zip(graph.vertices()).map(|(place, pose)| (place.index(), Pose::at(pose)));
-        let claimants = (0..if section_count == 0 { 0 } else { graph.edges().len() }).flat_map(|edge| {
-            let section = |claim: &Claim| claim.place.index() - lanes.vertex_count();
-            move_claims.get(edge).iter().map(move |claim| (section(claim), edge as u32))
-        });
         Self {
             poses_on: Lists::grouped(poses_on.collect()),
-            claimants: Lists::grouped(claimants.collect()),
+            claimants: move_claims
+                .inverted(section_count, |claim| claim.place.index() - lanes.vertex_count()),
             stations: FxHashMap::default(),
             topology: OnceLock::new(),
             lanes,
@@ -113,14 +116,42 @@ impl Model {
             pose_claims,
             move_claims,
             section_count,
+            vehicles,
         }
     }
 
     /// Of the whole layout, with its stations. Its locked lanes are for an overlay to close.
     pub fn of_layout(layout: &Layout, ignore_crossings: bool) -> Self {
+        Self::new(Arc::clone(layout.graph()), ignore_crossings).with_stations(layout)
+    }
+
+    /// The same for a fleet with these types. Their bodies stay apart only under [`Vacant`](super::MotionRule::Vacant).
+    pub fn with_vehicles(
+        layout: &Layout,
+        ignore_crossings: bool,
+        types: &[VehicleType],
+    ) -> Result<Self, VehicleError> {
+        if types.is_empty() {
+            return Ok(Self::of_layout(layout, ignore_crossings));
+        }
+        VehicleType::check_all(types, layout)?;
+        let (poses, vehicles) =
+            vehicles::build(layout, &poses::build(layout.graph(), ignore_crossings), types)?;
+        Ok(Self::assemble(Arc::clone(layout.graph()), poses, vehicles).with_stations(layout))
+    }
+
+    fn with_stations(self, layout: &Layout) -> Self {
         let stations = (0..).zip(layout.stations()).filter(|(_, station)| station.vertices.len() > 1);
         let stations = stations.map(|(index, station)| (index, station.vertices[..].into())).collect();
-        Self { stations, ..Self::new(Arc::clone(layout.graph()), ignore_crossings) }
+        Self { stations, ..self }
+    }
+
+    /// About how much memory it takes besides its lanes.
+    pub fn bytes(&self) -> usize {
+        let graph = if Arc::ptr_eq(&self.graph, &self.lanes) { 0 } else { self.graph.bytes() };
+        let by_pose = size_of_val(&self.stances[..]) + size_of_val(&self.places[..]) + self.may_park.len();
+        let claims = self.pose_claims.bytes() + self.move_claims.bytes() + self.claimants.bytes();
+        graph + by_pose + self.poses_on.bytes() + claims + self.vehicles.bytes()
     }
 
     /// The graph that it was built from.
@@ -130,6 +161,10 @@ impl Model {
 
     pub fn pose_count(&self) -> usize {
         self.graph.vertex_count()
+    }
+
+    pub fn move_count(&self) -> usize {
+        self.graph.edges().len()
     }
 
     pub fn poses(&self) -> impl Iterator<Item = Pose> + use<> {
@@ -170,9 +205,15 @@ impl Model {
     #[inline(never)]
     fn listed_claims(&self, action: Action) -> &[Claim] {
         match self.edge(action) {
-            Some(edge) => self.move_claims.get(edge),
+            Some(edge) => self.claims_of_move(edge),
             None => self.pose_claims.get(action.to.index()),
         }
+    }
+
+    /// The same for the move with this number, which need not be looked up.
+    #[inline]
+    pub fn claims_of_move(&self, edge: usize) -> &[Claim] {
+        self.move_claims.get(edge)
     }
 
     /// The number of a move, by which its cost is listed. A wait has none.
@@ -186,13 +227,20 @@ impl Model {
         self.graph.successors(from.node()).iter().map(move |&to| Action { from, to: Pose::at(to) })
     }
 
+    /// The numbers of the moves that end in a pose.
+    #[inline]
+    pub fn moves_into(&self, pose: Pose) -> impl Iterator<Item = usize> {
+        self.graph.incoming(pose.node())
+    }
+
     /// The move with this number.
     pub fn action(&self, edge: usize) -> Action {
         let edge = &self.graph.edges()[edge];
         Action { from: Pose::at(edge.source), to: Pose::at(edge.target) }
     }
 
-    /// The index in [`Self::lanes`] of the edge that the move with this number drives along.
+    /// The index in [`Self::lanes`] of the edge that the move with this number drives along. A
+    /// [turn](Self::is_turn) has none, and gives 0.
     pub fn lane(&self, edge: usize) -> usize {
         if Arc::ptr_eq(&self.graph, &self.lanes) {
             return edge;
@@ -235,6 +283,7 @@ impl Model {
         self.poses_on.get(place.index()).iter().copied().chain(sole)
     }
 
+    /// Those of every type.
     pub fn poses_at(&self, vertex: VertexId) -> impl Iterator<Item = Pose> {
         self.poses_on(self.place(Pose::at(vertex))).filter(move |&pose| self.vertex(pose) == vertex)
     }
@@ -244,29 +293,32 @@ impl Model {
     }
 
     pub(super) fn topology(&self) -> &Topology {
-        self.topology.get_or_init(|| Topology::new(&self.lanes))
+        self.topology.get_or_init(|| Topology::new(self))
     }
 
     /// Whether the only way out of this pose is the way in.
     pub fn is_in_dead_end(&self, pose: Pose) -> bool {
-        self.topology().dead_ends[self.vertex(pose).index()]
+        self.topology().dead_ends[self.vehicle(pose).map_or(0, |id| usize::from(id) + 1)]
+            [self.vertex(pose).index()]
     }
 
     /// Makes the poses of a fleet fit together, as far as that can be done without moving anyone. An
     /// agent that turns up in a convoy, or on another's way out, voids what was known of them all.
     pub fn settle(&self, poses: &mut [Pose]) {
-        while poses.iter().any(|&pose| pose != Pose::at(self.vertex(pose))) {
+        let claims =
+            |pose: Pose| self.pose_claims.get(pose.index()).iter().filter(|it| !self.is_for_bodies(it.place));
+        while poses.iter().any(|&pose| pose != self.plain(pose)) {
             let mut first = FxHashMap::default();
             let mut contested = FxHashSet::default();
-            for &claim in poses.iter().flat_map(|pose| self.pose_claims.get(pose.index())) {
+            for &claim in poses.iter().flat_map(|&pose| claims(pose)) {
                 if first.insert(claim.place, claim).is_some_and(|other| claim.excludes(other)) {
                     contested.insert(claim.place);
                 }
             }
             let mut has_changed = false;
             for pose in &mut *poses {
-                if self.pose_claims.get(pose.index()).iter().any(|claim| contested.contains(&claim.place)) {
-                    has_changed |= std::mem::replace(pose, Pose::at(self.vertex(*pose))) != *pose;
+                if claims(*pose).any(|claim| contested.contains(&claim.place)) {
+                    has_changed |= std::mem::replace(pose, self.plain(*pose)) != *pose;
                 }
             }
             if !has_changed {

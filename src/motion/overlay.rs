@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Action, GoalSet, Model, Pose};
-use crate::layout::VertexId;
+use crate::layout::{Graph, VertexId};
 
 /// The moves that nobody may make.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -19,23 +19,19 @@ pub(crate) struct Overlay {
 impl Overlay {
     /// Closes these lanes, and the ways into these vertices. An agent on one may take a shortest way out.
     pub fn of_closures(model: &Model, vertices: &[VertexId], lanes: &[(VertexId, VertexId)]) -> Self {
-        let (graph, mut overlay) = (model.lanes(), Self::default());
+        let mut overlay = Self::default();
         let lanes: FxHashSet<_> = lanes.iter().copied().collect();
-        let mut depths: FxHashMap<_, _> = vertices.iter().map(|&vertex| (vertex, u32::MAX)).collect();
-        let around = vertices.iter().flat_map(|&vertex| graph.successors(vertex));
-        let mut queue: VecDeque<_> =
-            around.filter(|exit| !depths.contains_key(exit)).map(|&at| (at, 0)).collect();
-        while let Some((vertex, depth)) = queue.pop_front() {
-            for before in graph.predecessors(vertex).filter(|&before| !lanes.contains(&(before, vertex))) {
-                if let Some(unknown @ &mut u32::MAX) = depths.get_mut(&before) {
-                    *unknown = depth + 1;
-                    queue.push_back((before, depth + 1));
-                }
+        for vehicle in model.kinds() {
+            let is_open =
+                |source, target| !lanes.contains(&(source, target)) && model.admits(vehicle, source, target);
+            let depths = depths(model.lanes(), vertices, is_open);
+            for (&vertex, depth) in &depths {
+                let leads_out = |source| depths.get(&source).is_some_and(|from| depth < from);
+                let poses = model.poses_at(vertex).filter(|&pose| model.vehicle(pose) == vehicle);
+                overlay.close_into(model, poses, |action| {
+                    !model.is_turn(action) && !leads_out(model.vertex(action.from))
+                });
             }
-        }
-        for (&vertex, depth) in &depths {
-            let leads_out = |source| depths.get(&source).is_some_and(|from| depth < from);
-            overlay.close_into(model, model.poses_at(vertex), |action| !leads_out(model.vertex(action.from)));
         }
         for &(source, target) in &lanes {
             overlay.close_into(model, model.poses_at(target), |action| model.vertex(action.from) == source);
@@ -46,7 +42,7 @@ impl Overlay {
     }
 
     /// Also closes all that an agent is in the way of which may be anywhere on one of these actions.
-    /// Whoever shares a place with it already may still leave.
+    /// Whoever shares a place with it already may still leave, but not past its body.
     #[must_use]
     pub fn with_obstacles(mut self, model: &Model, obstacles: impl IntoIterator<Item = Action>) -> Self {
         let (mut vertices, mut claims) = (FxHashSet::default(), FxHashSet::default());
@@ -64,7 +60,10 @@ impl Overlay {
             let is_barred = |action| model.claims(action).iter().any(|own| own.excludes(claim));
             for edge in model.claimants(claim.place) {
                 let action = model.action(edge);
-                if is_barred(action) && !is_barred(Action::wait(action.from)) {
+                // The claims do not say whether a move leads away from a body, or through it.
+                if is_barred(action)
+                    && (model.is_for_bodies(claim.place) || !is_barred(Action::wait(action.from)))
+                {
                     self.close(model, edge);
                 }
             }
@@ -78,20 +77,23 @@ impl Overlay {
     pub(super) fn for_goal(&self, model: &Model, goal: &GoalSet) -> Self {
         let mut overlay = self.clone();
         let stops = model.lanes().rules().no_waiting.iter().flat_map(|&vertex| model.poses_at(vertex));
-        overlay.close_into(model, stops, |action| !GoalSet::excuses(Some(goal), model, action));
+        overlay.close_into(model, stops, |action| {
+            !model.is_turn(action) && !GoalSet::excuses(Some(goal), model, action)
+        });
         overlay
     }
 
     /// Closes the ways into each passing pose from which its exit can no longer be reached.
     fn close_blind_passages(&mut self, model: &Model) {
-        if !model.has_sections() {
+        if model.lanes().rules().no_waiting.is_empty() {
             return;
         }
         let mut open: Vec<_> = self.beyond(&Self::default()).map(|edge| model.action(edge).from).collect();
         let mut blind = FxHashSet::default();
-        // A passing pose has one move, so those that lead to a closed one are blind too.
         while let Some(pose) = open.pop() {
-            if model.is_passing(pose) && blind.insert(pose) {
+            let is_lost = |edge| self.closes(edge) || blind.contains(&model.action(edge).to);
+            if model.is_passing(pose) && model.graph.outgoing(pose.node()).all(is_lost) && blind.insert(pose)
+            {
                 open.extend(model.graph.predecessors(pose.node()).map(Pose::at));
             }
         }
@@ -104,7 +106,7 @@ impl Overlay {
         poses: impl Iterator<Item = Pose>,
         closes: impl Fn(Action) -> bool,
     ) {
-        for edge in poses.flat_map(|pose| model.graph.incoming(pose.node())) {
+        for edge in poses.flat_map(|pose| model.moves_into(pose)) {
             if closes(model.action(edge)) {
                 self.close(model, edge);
             }
@@ -113,7 +115,7 @@ impl Overlay {
 
     fn close(&mut self, model: &Model, edge: usize) {
         if self.closed.is_empty() {
-            self.closed = vec![0; model.graph.edges().len().div_ceil(64)];
+            self.closed = vec![0; model.move_count().div_ceil(64)];
         }
         self.closed[edge / 64] |= 1 << (edge % 64);
     }
@@ -140,4 +142,27 @@ impl Overlay {
             rests.take_while(|&bits| bits != 0).map(move |bits| 64 * index + bits.trailing_zeros() as usize)
         })
     }
+}
+
+/// How many open lanes each of the `closed` vertices is from one that is not.
+fn depths(
+    lanes: &Graph,
+    closed: &[VertexId],
+    is_open: impl Fn(VertexId, VertexId) -> bool,
+) -> FxHashMap<VertexId, u32> {
+    let mut depths: FxHashMap<_, _> = closed.iter().map(|&vertex| (vertex, u32::MAX)).collect();
+    let around = closed.iter().flat_map(|&vertex| lanes.successors(vertex));
+    let mut queue: VecDeque<_> =
+        around.filter(|exit| !depths.contains_key(exit)).map(|&at| (at, 0)).collect();
+    while let Some((vertex, depth)) = queue.pop_front() {
+        for before in lanes.predecessors(vertex) {
+            if let Some(unknown @ &mut u32::MAX) = depths.get_mut(&before)
+                && is_open(before, vertex)
+            {
+                *unknown = depth + 1;
+                queue.push_back((before, depth + 1));
+            }
+        }
+    }
+    depths
 }

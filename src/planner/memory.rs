@@ -8,9 +8,11 @@ use crate::motion::Model;
 const EVEN_TABLE_BYTES: usize = 6;
 /// Finer costs take up to 8 bytes, and come with the ticks of each route.
 const UNEVEN_TABLE_BYTES: usize = 14;
+/// For each pose of its type: the times to an agent's goal, and to the next.
+const TIMED_TABLE_BYTES: usize = 4;
 
 pub(crate) struct Memory {
-    /// The reservation tables of its threads.
+    /// The reservation tables of its threads. The model is not counted: see [`Model::bytes`].
     pub fixed: usize,
     /// Its distance tables.
     pub per_agent: usize,
@@ -29,5 +31,11 @@ impl Memory {
             },
             per_agent: model.pose_count() * if is_even { EVEN_TABLE_BYTES } else { UNEVEN_TABLE_BYTES },
         }
+    }
+
+    /// For a free-running fleet with vehicle types, which is planned in seconds.
+    pub fn timed(model: &Model) -> Self {
+        let poses = model.kinds().map(|vehicle| model.poses_of(vehicle).len()).max().unwrap_or(0);
+        Self { fixed: 0, per_agent: poses * TIMED_TABLE_BYTES }
     }
 }

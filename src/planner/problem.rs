@@ -49,12 +49,14 @@ pub struct Agent {
     pub(crate) pose: Option<Pose>,
     /// A [station](Model::station) of which any vertex will do in place of the goal's.
     pub(crate) station: Option<u32>,
+    /// The heading that its goal requires. Its type is that of its `pose`.
+    pub(crate) heading: Option<f64>,
 }
 
 impl Agent {
     /// An agent of normal priority that is free to move.
     pub fn new(key: AgentKey, position: VertexId, goal: Goal) -> Self {
-        Self { key, position, goal, pinned_ticks: 0, priority: 0, pose: None, station: None }
+        Self { key, position, goal, pinned_ticks: 0, priority: 0, pose: None, station: None, heading: None }
     }
 }
 

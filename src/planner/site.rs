@@ -56,7 +56,9 @@ impl Site {
     }
 
     pub fn is_of(&self, problem: &Problem) -> bool {
-        self.now.model.lanes().fingerprint() == problem.graph.fingerprint()
+        let (own, other) = (&self.now.model, problem.model.as_ref());
+        own.lanes().fingerprint() == problem.graph.fingerprint()
+            && own.vehicles_fingerprint() == other.map_or(0, |model| model.vehicles_fingerprint())
     }
 
     pub fn model(&self) -> &Model {
@@ -66,6 +68,7 @@ impl Site {
     pub fn take_in(&mut self, problem: &Problem, settings: &PlannerSettings, roster: &mut Roster) {
         let now = &mut self.now;
         now.rule = match settings.motion_rule {
+            _ if now.model.has_vehicles() => MotionRule::Vacant,
             MotionRule::Rotation if problem.forbids_rotation => MotionRule::Following,
             rule => rule,
         };

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::sweep::SweepOrders;
 use super::{Cost, EVEN_STEP};
-use crate::layout::{Edge, Graph};
+use crate::layout::Edge;
 use crate::motion::Model;
 
 /// The cheapest lane is given this many units, so that rounding is far below what anyone measures.
@@ -49,7 +49,7 @@ impl Metric {
     /// Each move costs its lane's travel time times its lane cost, and a wait the median travel time.
     /// `None` if that makes no difference.
     pub fn by_lanes(&self) -> Option<Self> {
-        let (graph, median) = (&self.model.graph, median_time(self.model.lanes())?);
+        let (graph, median) = (&self.model.graph, f64::from(self.model.lanes().median_travel_time()?));
         let in_waits = |edge: &Edge| f64::from(edge.travel_time) / median * f64::from(edge.lane_cost);
         let waits = || graph.edges().iter().map(in_waits);
         if waits().all(|waits| (waits - 1.0).abs() < NOISE) {
@@ -130,10 +130,4 @@ impl Metric {
     pub(super) fn orders(&self) -> &SweepOrders {
         self.orders.get_or_init(|| SweepOrders::new(&self.model.graph))
     }
-}
-
-fn median_time(lanes: &Graph) -> Option<f64> {
-    let mut times: Vec<f32> = lanes.edges().iter().map(|edge| edge.travel_time).collect();
-    let middle = times.len() / 2;
-    (!times.is_empty()).then(|| (*times.select_nth_unstable_by(middle, f32::total_cmp).1).into())
 }

@@ -19,7 +19,7 @@ use super::{Claim, Place};
 use crate::layout::{Edge, Graph, Section, SectionKind, VertexId};
 
 /// The convoy of those who share a section whatever way they came.
-const ANYONE: u8 = 1;
+pub(super) const ANYONE: u8 = 1;
 
 /// What a pose stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,6 +38,19 @@ pub(super) struct Poses {
     pub pose_claims: Lists<Claim>,
     pub move_claims: Lists<Claim>,
     pub section_count: usize,
+}
+
+impl Poses {
+    pub fn stance(&self, pose: VertexId) -> Stance {
+        let plain = Stance { vertex: pose, convoy: ANYONE, is_in_patch: false, exit: None };
+        self.stances.get(pose.index()).copied().unwrap_or(plain)
+    }
+
+    /// The index in `lanes` of the edge that the move with this number drives along.
+    pub fn lane(&self, lanes: &Graph, edge: usize) -> usize {
+        let Edge { source, target, .. } = self.graph.edges()[edge];
+        lanes.edge_index(self.stance(source).vertex, self.stance(target).vertex).unwrap_or_default()
+    }
 }
 
 pub(super) fn build(lanes: &Arc<Graph>, ignore_crossings: bool) -> Poses {
@@ -62,7 +75,7 @@ pub(super) fn build(lanes: &Arc<Graph>, ignore_crossings: bool) -> Poses {
 }
 
 /// One claim for each section. To be in two convoys is to be alone.
-fn united(mut claims: SmallVec<[Claim; 8]>) -> SmallVec<[Claim; 8]> {
+pub(super) fn united(mut claims: SmallVec<[Claim; 8]>) -> SmallVec<[Claim; 8]> {
     claims.sort_unstable();
     claims.dedup_by(|later, kept| {
         if kept.excludes(*later) {

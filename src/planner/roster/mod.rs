@@ -11,6 +11,7 @@ use self::record::News;
 pub(super) use self::record::{Purpose, Record, Trip};
 use super::tuning::{DELAY_MEMORY, LONGEST_ABSENCE};
 use super::{Agent, AgentKey, Problem};
+use crate::layout::VehicleId;
 use crate::motion::{Floor, GoalSet, Model, Pose};
 
 #[derive(Default)]
@@ -21,7 +22,7 @@ pub(super) struct Roster {
     absent: FxHashMap<AgentKey, (Record, u32)>,
     /// Whether a tick was planned since the records were last updated, which makes their news old.
     is_planned: bool,
-    parking: Option<GoalSet>,
+    parking: FxHashMap<Option<VehicleId>, GoalSet>,
     /// Fading counts of the moves that were sent, and of those that were not made.
     moves_sent: f32,
     moves_missed: f32,
@@ -46,7 +47,9 @@ impl Roster {
             .collect();
         floor.model.settle(&mut poses);
         for ((record, &agent), pose) in self.records.iter_mut().zip(&problem.agents).zip(poses) {
-            let parking = || self.parking.get_or_insert_with(|| GoalSet::parking(floor.model)).clone();
+            let of_type = |&vehicle: &_| GoalSet::parking(floor.model, vehicle);
+            let parking =
+                || self.parking.entry(floor.model.vehicle(pose)).or_insert_with_key(of_type).clone();
             record.update(agent, pose, floor.model, parking);
         }
         self.review_impasses();
@@ -75,7 +78,8 @@ impl Roster {
         for (record, agent) in self.records.iter().zip(agents) {
             if record.sent_to.is_some_and(|target| target != record.pose) {
                 self.moves_sent += 1.0;
-                self.moves_missed += f32::from(agent.position == record.agent.position);
+                let has_turned = agent.pose.is_some() && agent.pose == record.sent_to;
+                self.moves_missed += f32::from(agent.position == record.agent.position && !has_turned);
             }
         }
     }
@@ -150,5 +154,6 @@ fn pose_of(floor: Floor, record: &Record, agent: &Agent) -> Pose {
             || (agent.pinned_ticks == 0 && floor.actions(from, None, 0).next().is_some())
     };
     let known = [agent.pose, record.sent_to, Some(record.pose)].into_iter().flatten().find(is_here);
-    known.filter(can_go_on).unwrap_or(Pose::at(agent.position))
+    let unknown = || floor.model.pose(agent.position, floor.model.vehicle(record.pose), None);
+    known.map_or_else(unknown, |pose| if can_go_on(&pose) { pose } else { floor.model.plain(pose) })
 }

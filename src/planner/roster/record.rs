@@ -106,7 +106,7 @@ pub(in crate::planner) struct Record {
 impl Record {
     pub(super) fn new(agent: Agent) -> Self {
         Self {
-            agent: Agent { goal: Goal::Idle, station: None, ..agent },
+            agent: Agent { goal: Goal::Idle, station: None, heading: None, ..agent },
             pose: Pose::at(agent.position),
             trip: None,
             news: News { has_new_goal: true, ..News::default() },
@@ -130,9 +130,12 @@ impl Record {
         self.news.was_carried |= before.position != agent.position && !is_sent;
         self.news.has_new_terms |=
             agent.pinned_ticks.saturating_add(1) < before.pinned_ticks || before.priority != agent.priority;
-        self.pose = pose;
+        let vehicle = model.vehicle(pose);
+        let has_new_type = model.vehicle(std::mem::replace(&mut self.pose, pose)) != vehicle;
 
-        if (before.goal, before.station) != (agent.goal, agent.station) {
+        if has_new_type
+            || (before.goal, before.station, before.heading) != (agent.goal, agent.station, agent.heading)
+        {
             let has_visited = |trip: Trip| trip.purpose == Purpose::Visit && trip.goal.contains(pose);
             self.news.has_new_goal |=
                 !(self.trip.take().is_some_and(has_visited) && agent.goal == Goal::Idle);
@@ -141,7 +144,10 @@ impl Record {
                 let station =
                     agent.station.map(|station| model.station(station)).filter(|all| !all.is_empty());
                 let purpose = if agent.goal == Goal::Keep(vertex) { Purpose::Keep } else { Purpose::Visit };
-                Trip::new(GoalSet::new(model, station.unwrap_or(&[vertex])), purpose)
+                Trip::new(
+                    GoalSet::for_vehicle(model, station.unwrap_or(&[vertex]), vehicle, agent.heading),
+                    purpose,
+                )
             });
         }
         if model.may_park(pose) {

@@ -144,7 +144,7 @@ impl Attempt {
             task.pinned_ticks == 0 && !is_bound_by_visit && !tick.roster.records[agent].is_unprepared()
         };
         !tick.has_obstacles()
-            && self.rule == tick.settings.motion_rule
+            && (self.rule == tick.settings.motion_rule || tick.lasting.model.has_vehicles())
             && self.members.iter().enumerate().all(is_lasting)
     }
 }

@@ -1,0 +1,5 @@
+//! Models with vehicle types.
+
+mod contact;
+mod rules;
+pub(crate) mod sites;
