@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::layout_file::{LayoutOptions, print_notes};
+use super::layout_file::{LayoutOptions, print_notes, read_vehicle_types};
+use super::layout_fit::Fit;
 use super::layout_report::Report;
 use super::{Outcome, print};
-use crate::layout::FileError;
+use crate::layout::{FileError, VehicleType};
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum LayoutCommand {
@@ -22,6 +23,9 @@ pub(super) struct Check {
     /// Also list the vertices and lanes that are closer than this diameter
     #[arg(long, value_name = "METRES", value_parser = robot_size)]
     robot_size: Option<f64>,
+    /// Also say, for each type in this JSON file, where it does not fit, cannot turn or cannot get to
+    #[arg(long, value_name = "FILE")]
+    vehicle_types: Option<PathBuf>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -64,7 +68,12 @@ impl LayoutCommand {
 
 impl Check {
     fn run(self) -> Outcome {
-        let report = Report::new(self.options.load(&self.file)?, self.robot_size);
+        let types = self.vehicle_types.as_deref().map(read_vehicle_types).transpose()?.unwrap_or_default();
+        let import = self.options.load(&self.file)?.for_vehicles(&types);
+        let fits = VehicleType::check_all(&types, &import.layout)
+            .and_then(|()| types.iter().map(|vehicle| Fit::new(&import.layout, vehicle)).collect())
+            .map_err(|error| FileError::new(&self.file, None, error))?;
+        let report = Report::new(import, self.robot_size, fits);
         let text = if self.json { format!("{}\n", serde_json::json!(report)) } else { report.to_string() };
         print(&text)
     }

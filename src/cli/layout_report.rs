@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::layout_fit::Fit;
 use crate::layout::clearance::{Contact, contacts};
 use crate::layout::survey::Survey;
 use crate::layout::{Import, VertexId};
@@ -32,6 +33,8 @@ pub(super) struct Report {
     more_contacts: bool,
     ignored: Vec<String>,
     warnings: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    vehicle_types: Vec<Fit>,
 }
 
 #[derive(Serialize)]
@@ -43,7 +46,7 @@ enum Finding {
 }
 
 impl Report {
-    pub(super) fn new(import: Import, robot_size: Option<f64>) -> Self {
+    pub(super) fn new(import: Import, robot_size: Option<f64>, vehicle_types: Vec<Fit>) -> Self {
         let Import { layout, format, ignored, warnings, .. } = import;
         let graph = layout.graph();
         let name = |vertex| layout.label(vertex);
@@ -73,6 +76,7 @@ impl Report {
             more_contacts,
             ignored,
             warnings,
+            vehicle_types,
         }
     }
 }
@@ -96,7 +100,8 @@ impl fmt::Display for Report {
         if !self.ignored.is_empty() {
             writeln!(f, "ignored: {}", self.ignored.join(", "))?;
         }
-        self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {warning}"))
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {warning}"))?;
+        self.vehicle_types.iter().try_for_each(|fit| write!(f, "{fit}"))
     }
 }
 
@@ -116,7 +121,7 @@ impl Finding {
     }
 }
 
-fn section<T>(
+pub(super) fn section<T>(
     f: &mut fmt::Formatter<'_>,
     title: &str,
     items: &[T],

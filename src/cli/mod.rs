@@ -9,6 +9,7 @@ mod fleet;
 mod health;
 mod layout;
 mod layout_file;
+mod layout_fit;
 mod layout_report;
 mod serve;
 mod sim;

@@ -6,11 +6,11 @@ use serde_json::{Value, json};
 
 use crate::{FIXTURES, edited, import, path, text};
 
-fn accbs(arguments: &[&str]) -> Output {
+pub(crate) fn accbs(arguments: &[&str]) -> Output {
     Command::new(env!("CARGO_BIN_EXE_accbs")).args(arguments).output().unwrap()
 }
 
-fn stdout(arguments: &[&str]) -> String {
+pub(crate) fn stdout(arguments: &[&str]) -> String {
     let output = accbs(arguments);
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()

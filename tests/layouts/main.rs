@@ -7,14 +7,15 @@ mod locations;
 mod properties;
 mod saved;
 mod traffic;
+mod vehicles;
 
 use std::path::{Path, PathBuf};
 
 use accbs::layout::{Import, Layout, LayoutError, LayoutFile, Region};
 
-/// One of each format.
-const FIXTURES: [&str; 6] =
-    ["aisle.map", "hall.lif.json", "plant.xml", "ring.json", "room.yaml", "tower.yaml"];
+/// One of each format, and one with rules for vehicles.
+const FIXTURES: [&str; 7] =
+    ["aisle.map", "hall.lif.json", "plant.xml", "ring.json", "room.yaml", "tower.yaml", "yard.json"];
 
 fn path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/layouts/fixtures").join(name)

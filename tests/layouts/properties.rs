@@ -183,6 +183,7 @@ proptest! {
             prop_assert_eq!(back.graph().edges(), read.layout.graph().edges());
             prop_assert_eq!((back.stations(), back.zones()), (read.layout.stations(), read.layout.zones()));
             prop_assert_eq!(back.locked_lanes(), read.layout.locked_lanes());
+            prop_assert_eq!(back.to_json(), read.layout.to_json());
         }
     }
 }
