@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
 use super::Floor;
@@ -78,8 +78,11 @@ impl<'a> Uses<'a> {
         self.actions.chunk_by(|a, b| a.0 == b.0).flat_map(move |alike| {
             let own = alike[0].0;
             let excluded = alike.iter().flat_map(|&(_, action)| others.excluded_by(action));
-            let apart: BTreeSet<_> =
-                excluded.filter(|ends| !ends.iter().any(|end| own.contains(end))).collect();
+            let apart: BTreeSet<_> = excluded
+                .collect::<FxHashSet<_>>()
+                .into_iter()
+                .filter(|ends| !ends.iter().any(|end| own.contains(end)))
+                .collect();
             apart.into_iter().map(move |other| [own, other])
         })
     }
@@ -93,9 +96,14 @@ impl Exclusions {
         let is_open = |drive: &Action| !floor.stands[model.vertex(drive.from).index()].is_empty();
         let drives = Uses::new(model, floor.drives.iter().flatten().copied().filter(is_open));
         let turns = Uses::new(model, turns);
+        // The pairs come in order, so what the latest vertex excludes is found once.
+        let mut close = (None, FxHashSet::default());
         let can_both_stand = |&[[own, _], other]: &[Ends; 2]| {
-            let poses = floor.stands[own.index()].iter();
-            poses.flat_map(|&pose| stands.excluded_by(Action::wait(pose))).all(|ends| ends != other)
+            if close.0 != Some(own) {
+                let poses = floor.stands[own.index()].iter();
+                close = (Some(own), poses.flat_map(|&pose| stands.excluded_by(Action::wait(pose))).collect());
+            }
+            !close.1.contains(&other)
         };
         let once = |[a, b]: &[Ends; 2]| a < b;
         let mut more_exclusions = false;
