@@ -103,6 +103,7 @@ impl Client {
                 motion_rule: pb::MotionRule::Rotation.into(),
                 ..Default::default()
             }),
+            vehicle_types: Vec::new(),
         };
         client.service.create_fleet(request).await?;
         while !client.describe().await?.prepared {

@@ -114,6 +114,7 @@ impl Floor {
         let states = known.map(|robot| pb::AgentState {
             agent_id: robot.id.to_string(),
             position: self.site.location(robot.cell),
+            ..Default::default()
         });
         (states.collect(), std::mem::take(&mut self.events))
     }

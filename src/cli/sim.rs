@@ -200,7 +200,7 @@ impl PlanningArgs {
             release_length: timing.release_length,
             hold_after: Duration::ZERO,
         };
-        Ok(FleetSettings { planner, default_budget: self.budget, driving })
+        Ok(FleetSettings { planner, default_budget: self.budget, driving, vehicle_types: Default::default() })
     }
 
     fn controller(&self) -> Result<Controller, Box<dyn std::error::Error>> {

@@ -64,6 +64,7 @@ impl Demo {
 
     fn settings(&self) -> FleetSettings {
         FleetSettings {
+            vehicle_types: Default::default(),
             planner: PlannerSettings::default(),
             default_budget: Duration::from_millis(50 + self.agents as u64 / 50),
             // A robot breaks down only when it is clicked.

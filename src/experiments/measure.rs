@@ -147,6 +147,7 @@ impl Run<'_> {
     fn settings(&self, horizon: Option<u32>) -> FleetSettings {
         let own = self.trial.method.settings();
         FleetSettings {
+            vehicle_types: Default::default(),
             planner: PlannerSettings {
                 max_horizon: horizon.unwrap_or(own.max_horizon),
                 tree_memory_bytes: self.bench.tree_memory_bytes,

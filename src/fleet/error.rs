@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::layout::VehicleError;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ErrorKind {
     MissingField,
@@ -49,6 +51,12 @@ impl RequestError {
     /// The same error, seen from the message that holds its field.
     pub fn within(self, parent: impl fmt::Display) -> Self {
         Self { field: format!("{parent}.{}", self.field), ..self }
+    }
+}
+
+impl From<VehicleError> for RequestError {
+    fn from(error: VehicleError) -> Self {
+        Self::invalid(&error.field, error.cause)
     }
 }
 

@@ -1,18 +1,19 @@
 //! Applies well-formed events. Each may still be refused, alone.
 
-use super::agents::{Doubts, GoalRival, Roster};
+use super::agents::{Arrival, Doubts, GoalRival, Roster};
 use super::drive::Drive;
 use super::durability::EventWindow;
 use super::floor::{Floor, Occupancy};
 use super::validate::{CheckedEvent, Effect, Update, check_agent, duplicate};
 use super::{AgentId, EventOutcome, EventResult, Hold, Job, NewAgent, Refusal, RefusalReason, RequestError};
-use crate::layout::{Location, VertexId};
-use crate::motion::{Action, Pose};
+use crate::layout::Location;
+use crate::motion::{Action, Claim};
 
 /// The API states this number.
 const MAX_JOBS: usize = 1024;
 
-/// Who is on, or has been sent to, each place.
+/// Who is on, or has been sent to, each place. The body of an agent at rest does not count: one that
+/// arrives too close to it is there all the same, and is led away.
 struct Holders {
     places: Occupancy<AgentId>,
     /// An unconfirmed agent that may be anywhere.
@@ -23,13 +24,12 @@ impl Holders {
     fn new(roster: &Roster, floor: &Floor) -> Self {
         let (mut places, doubts) =
             (Occupancy::with_capacity(2 * roster.len()), Doubts::new(roster, floor.graph()));
-        roster.iter().for_each(|agent| places.add(&agent.id, floor.claims_of(&agent.way)));
-        for (vertex, index) in doubts.vertices() {
-            places.add(&roster[index].id, floor.claims(Action::wait(Pose::at(vertex))));
+        for agent in roster.iter() {
+            let counts =
+                |claim: &Claim| agent.way.released() > 0 || !floor.model().is_for_bodies(claim.place);
+            places.add(&agent.id, floor.claims_of(&agent.way).filter(counts));
         }
-        for (source, target, index) in doubts.lanes(floor.graph()) {
-            places.add(&roster[index].id, floor.claims(floor.lane(source, target)));
-        }
+        doubts.actions(floor).for_each(|(action, index)| places.add(&roster[index].id, floor.claims(action)));
         Self { places, lost: doubts.lost_agent().map(|index| AgentId::clone(&roster[index].id)) }
     }
 }
@@ -59,7 +59,7 @@ impl<'a> Events<'a> {
     /// Adds the first roster, in which a refusal fails the whole request.
     pub fn enrol(mut self, agents: &[NewAgent]) -> Result<(), RequestError> {
         let mut enrol = |agent: &NewAgent| {
-            let update = check_agent(self.floor.layout(), self.roster, agent)?;
+            let update = check_agent(self.floor, self.roster, agent)?;
             if self.roster.index_of(&agent.id).is_some() {
                 return Err(duplicate("id", &agent.id));
             }
@@ -102,7 +102,7 @@ impl<'a> Events<'a> {
     fn update(&mut self, id: &str, update: Update) -> Result<(), Refusal> {
         let (floor, tick) = (&*self.floor, self.tick);
         match (update, self.roster.index_of(id)) {
-            (Update::Add { position, job }, _) => self.add(id, position, job)?,
+            (Update::Add { arrival, job }, _) => self.add(id, arrival, job)?,
             (Update::Remove, Some(index)) => self.remove(index),
             (Update::SetJob(job), Some(index)) => {
                 self.roster
@@ -127,17 +127,18 @@ impl<'a> Events<'a> {
         Ok(())
     }
 
-    fn add(&mut self, id: &str, position: VertexId, job: Option<Job>) -> Result<(), Refusal> {
+    fn add(&mut self, id: &str, arrival: Arrival, job: Option<Job>) -> Result<(), Refusal> {
         self.roster.quota.admit_agent(self.roster.len())?;
-        let (floor, standing) = (&*self.floor, Action::wait(Pose::at(position)));
+        let (floor, standing) = (&*self.floor, Action::wait(arrival.pose(self.floor)));
         let holders = self.holders.get_or_insert_with(|| Holders::new(self.roster, floor));
         if let Some(holder) = holders.places.rivals(floor.claims(standing)).next().or(holders.lost.as_ref()) {
-            let location = floor.layout().location(position);
+            let location = floor.layout().location(arrival.position);
             let detail = format!("{location} is occupied by, or promised to, agent {holder:?}");
             return Err(Refusal { reason: RefusalReason::VertexTaken, detail });
         }
-        let added = self.roster.add(id, position, job, floor, self.tick);
-        holders.places.add(&added.map_err(|rival| goal_taken(floor, job, rival))?.id, floor.claims(standing));
+        let added = self.roster.add(id, arrival, job, floor, self.tick);
+        let claims = floor.claims(standing).filter(|claim| !floor.model().is_for_bodies(claim.place));
+        holders.places.add(&added.map_err(|rival| goal_taken(floor, job, rival))?.id, claims);
         self.drive.note_arrival(standing);
         Ok(())
     }
@@ -161,7 +162,8 @@ fn goal_taken(floor: &Floor, job: Option<Job>, rival: GoalRival) -> Refusal {
         GoalRival::Visitor => "the goal of another agent".to_owned(),
     };
     let location = layout.location(job.and_then(|job| job.goal.vertex()).unwrap_or_default());
-    let mut detail = format!("{location} is {rival}, and a kept goal cannot be shared");
+    let is = if floor.has_bodies() { "is, or is too close to," } else { "is" };
+    let mut detail = format!("{location} {is} {rival}, and a kept goal cannot be shared");
     if let Some(station) = job.and_then(|job| job.station) {
         let station = Location::station(&layout.stations()[station as usize].name);
         detail = format!("station {station} has no place left: {detail}");

@@ -6,7 +6,8 @@
 //! 3. `events` applies the events.
 //! 4. `floor` brings its overlay up to date, and `drive` drops what has become impossible.
 //! 5. `lineup` makes the planner's problem. While the caller has it planned, `durability` takes a record.
-//! 6. `safety` checks the decision, and `drive` turns it into moves or releases.
+//! 6. `safety` checks the decision, and `drive` turns it into moves or releases. `own_legs` adds those that
+//!    no planner gives.
 //! 7. `agents` gives the statuses, `routes` the previews, and `durability` keeps the answer for a retry.
 //!
 //! Each part owns its facts, and borrows the other parts that it needs.
@@ -20,12 +21,13 @@ mod events;
 mod floor;
 mod lineup;
 mod outcome;
+mod own_legs;
 mod request;
 mod routes;
 mod safety;
 mod settings;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod tick;
 mod validate;
 
@@ -37,7 +39,7 @@ pub(crate) use durability::{Answer, Duties, FleetState, Mark, Reached, Record, W
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
     AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Move, Passage, Preview,
-    Refusal, RefusalReason, Release, Route, Status, TickOutcome, Timing, Wait,
+    Refusal, RefusalReason, Release, Route, Status, Steering, TickOutcome, Timing, Wait,
 };
 pub(crate) use request::{
     AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
@@ -56,7 +58,7 @@ use self::safety::Safety;
 use self::validate::Validator;
 use crate::layout::Layout;
 use crate::motion::Model;
-use crate::planner::Problem;
+use crate::planner::{MotionRule, Problem};
 
 /// How many event ids, and how many goals reached, a fleet remembers. The API states this number.
 pub(crate) const REMEMBERED: usize = 65_536;
@@ -78,26 +80,36 @@ impl Fleet {
         settings: FleetSettings,
         agents: &[NewAgent],
     ) -> Result<Self, RequestError> {
-        let mut fleet = Self::empty(layout, settings);
+        let mut fleet = Self::empty(layout, settings)?;
         fleet.events().enrol(agents)?;
         Ok(fleet)
     }
 
-    fn empty(layout: Arc<Layout>, settings: FleetSettings) -> Self {
-        Self {
+    fn empty(layout: Arc<Layout>, mut settings: FleetSettings) -> Result<Self, RequestError> {
+        if !settings.vehicle_types.is_empty() {
+            // A body cannot follow another onto a vertex that it is only leaving.
+            settings.planner.motion_rule = MotionRule::Vacant;
+        }
+        let floor = Floor::new(Arc::clone(&layout), &settings)?;
+        Ok(Self {
             clock: Clock::default(),
             roster: Roster::default(),
             drive: drive::new(settings.driving, layout.graph()),
-            safety: Safety::new(layout.graph(), &settings.planner),
-            floor: Floor::new(layout, settings.planner.ignore_crossings),
+            safety: Safety::new(layout.graph(), &settings.planner)
+                .with_bodies(&layout, &settings.vehicle_types),
+            floor,
             journal: Journal::default(),
             settings,
-        }
+        })
     }
 
-    /// Goes on from a record, whose vertices and stations must be the layout's, and its agents' ids distinct.
-    pub fn restore(layout: Arc<Layout>, settings: FleetSettings, record: &Record) -> Self {
-        let (mut fleet, state) = (Self::empty(layout, settings), &record.state);
+    /// Goes on from a record, whose vertices, stations and types must be the fleet's, and its agents' ids distinct.
+    pub fn restore(
+        layout: Arc<Layout>,
+        settings: FleetSettings,
+        record: &Record,
+    ) -> Result<Self, RequestError> {
+        let (mut fleet, state) = (Self::empty(layout, settings)?, &record.state);
         fleet.clock.now = state.clock;
         fleet.clock.tick = state.answer.as_ref().map_or(0, |answer| answer.tick);
         fleet.roster = durability::restore_roster(state, &fleet.floor, fleet.clock.tick);
@@ -114,7 +126,7 @@ impl Fleet {
             ..TickOutcome::default()
         };
         fleet.journal = Journal::resumed(record, reply);
-        fleet
+        Ok(fleet)
     }
 
     /// Applies events between two ticks. A malformed one fails them all; a refused one fails alone.
@@ -160,6 +172,9 @@ impl Fleet {
         let view = |agent: &Agent| AgentView {
             id: Arc::clone(&agent.id),
             position: agent.way.position(),
+            vehicle: agent.vehicle,
+            heading: agent.way.heading(),
+            towards: agent.way.towards(),
             target: self.drive.is_unreported(agent).then(|| agent.way.after(1)),
             release: self.drive.release(agent),
             jobs: Arc::clone(agent.jobs()),
@@ -184,6 +199,11 @@ impl Fleet {
 
     pub fn model(&self) -> &Model {
         self.floor.model()
+    }
+
+    /// The memory that its vehicle types take in the model and in the safety check.
+    pub fn vehicle_bytes(&self) -> usize {
+        if self.floor.has_bodies() { self.model().bytes() + self.safety.body_bytes() } else { 0 }
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -248,7 +268,7 @@ impl Fleet {
 
     fn validator(&self) -> Validator<'_> {
         Validator {
-            layout: self.floor.layout(),
+            floor: &self.floor,
             roster: &self.roster,
             drive: &*self.drive,
             applied: &self.journal.event_ids,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{AgentId, Jobs};
-use crate::layout::VertexId;
+use crate::layout::{VehicleId, VertexId};
 use crate::planner::Report;
 
 /// One tick's checked command, and all that explains it.
@@ -40,6 +40,18 @@ pub(crate) struct Move {
     /// The agent that must clear the target first.
     pub after: Option<AgentId>,
     pub wait: Wait,
+    /// `None` for a wait, and for a point.
+    pub steering: Option<Steering>,
+}
+
+/// How an agent with a vehicle type drives one lane, or turns on the spot. The headings are its body's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Steering {
+    pub start_heading: f64,
+    pub end_heading: f64,
+    pub is_reverse: bool,
+    /// Zero for a turn.
+    pub max_speed: f64,
 }
 
 #[derive(Debug)]
@@ -49,6 +61,8 @@ pub(crate) struct Release {
     pub vertices: Vec<VertexId>,
     pub sequence: u64,
     pub stop: bool,
+    /// From each vertex to the next. Empty for a point.
+    pub steering: Vec<Steering>,
 }
 
 /// What can be closed.
@@ -144,7 +158,7 @@ impl Condition {
             Self::Parked => "on its kept goal",
             Self::Unreported => "was told to move and has not reported since",
             Self::Overlapping => {
-                "shares its vertex or exclusive zone with another agent, or stands on its release"
+                "shares its vertex or exclusive zone with another agent, is too close to it, or is on its release"
             }
             Self::Preparing => "its route is being prepared",
             Self::GoalUnreachable => "no route leads to its goal",
@@ -209,6 +223,9 @@ pub(crate) enum RefusalReason {
 pub(crate) struct AgentView {
     pub id: AgentId,
     pub position: VertexId,
+    pub vehicle: Option<VehicleId>,
+    pub heading: Option<f64>,
+    pub towards: Option<VertexId>,
     pub target: Option<VertexId>,
     pub release: Option<Release>,
     pub jobs: Jobs,

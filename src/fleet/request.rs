@@ -1,5 +1,6 @@
 //! What a fleet is told, before any of it is checked.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,18 +8,36 @@ use crate::layout::Location;
 
 pub(crate) type AgentId = Arc<str>;
 
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub(crate) struct GoalSpec {
     pub location: Location,
     /// Whether the goal stays once it is reached.
     pub keep: bool,
     pub dwell: Duration,
     pub priority: u32,
+    /// The goal counts only in this heading.
+    pub heading: Option<f64>,
 }
 
 impl GoalSpec {
     pub fn new(location: Location, keep: bool) -> Self {
-        Self { location, keep, dwell: Duration::ZERO, priority: 0 }
+        Self { location, keep, dwell: Duration::ZERO, priority: 0, heading: None }
+    }
+}
+
+impl Hash for GoalSpec {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { location, keep, dwell, priority, heading } = self;
+        (location, keep, dwell, priority).hash(state);
+        hash_unless_default(heading.map(f64::to_bits), state);
+    }
+}
+
+/// A request without the field has the fingerprint that it had before there was one, so its retry
+/// survives an upgrade.
+fn hash_unless_default<T: Default + Hash + PartialEq>(field: T, state: &mut impl Hasher) {
+    if field != T::default() {
+        field.hash(state);
     }
 }
 
@@ -36,18 +55,54 @@ pub(crate) struct Progress {
     pub sequence: u64,
 }
 
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub(crate) struct NewAgent {
     pub id: String,
     pub position: Location,
     pub goal: Option<GoalSpec>,
+    /// Empty for a point.
+    pub vehicle_type: String,
+    pub heading: Option<f64>,
+}
+
+impl NewAgent {
+    /// A point.
+    pub fn new(id: impl Into<String>, position: Location, goal: Option<GoalSpec>) -> Self {
+        Self { id: id.into(), position, goal, vehicle_type: String::new(), heading: None }
+    }
+}
+
+impl Hash for NewAgent {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { id, position, goal, vehicle_type, heading } = self;
+        (id, position, goal).hash(state);
+        hash_unless_default((vehicle_type.as_str(), heading.map(f64::to_bits)), state);
+    }
 }
 
 /// The agent is at rest here, and has dropped any earlier move.
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub(crate) struct PositionReport {
     pub agent: String,
     pub position: Location,
+    pub heading: Option<f64>,
+    /// It is somewhere on the lane from `position` to here.
+    pub towards: Option<Location>,
+}
+
+impl PositionReport {
+    /// On a vertex, with no word of its heading.
+    pub fn new(agent: impl Into<String>, position: Location) -> Self {
+        Self { agent: agent.into(), position, heading: None, towards: None }
+    }
+}
+
+impl Hash for PositionReport {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { agent, position, heading, towards } = self;
+        (agent, position).hash(state);
+        hash_unless_default((heading.map(f64::to_bits), towards.as_ref()), state);
+    }
 }
 
 #[derive(Clone, Debug, Hash)]

@@ -27,7 +27,9 @@ pub(super) fn previews(
 fn preview(agent: &Agent, beyond_legs: &[VertexId], Scene { floor, clock }: Scene) -> Option<Preview> {
     let job = agent.job()?;
     let mut way: Vec<_> = agent.way.planned_vertices().chain(beyond_legs.iter().copied()).collect();
-    let arrival = (agent.way.released()..way.len()).find(|&step| job.is_at(floor.layout(), way[step]));
+    // One that stands on a lane has left its position.
+    let first = agent.way.released().max(agent.way.towards().is_some().into());
+    let arrival = (first..way.len()).find(|&step| job.is_at(floor.layout(), way[step]));
     let steps = arrival.map_or(way.len(), |step| step + 1);
     way.truncate(steps);
     way.dedup();
@@ -94,9 +96,11 @@ pub(super) fn route(agent: &Agent, roster: &Roster, floor: &Floor) -> Route {
 /// The agents that have what this one needs to reach the next vertex of `way` on which it may wait.
 fn in_the_way(agent: &Agent, way: &[VertexId], roster: &Roster, floor: &Floor) -> Vec<AgentId> {
     let (mut needed, mut legs) = (Occupancy::default(), agent.way.legs());
+    // `way` has no turns.
+    let mut next_leg = |source| legs.find(|leg| leg.vertex != source).map(|leg| leg.action);
     for lane in way.windows(2).filter(|_| !agent.is_immobile()) {
-        let action = legs.next().map_or_else(|| floor.lane(lane[0], lane[1]), |leg| leg.action);
-        needed.add(&(), floor.claims(action));
+        let action = next_leg(lane[0]).or_else(|| floor.lanes(lane[0], lane[1], agent.vehicle).next());
+        needed.add(&(), action.into_iter().flat_map(|action| floor.claims(action)));
         if floor.graph().rules().no_waiting.binary_search(&lane[1]).is_err() {
             break;
         }

@@ -1,7 +1,9 @@
 //! What is chosen when a fleet is created.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use crate::layout::VehicleType;
 use crate::planner::{MotionRule, PlannerSettings};
 
 /// The choices that hold for a fleet's whole life.
@@ -11,6 +13,8 @@ pub(crate) struct FleetSettings {
     /// The budget of a tick that gives none.
     pub default_budget: Duration,
     pub driving: Driving,
+    /// With any, the fleet's motion rule is [`MotionRule::Vacant`], whatever was asked for.
+    pub vehicle_types: Arc<[VehicleType]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::agents::Doubts;
 use super::drive::{Command, Round, Scene, has_errand};
 use super::lineup::Lineup;
+use super::own_legs::OwnLegs;
 use super::safety::{Bystanders, Violation};
 use super::{EventResult, Fallback, Fleet, RequestError, TickOutcome, TickRequest, Timing, routes};
 use crate::planner::{Decision, MoveSource, Problem};
@@ -79,6 +80,7 @@ impl Fleet {
 
         let Lineup { mut problem, mut planned, overlaps, unreported, doubts } =
             Lineup::new(&self.roster, &*self.drive, self.scene());
+        self.roster.note_overlaps(&overlaps);
         let is_round_due = self.drive.is_round_due(&self.roster, self.scene());
         (problem.wants_routes, problem.is_preview) = (preview, preview && !is_round_due);
         if !is_round_due && !preview {
@@ -109,7 +111,7 @@ impl Fleet {
             // The legs were planned from poses that no longer hold.
             drive.replan(roster);
             let poses = roster.settled_poses(floor, clock.now).unwrap_or_default();
-            roster.iter_mut().zip(poses).for_each(|(agent, pose)| agent.way.settle(pose));
+            roster.settle(poses, floor);
             floor.refresh(roster);
         }
     }
@@ -129,11 +131,8 @@ impl Fleet {
         let has_round = !open.in_round().is_empty();
         let all_wait = has_round
             && decision.report.source == MoveSource::AllWait
-            && open.problem.agents.iter().any(|agent| has_errand(agent, floor.model()));
+            && open.problem.agents.iter().any(|agent| has_errand(agent, floor));
         journal.counters.all_wait_ticks += u64::from(all_wait);
-        if has_round {
-            roster.note_verdicts(&decision.troubles);
-        }
         if !open.planned.is_empty() {
             routes::note(roster, &open.planned, &decision.routes);
         }
@@ -169,8 +168,14 @@ impl Fleet {
     fn command(&mut self, open: &OpenTick, decision: &mut Decision) -> (Command, Option<Fallback>) {
         let Self { clock, floor, roster, drive, safety, journal, .. } = self;
         let (problem, planned) = (&*open.problem, open.in_round());
+        let turns = |decision: &Decision, at: usize| {
+            let agent = &problem.agents[at];
+            decision.targets.get(at) == Some(&agent.position)
+                && agent.pose.is_some_and(|pose| floor.is_turn(pose, decision.pose(problem, at)))
+        };
         let has_moves = || {
             problem.agents.iter().zip(&decision.targets).any(|(agent, &target)| agent.position != target)
+                || (0..problem.agents.len()).any(|at| turns(decision, at))
                 || roster.iter().any(|agent| agent.way.planned() > agent.way.released())
         };
         let is_kept_back = !journal.may_give_moves() && has_moves();
@@ -179,27 +184,50 @@ impl Fleet {
         }
 
         let mut doubted = Bystanders::default();
-        doubted.vertices.extend(open.doubts.vertices().map(|(vertex, _)| vertex));
-        doubted.lanes.extend(open.doubts.lanes(floor.graph()).map(|(source, target, _)| (source, target)));
+        for ((vertex, vehicle), _) in open.doubts.spots() {
+            doubted.vertices.push(vertex);
+            doubted.bodies.extend(floor.has_bodies().then_some((vertex, vertex, vehicle)));
+        }
+        for ((source, vehicle), target, _) in open.doubts.lanes(floor.graph()) {
+            doubted.lanes.push((source, target));
+            let may_turn_there =
+                floor.has_bodies() && floor.model().astride(source, target, vehicle, None).is_some();
+            doubted.bodies.extend(may_turn_there.then_some((source, target, vehicle)));
+        }
         let check = safety.check(floor.closed(), &doubted);
         let (mut left_out, mut violations) = (Bystanders::default(), Vec::new());
         let mut in_problem = open.planned.iter().peekable();
         for (index, agent) in roster.iter().enumerate().take_while(|_| !open.planned.is_empty()) {
             if in_problem.next_if_eq(&&index).is_none() {
-                left_out.vertices.extend(agent.way.vertices());
-                left_out.lanes.extend(agent.way.vertices().zip(agent.way.vertices().skip(1)));
+                left_out.vertices.extend(agent.way.taken_vertices());
+                left_out.lanes.extend(agent.way.taken_vertices().zip(agent.way.taken_vertices().skip(1)));
             }
         }
-        let leaders =
-            check.moves(&problem.agents, &decision.targets, &left_out).unwrap_or_else(|violation| {
-                violations.push(Violation { agent: violation.agent.map(|at| open.planned[at]), ..violation });
-                *decision = Decision::all_wait(problem);
-                vec![None; problem.agents.len()]
-            });
+        let mut pinned = (0..problem.agents.len()).filter(|&at| problem.agents[at].pinned_ticks > 0);
+        let checked = match pinned.find(|&at| turns(decision, at)) {
+            Some(at) => Err(Violation { agent: Some(at), cause: "it may not turn" }),
+            None => check.moves(&problem.agents, &decision.targets, &left_out),
+        };
+        let leaders = checked.unwrap_or_else(|violation| {
+            violations.push(Violation { agent: violation.agent.map(|at| open.planned[at]), ..violation });
+            *decision = Decision::all_wait(problem);
+            vec![None; problem.agents.len()]
+        });
 
         let round = Round { problem, decision, planned, leaders: &leaders, is_kept_back };
-        let command = drive.command(&round, roster, Scene { floor, clock }, &check);
-        let command = command.map_err(|violation| violations.push(violation)).unwrap_or_default();
+        let scene = Scene { floor, clock };
+        let mut command = drive.command(&round, roster, scene, &check).unwrap_or_else(|violation| {
+            violations.push(violation);
+            *decision = Decision::all_wait(problem);
+            drive.all_wait(roster, scene)
+        });
+        if !planned.is_empty() {
+            roster.note_verdicts(&decision.troubles);
+        }
+
+        let mut own = OwnLegs::choose(roster, scene, &open.overlaps, &open.doubts, &check);
+        let is_kept_back = is_kept_back || (!journal.may_give_moves() && own.keep_back());
+        violations.extend(own.give(&mut command, roster, &mut **drive, scene, &check).err());
         journal.note_command(command.stride, is_kept_back);
         for Violation { agent, cause } in &violations {
             let agent = agent.map(|index| &*roster[index].id);

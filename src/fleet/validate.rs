@@ -2,14 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::agents::{Roster, Sighting};
+use super::agents::{Arrival, Rest, Roster, Sighting};
 use super::drive::Drive;
 use super::durability::EventWindow;
+use super::floor::{Floor, normalised};
 use super::{
     Area, Change, ErrorKind, Event, GoalSpec, Job, NewAgent, Passage, PositionReport, Progress, RequestError,
     TickRequest,
 };
-use crate::layout::{Destination, Layout, Location, LocationError, VertexId};
+use crate::layout::{Destination, Layout, Location, LocationError, VehicleId, VertexId};
 use crate::planner::Goal;
 
 /// The most that a server's `max_id_bytes` may be.
@@ -30,7 +31,7 @@ pub(super) enum Effect<'a> {
 /// What happens to one agent.
 #[derive(Clone, Copy)]
 pub(super) enum Update {
-    Add { position: VertexId, job: Option<Job> },
+    Add { arrival: Arrival, job: Option<Job> },
     Remove,
     SetJob(Option<Job>),
     AppendJob(Job),
@@ -61,18 +62,46 @@ fn invalid_location(field: &str, location: &Location, cause: LocationError) -> R
     RequestError::new(ErrorKind::InvalidLocation, field, cause).with_value(location)
 }
 
-pub(super) fn check_agent(
-    layout: &Layout,
-    roster: &Roster,
-    agent: &NewAgent,
-) -> Result<Update, RequestError> {
+pub(super) fn check_agent(floor: &Floor, roster: &Roster, agent: &NewAgent) -> Result<Update, RequestError> {
     roster.quota.check_new_id("id", &agent.id)?;
-    let position = locate(layout, "position", &agent.position)?;
-    let job = agent.goal.as_ref().map(|goal| check_goal(layout, goal)).transpose()?;
-    Ok(Update::Add { position, job })
+    let position = locate(floor.layout(), "position", &agent.position)?;
+    let vehicle = check_vehicle_type(floor, &agent.vehicle_type)?;
+    let heading = check_heading("heading", agent.heading)?.filter(|_| vehicle.is_some());
+    let check = |goal| check_goal(floor.layout(), goal, vehicle.is_some(), "goal_heading");
+    let job = agent.goal.as_ref().map(check).transpose()?;
+    Ok(Update::Add { arrival: Arrival { position, vehicle, heading }, job })
 }
 
-fn check_goal(layout: &Layout, spec: &GoalSpec) -> Result<Job, RequestError> {
+fn check_vehicle_type(floor: &Floor, name: &str) -> Result<Option<VehicleId>, RequestError> {
+    let found = (0..).zip(floor.model().vehicle_types()).find(|(_, vehicle)| vehicle.name == name);
+    if found.is_none() && !name.is_empty() {
+        return Err(
+            RequestError::invalid("vehicle_type", "the fleet has no such vehicle type").with_value(name)
+        );
+    }
+    Ok(found.map(|(vehicle, _)| vehicle))
+}
+
+fn check_heading(field: &str, heading: Option<f64>) -> Result<Option<f64>, RequestError> {
+    match heading.filter(|heading| !heading.is_finite()) {
+        Some(bad) => {
+            Err(RequestError::invalid(field, format!("is {bad}, and must be finite")).with_value(bad))
+        }
+        None => Ok(heading.map(normalised)),
+    }
+}
+
+fn check_goal(
+    layout: &Layout,
+    spec: &GoalSpec,
+    has_type: bool,
+    heading_field: &str,
+) -> Result<Job, RequestError> {
+    let heading = check_heading(heading_field, spec.heading)?;
+    if let Some(heading) = spec.heading.filter(|_| !has_type) {
+        let error = RequestError::invalid(heading_field, "only an agent with a vehicle type can have one");
+        return Err(error.with_value(heading));
+    }
     let destination = layout.resolve_goal(&spec.location);
     let (vertex, station) =
         match destination.map_err(|cause| invalid_location("goal", &spec.location, cause))? {
@@ -84,7 +113,7 @@ fn check_goal(layout: &Layout, spec: &GoalSpec) -> Result<Job, RequestError> {
         return Err(error.with_value(format_args!("{:?}", spec.dwell)));
     }
     let goal = if spec.keep { Goal::Keep(vertex) } else { Goal::Visit(vertex) };
-    Ok(Job { goal, station, dwell: spec.dwell, priority: spec.priority })
+    Ok(Job { goal, station, dwell: spec.dwell, priority: spec.priority, heading })
 }
 
 pub(super) fn duplicate(field: &str, id: &str) -> RequestError {
@@ -99,7 +128,7 @@ fn unknown_agent(id: &str) -> RequestError {
 }
 
 pub(super) struct Validator<'a> {
-    pub layout: &'a Layout,
+    pub floor: &'a Floor,
     pub roster: &'a Roster,
     pub drive: &'a dyn Drive,
     pub applied: &'a EventWindow,
@@ -118,9 +147,9 @@ impl Validator<'_> {
             }
         };
         let mut sightings = Vec::with_capacity(request.reports.len() + request.progress.len());
-        for (number, PositionReport { agent, position }) in request.reports.iter().enumerate() {
-            let sighting = find(agent)
-                .and_then(|index| Ok((index, Sighting::AtRest(locate(self.layout, "position", position)?))));
+        for (number, report @ PositionReport { agent, .. }) in request.reports.iter().enumerate() {
+            let sighting =
+                find(agent).and_then(|index| Ok((index, Sighting::AtRest(self.check_rest(index, report)?))));
             sightings.push(
                 sighting.map_err(|error| error.for_agent(agent).within(format_args!("states[{number}]")))?,
             );
@@ -133,6 +162,22 @@ impl Validator<'_> {
             );
         }
         Ok(sightings)
+    }
+
+    fn check_rest(&self, index: usize, report: &PositionReport) -> Result<Rest, RequestError> {
+        let (layout, vehicle) = (self.floor.layout(), self.roster[index].vehicle);
+        let position = locate(layout, "position", &report.position)?;
+        let heading = check_heading("heading", report.heading)?.filter(|_| vehicle.is_some());
+        let lane = report.towards.as_ref().map(|towards| {
+            let (source, target) = (&report.position, locate(layout, "towards", towards)?);
+            let refuse = |cause| RequestError::invalid("towards", cause).with_value(towards);
+            if layout.graph().edge(position, target).is_none() {
+                return Err(refuse(format!("there is no edge from {source} to {towards}")));
+            }
+            let lane = self.floor.astride(position, target, vehicle, heading);
+            lane.ok_or_else(|| refuse(format!("its vehicle type cannot drive from {source} to {towards}")))
+        });
+        Ok(Rest { position, heading, lane: lane.transpose()? })
     }
 
     fn check_progress(&self, index: usize, sequence: u64) -> Result<Sighting, RequestError> {
@@ -174,18 +219,24 @@ impl Validator<'_> {
             .collect()
     }
 
-    /// `presence` holds the agents that earlier events of the request added or removed.
+    /// `presence` holds the agents that earlier events of the request named: the type of each that is there.
     fn check_change<'a>(
         &self,
         change: &'a Change,
-        presence: &mut HashMap<&'a str, bool>,
+        presence: &mut HashMap<&'a str, Option<Option<VehicleId>>>,
     ) -> Result<Effect<'a>, RequestError> {
+        let find = |agent: &str| {
+            let in_roster = || self.roster.index_of(agent).map(|index| self.roster[index].vehicle);
+            presence.get(agent).copied().unwrap_or_else(in_roster)
+        };
         let (field, agent, update) = match change {
-            Change::AddAgent(agent) => ("add_agent", &agent.id, check_agent(self.layout, self.roster, agent)),
+            Change::AddAgent(agent) => ("add_agent", &agent.id, check_agent(self.floor, self.roster, agent)),
             Change::RemoveAgent { agent } => ("remove_agent", agent, Ok(Update::Remove)),
             Change::SetGoal { agent, goal, append } => {
                 let update = |job| if *append { Update::AppendJob(job) } else { Update::SetJob(Some(job)) };
-                ("set_goal", agent, check_goal(self.layout, goal).map(update))
+                // An unknown agent has an error of its own.
+                let has_type = find(agent) != Some(None);
+                ("set_goal", agent, check_goal(self.floor.layout(), goal, has_type, "heading").map(update))
             }
             Change::Hold { agent } => ("hold_agent", agent, Ok(Update::Hold)),
             Change::Resume { agent } => ("resume_agent", agent, Ok(Update::Resume)),
@@ -195,8 +246,8 @@ impl Validator<'_> {
             }
             Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Update::SetJob(None))),
         };
-        let present = presence.entry(agent).or_insert_with(|| self.roster.index_of(agent).is_some());
-        let update = update.and_then(|update| match (update, *present) {
+        let present = find(agent);
+        let update = update.and_then(|update| match (update, present.is_some()) {
             (Update::Add { .. }, true) => {
                 Err(RequestError::new(ErrorKind::AgentExists, "id", "the fleet already has this agent")
                     .with_value(agent))
@@ -205,7 +256,11 @@ impl Validator<'_> {
             (_, false) => Err(unknown_agent(agent)),
         });
         let update = update.map_err(|error| error.for_agent(agent).within(field))?;
-        *present = !matches!(update, Update::Remove);
+        match update {
+            Update::Add { arrival, .. } => presence.insert(agent, Some(arrival.vehicle)),
+            Update::Remove => presence.insert(agent, None),
+            _ => None,
+        };
         Ok(Effect::Agent(agent, update))
     }
 
@@ -213,13 +268,13 @@ impl Validator<'_> {
         if area.vertices.is_empty() && area.lanes.is_empty() {
             return Err(RequestError::new(ErrorKind::MissingField, "vertices", "give a vertex or a lane"));
         }
-        let (mut passages, mut stations) = (Vec::new(), HashSet::new());
+        let (layout, mut passages, mut stations) = (self.floor.layout(), Vec::new(), HashSet::new());
         for (number, location) in area.vertices.iter().enumerate() {
             let refuse = |cause| invalid_location(&format!("vertices[{number}]"), location, cause);
-            match self.layout.resolve_goal(location).map_err(refuse)? {
+            match layout.resolve_goal(location).map_err(refuse)? {
                 Destination::Vertex(vertex) => passages.push(Ok(Passage::Vertex(vertex))),
                 Destination::Station(index) if stations.insert(index) => {
-                    let vertices = &self.layout.stations()[index as usize].vertices;
+                    let vertices = &layout.stations()[index as usize].vertices;
                     passages.extend(vertices.iter().map(|&vertex| Ok(Passage::Vertex(vertex))));
                 }
                 Destination::Station(_) => {}
@@ -227,10 +282,9 @@ impl Validator<'_> {
         }
         let lanes = area.lanes.iter().enumerate().map(|(number, (source, target))| {
             let field = format!("lanes[{number}]");
-            let end =
-                |name, location| locate(self.layout, name, location).map_err(|error| error.within(&field));
+            let end = |name, location| locate(layout, name, location).map_err(|error| error.within(&field));
             let (from, to) = (end("source", source)?, end("target", target)?);
-            self.layout.graph().edge(from, to).map(|_| Passage::Lane(from, to)).ok_or_else(|| {
+            layout.graph().edge(from, to).map(|_| Passage::Lane(from, to)).ok_or_else(|| {
                 RequestError::invalid(&field, format!("there is no edge from {source} to {target}"))
                     .with_value(format_args!("{source} to {target}"))
             })

@@ -7,7 +7,7 @@ use prost::Message;
 use tokio::sync::Mutex;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::convert::{layout, replies, requests, settings};
+use super::convert::{layout, replies, requests, settings, vehicles};
 use super::layers::{Arrival, Caller};
 use super::pb::fleet_service_server::FleetService;
 use super::{ApiSettings, control, pb, watch};
@@ -26,7 +26,7 @@ type Answer<T> = Result<Response<T>, Status>;
 pub(super) struct Api {
     pub runtime: Arc<Runtime>,
     settings: Arc<ApiSettings>,
-    /// One file or large layout is built at a time, since that takes many times its size in memory.
+    /// One file, large layout or model of bodies is built at a time, since that takes many times its size in memory.
     layout_turn: Arc<Mutex<()>>,
 }
 
@@ -81,8 +81,9 @@ fn build_fleet(
     api: &ApiSettings,
 ) -> Result<(Fleet, Option<pb::LayoutNotes>), RequestError> {
     let layout = request.layout.ok_or_else(|| RequestError::missing("layout"))?;
-    let (layout, notes) = layout::read(layout).map_err(|error| error.within("layout"))?;
-    let settings = settings::read(request.settings.unwrap_or_default(), api)
+    let types = vehicles::read_types(request.vehicle_types)?;
+    let (layout, notes) = layout::read_for(layout, &types).map_err(|error| error.within("layout"))?;
+    let settings = settings::read(request.settings.unwrap_or_default(), types, api)
         .map_err(|error| error.within("settings"))?;
     Ok((Fleet::new(Arc::new(layout), settings, &requests::read_agents(request.agents)?)?, notes))
 }
@@ -100,10 +101,8 @@ impl FleetService for Api {
         let (request, settings) = (request.into_inner(), Arc::clone(&self.settings));
         let id = request.fleet_id.clone();
         self.runtime.foresee(&id, request.agents.len())?;
-        let turn = match &request.layout {
-            Some(layout) if may_be_large(layout) => Some(Arc::clone(&self.layout_turn).lock_owned().await),
-            _ => None,
-        };
+        let is_heavy = !request.vehicle_types.is_empty() || request.layout.as_ref().is_some_and(may_be_large);
+        let turn = if is_heavy { Some(Arc::clone(&self.layout_turn).lock_owned().await) } else { None };
         // A large layout would hold up the replies of other fleets on this worker.
         let fleet = tokio::task::spawn_blocking(move || {
             // Held here, since the parse goes on when its caller gives up.

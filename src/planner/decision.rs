@@ -1,5 +1,7 @@
 //! What the planner answers each tick.
 
+use std::time::Duration;
+
 use super::{AgentKey, Problem};
 use crate::layout::VertexId;
 use crate::motion::Pose;
@@ -96,4 +98,10 @@ pub struct Report {
     pub optimal: bool,
     /// Whether a search ended because its tree reached the memory cap.
     pub memory_capped: bool,
+    /// For how long the plan is free of collisions, if it was made in seconds.
+    pub horizon_time: Option<Duration>,
+    /// The agents' time within that horizon, plus the least that each needs after it.
+    pub prefix_time: Option<Duration>,
+    /// No plan that brings every agent to its goal takes less time in all.
+    pub lower_bound_time: Option<Duration>,
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::fleet::{Change, Event, Fleet, Quota};
+use crate::fleet::{Change, DriveMode, Event, Fleet, Quota};
 use crate::planner::Memory;
 
 /// A fleet's logs when they are full.
@@ -110,10 +110,15 @@ impl Ledger {
     /// Makes room for a fleet whatever the limits say, since one that is stored must run.
     pub fn enter(self: &Arc<Self>, fleet: &Fleet) -> Share {
         let vertices = fleet.layout().graph().vertex_count();
-        let planner = Memory::of(fleet.model(), &fleet.settings().planner, self.threads);
+        let (model, settings) = (fleet.model(), fleet.settings());
+        let planner = match settings.driving.mode {
+            DriveMode::FreeRunning if model.has_vehicles() => Memory::timed(model),
+            _ => Memory::of(model, &settings.planner, self.threads),
+        };
         let base = BYTES_PER_FLEET
             + BYTES_PER_VERTEX * vertices
             + fleet.layout().curve_and_rule_bytes()
+            + fleet.vehicle_bytes()
             + planner.fixed;
         let per_agent = BYTES_PER_AGENT + planner.per_agent;
         let share = Share { ledger: Arc::clone(self), base, per_agent, agents: fleet.agent_count() };

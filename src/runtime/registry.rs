@@ -46,8 +46,12 @@ impl Registry {
         let observe = move |took, succeeded| metrics.record_store_write(took, succeeded);
         let (store, accounts) = Store::start(database, &fleets, observe)?;
         tracing::info!(directory = %directory.display(), fleets = fleets.len(), "store opened");
-        for ((_, StoredFleet { id, layout, settings, record }), account) in fleets.into_iter().zip(accounts) {
+        let restore = |(_, StoredFleet { id, layout, settings, record })| {
             let fleet = Fleet::restore(layout, settings, &record);
+            fleet.map_err(|error| StoreError::of_fleet(directory, &id, error)).map(|fleet| (id, fleet))
+        };
+        let fleets: Vec<_> = fleets.into_iter().map(restore).collect::<Result<_, _>>()?;
+        for ((id, fleet), account) in fleets.into_iter().zip(accounts) {
             let share = self.ledger.enter(&fleet);
             self.start(id, fleet, share, Some(account));
         }

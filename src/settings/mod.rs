@@ -105,7 +105,12 @@ impl Settings {
                 .get("distance_cache_mib", parse::mebibytes)?
                 .min(limits.max_memory_bytes / 4),
             api: ApiSettings {
-                fleet_defaults: FleetSettings { planner, default_budget, driving: Driving::default() },
+                fleet_defaults: FleetSettings {
+                    planner,
+                    default_budget,
+                    driving: Driving::default(),
+                    vehicle_types: Default::default(),
+                },
                 max_budget,
                 edge,
                 shutdown_grace: merged.get("shutdown_grace", parse::duration)?,

@@ -80,7 +80,7 @@ impl Manager {
     /// In continuous time an agent begins idle, and its whole queue follows as events.
     pub fn describe(&self, robot: &Robot) -> NewAgent {
         let goal = robot.goals.front().filter(|_| self.motion.is_stepwise()).map(|&goal| self.spec(goal));
-        NewAgent { id: robot.number.to_string(), position: self.layout.location(robot.position), goal }
+        NewAgent::new(robot.number.to_string(), self.layout.location(robot.position), goal)
     }
 
     pub fn tell(&mut self, change: Change) {
@@ -219,7 +219,7 @@ impl Manager {
             (robot.leader, robot.follower) = (None, None);
             (account.is_stopping, account.reported_sequence) = (false, robot.sequence);
             let position = self.layout.location(robot.position);
-            reports.push(PositionReport { agent: robot.number.to_string(), position });
+            reports.push(PositionReport::new(robot.number.to_string(), position));
         }
         reports
     }

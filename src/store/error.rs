@@ -1,5 +1,6 @@
 //! Why the store cannot be opened, read or written.
 
+use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +11,13 @@ use rusqlite::ErrorCode;
 pub(crate) struct StoreError {
     pub path: PathBuf,
     pub fault: Fault,
+}
+
+impl StoreError {
+    /// A stored fleet cannot be built.
+    pub fn of_fleet(directory: &Path, id: &str, cause: impl Display) -> Self {
+        damaged(format_args!("fleet {id:?}: {cause}")).at(directory)
+    }
 }
 
 #[derive(Debug, thiserror::Error)]

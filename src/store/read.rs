@@ -9,7 +9,7 @@ use super::codec::{self, agents, vertex};
 use super::error::{Fault, damaged};
 use super::{FleetKey, StoredFleet};
 use crate::fleet::{Duties, FleetState, Mark, Passage, Reached, Record, Whereabouts};
-use crate::layout::Layout;
+use crate::layout::{Layout, VehicleType};
 
 pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFleet)>, Fault> {
     let mut statement = connection.prepare("SELECT key, id, settings, layout FROM fleets ORDER BY key")?;
@@ -18,8 +18,9 @@ pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFle
         let read = || {
             let settings = codec::settings::decode(&row.get::<_, String>(2)?)?;
             let layout = Arc::new(codec::layout::decode(&row.get::<_, String>(3)?)?);
-            let record = Rows { connection, key, layout: &layout, vertices: layout.graph().vertex_count() }
-                .record()?;
+            let (vertices, types) = (layout.graph().vertex_count(), &settings.vehicle_types);
+            VehicleType::check_all(types, &layout).map_err(damaged)?;
+            let record = Rows { connection, key, layout: &layout, vertices, types: types.len() }.record()?;
             Ok((key, StoredFleet { id: Arc::clone(&id), layout, settings, record }))
         };
         read().map_err(|fault| match fault {
@@ -36,6 +37,7 @@ struct Rows<'a> {
     key: FleetKey,
     layout: &'a Layout,
     vertices: usize,
+    types: usize,
 }
 
 impl Rows<'_> {
@@ -81,10 +83,15 @@ impl Rows<'_> {
                 if slot as usize != ids.len() || !ids.insert(id.clone()) {
                     return Err(damaged(format_args!("agent {id:?} is out of place")));
                 }
-                agents::decode_duties(&id, &duties, self.layout)
+                agents::decode_duties(&id, &duties, self.layout, self.types)
             })?;
         if duties.len() != whereabouts.len() {
             return Err(damaged("its agents do not match their positions"));
+        }
+        for (Duties { id, towards, .. }, Whereabouts { way, .. }) in duties.iter().zip(&whereabouts) {
+            if towards.is_some_and(|towards| self.layout.graph().edge(way[0], towards).is_none()) {
+                return Err(damaged(format_args!("agent {id:?} rests on a lane that the layout lacks")));
+            }
         }
         Ok(duties.into_iter().zip(whereabouts).collect())
     }

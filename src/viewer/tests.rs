@@ -37,9 +37,14 @@ impl Site {
         let (runtime, gate) = (Arc::new(Runtime::new(pool, 1 << 20).unwrap()), Arc::new(gate));
         for id in ["north", "south"] {
             let (planner, driving) = (PlannerSettings::default(), Driving::default());
-            let settings = FleetSettings { planner, default_budget: Duration::ZERO, driving };
+            let settings = FleetSettings {
+                planner,
+                default_budget: Duration::ZERO,
+                driving,
+                vehicle_types: Default::default(),
+            };
             let goal = Some(GoalSpec::new(Location::cell(3, 0), false));
-            let agent = NewAgent { id: "a".into(), position: Location::cell(0, 0), goal };
+            let agent = NewAgent::new("a", Location::cell(0, 0), goal);
             let layout = Arc::new(Layout::from_rows(&["....", "@@@@"]).unwrap());
             let fleet = Fleet::new(layout, settings, &[agent]).unwrap();
             runtime.create(id, fleet).await.unwrap().prepared().await;
@@ -74,7 +79,7 @@ impl Site {
 
     /// The agent reports that it is still on its start.
     async fn step(&self) {
-        let reports = vec![PositionReport { agent: "a".into(), position: Location::cell(0, 0) }];
+        let reports = vec![PositionReport::new("a", Location::cell(0, 0))];
         let request = TickRequest { reports, ..TickRequest::default() };
         let step = Step { request, budget: Budget::Work(1000), arrival: Instant::now() };
         self.runtime.session("north").unwrap().step(step, false).await.unwrap();

@@ -92,7 +92,7 @@ impl Server {
             fleet_id: fleet_id.to_owned(),
             layout: Some(pb::Layout { form, ..Default::default() }),
             agents: vec![agent("a", 0, 1), agent("b", 3, 5)],
-            settings: None,
+            ..Default::default()
         };
         self.client.create_fleet(request).await.unwrap();
     }
@@ -100,7 +100,8 @@ impl Server {
 
 /// A `Step` that reports agent "a" in this column.
 pub fn step(fleet_id: &str, column: i32) -> pb::StepRequest {
-    let states = vec![pb::AgentState { agent_id: "a".to_owned(), position: cell(column) }];
+    let states =
+        vec![pb::AgentState { agent_id: "a".to_owned(), position: cell(column), ..Default::default() }];
     pb::StepRequest { fleet_id: fleet_id.to_owned(), states, ..Default::default() }
 }
 

@@ -6,14 +6,21 @@ use super::status::Troubles;
 use super::watchdog::Watchdog;
 use super::{Hold, Job, Jobs, Way};
 use crate::fleet::drive::Follower;
+use crate::fleet::floor::Floor;
+use crate::fleet::own_legs::Findings;
 use crate::fleet::{AgentId, Release, Wait, Whereabouts};
-use crate::layout::{Layout, VertexId};
+use crate::layout::{VehicleId, VertexId};
 use crate::planner::{self, AgentKey, Goal};
 
 pub(in crate::fleet) struct Agent {
     pub id: AgentId,
     pub key: AgentKey,
+    pub vehicle: Option<VehicleId>,
     pub way: Way,
+    /// Whether it has come to take up floor that no plan gave it, and is not yet known to be clear of the others.
+    pub may_overlap: bool,
+    /// What has been worked out for the legs that the fleet itself gives.
+    pub findings: Findings,
     /// Changed by the roster, which books each goal.
     pub(super) jobs: Jobs,
     pub dwell_until: Duration,
@@ -36,11 +43,14 @@ pub(in crate::fleet) struct Agent {
 }
 
 impl Agent {
-    pub(super) fn new(id: AgentId, key: AgentKey, way: Way, tick: u64) -> Self {
+    pub(super) fn new(id: AgentId, key: AgentKey, vehicle: Option<VehicleId>, way: Way, tick: u64) -> Self {
         Self {
             id,
             key,
+            vehicle,
             way,
+            may_overlap: true,
+            findings: Findings::default(),
             jobs: Jobs::default(),
             dwell_until: Duration::ZERO,
             watchdog: Watchdog::default(),
@@ -68,8 +78,19 @@ impl Agent {
         self.watchdog.hold
     }
 
+    /// Whether no planner may give it a leg.
     pub fn is_immobile(&self) -> bool {
-        !self.may_be_sent() || self.stops_for.is_some()
+        !self.may_be_sent() || self.stops_for.is_some() || self.way.stranded_on().is_some()
+    }
+
+    /// For how long it may fail to get further. That counts from when its next leg should have been driven.
+    pub(super) fn patience(&self, hold_after: Duration) -> Duration {
+        if hold_after.is_zero() { hold_after } else { hold_after.saturating_add(self.way.next_time()) }
+    }
+
+    /// How soon it will be held, unless it reports that it has got further.
+    pub fn time_to_hold(&self, hold_after: Duration) -> Option<Duration> {
+        self.watchdog.time_left(self.patience(hold_after)).filter(|_| self.way.released() > 0)
     }
 
     /// Whether a record must allow for further moves.
@@ -83,22 +104,23 @@ impl Agent {
     }
 
     /// Whether it stands on its goal, with nothing more to drive.
-    pub fn is_on_goal(&self, layout: &Layout) -> bool {
-        self.way.released() == 0 && self.job().is_some_and(|job| job.is_at(layout, self.way.position()))
+    pub fn is_on_goal(&self, floor: &Floor) -> bool {
+        self.way.released() == 0 && self.job().is_some_and(|job| self.meets(job, 0, floor))
     }
 
     /// Whether that goal is one to visit.
-    pub fn has_arrived(&self, layout: &Layout) -> bool {
-        self.doubt.is_none() && self.is_on_goal(layout) && self.job().is_some_and(|job| !job.is_kept())
+    pub fn has_arrived(&self, floor: &Floor) -> bool {
+        self.doubt.is_none() && self.is_on_goal(floor) && self.job().is_some_and(|job| !job.is_kept())
     }
 
     /// For the planner: at the end of its legs, and bound for `job`.
-    pub fn bound_for(&self, job: Option<&Job>, pinned_ticks: u32) -> planner::Agent {
+    pub fn bound_for(&self, job: Option<&Job>, pinned_ticks: u32, floor: &Floor) -> planner::Agent {
         planner::Agent {
             pinned_ticks,
             priority: job.map_or(0, |job| job.priority),
             pose: Some(self.way.end_pose()),
             station: job.and_then(|job| job.station),
+            heading: job.and_then(|job| self.planned_heading(job, floor)),
             ..planner::Agent::new(self.key, self.way.end(), job.map_or(Goal::Idle, |job| job.goal))
         }
     }
@@ -109,12 +131,14 @@ impl Agent {
             vertices: self.way.vertices().collect(),
             sequence: self.way.sequence(),
             stop: self.must_stop(),
+            steering: self.way.steering().to_vec(),
         }
     }
 
     pub(super) fn start_goal(&mut self, tick: u64) {
         (self.goal_set_at, self.has_waited) = (tick, false);
         self.troubles.forget_verdict();
+        self.findings.forget_goal();
     }
 
     pub fn resume(&mut self) {

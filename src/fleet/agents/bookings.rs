@@ -4,15 +4,18 @@
 //! place only if both are visits. A station's booking moves to another of its vertices to make room,
 //! along an augmenting path as in a matching. It only proves that there is room: the planner chooses
 //! the vertex that the agent drives to.
+//!
+//! Bodies take up the same place if they exclude each other in every heading that the two goals allow.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use super::Job;
 use crate::fleet::floor::Floor;
-use crate::layout::VertexId;
-use crate::motion::Place;
+use crate::layout::{VehicleId, VertexId};
+use crate::motion::{Action, Claim, Place, Pose};
 use crate::planner::AgentKey;
 
 /// The most bookings in a row that move for one, which bounds the recursion.
@@ -25,14 +28,55 @@ pub(super) struct Booking {
     pub agent: AgentKey,
     station: Option<u32>,
     vertex: VertexId,
+    vehicle: Option<VehicleId>,
+    /// The bits of the job's own.
+    heading: Option<u64>,
 }
 
 impl Booking {
-    const FIRST: Self = Self { is_visit: false, agent: AgentKey(0), station: None, vertex: VertexId::new(0) };
+    const FIRST: Self = Self {
+        is_visit: false,
+        agent: AgentKey(0),
+        station: None,
+        vertex: VertexId::new(0),
+        vehicle: None,
+        heading: None,
+    };
 
-    pub fn of(agent: AgentKey, job: &Job) -> Self {
+    pub fn of(agent: AgentKey, vehicle: Option<VehicleId>, job: &Job) -> Self {
         let vertex = job.goal.vertex().unwrap_or_default();
-        Self { is_visit: !job.is_kept(), agent, station: job.station, vertex }
+        Self {
+            is_visit: !job.is_kept(),
+            agent,
+            station: job.station,
+            vertex,
+            vehicle,
+            heading: job.heading.map(f64::to_bits),
+        }
+    }
+
+    /// The poses in which its agent may stay on `vertex`. There is at least one.
+    fn poses(self, vertex: VertexId, floor: &Floor) -> SmallVec<[Pose; 6]> {
+        let (model, heading) = (floor.model(), self.heading.map(f64::from_bits));
+        let heading = floor.goal_heading(heading, self.vehicle, vertex);
+        let mut poses = SmallVec::new();
+        if self.vehicle.is_some() && heading.is_none() {
+            let is_own = |&pose: &Pose| model.vehicle(pose) == self.vehicle && model.plain(pose) == pose;
+            poses.extend(model.poses_at(vertex).filter(is_own).filter(|&pose| model.heading(pose).is_some()));
+        }
+        poses.push(model.pose(vertex, self.vehicle, heading));
+        poses
+    }
+
+    /// The places under which it is listed. A rival excludes each of its poses, so the first one's will do.
+    fn places(self, vertex: VertexId, floor: &Floor) -> impl Iterator<Item = Place> {
+        let claims = floor.claims(Action::wait(self.poses(vertex, floor)[0]));
+        claims.filter(|claim| floor.has_bodies() || claim.convoy == Claim::ALONE).map(|claim| claim.place)
+    }
+
+    fn excludes(self, vertex: VertexId, other: Self, other_vertex: VertexId, floor: &Floor) -> bool {
+        let (own, others) = (self.poses(vertex, floor), other.poses(other_vertex, floor));
+        own.iter().all(|&own| others.iter().all(|&other| floor.clash(Action::wait(own), Action::wait(other))))
     }
 
     /// Agents start at different vertices, so that a large station fills in linear time.
@@ -123,8 +167,11 @@ impl Bookings {
             let onward = self.by_place.range((place, Booking::FIRST)..);
             onward.take_while(move |(at, other)| *at == place && !(booking.is_visit && other.is_visit))
         };
-        let others = floor.sole_places(vertex).flat_map(on_place).map(|&(_, other)| other);
-        others.filter(move |other| other.agent != booking.agent)
+        let others = booking.places(vertex, floor).flat_map(on_place).map(|&(_, other)| other);
+        others.filter(move |other| {
+            other.agent != booking.agent
+                && (!floor.has_bodies() || booking.excludes(vertex, *other, self.vertices[other], floor))
+        })
     }
 
     fn roll_back(&mut self, undo: &mut Undo, length: usize, floor: &Floor) {
@@ -136,12 +183,12 @@ impl Bookings {
     /// Returns where it was.
     fn set(&mut self, booking: Booking, vertex: Option<VertexId>, floor: &Floor) -> Option<VertexId> {
         let before = self.vertices.remove(&booking);
-        for place in before.into_iter().flat_map(|vertex| floor.sole_places(vertex)) {
+        for place in before.into_iter().flat_map(|vertex| booking.places(vertex, floor)) {
             self.by_place.remove(&(place, booking));
         }
         if let Some(vertex) = vertex {
             self.vertices.insert(booking, vertex);
-            self.by_place.extend(floor.sole_places(vertex).map(|place| (place, booking)));
+            self.by_place.extend(booking.places(vertex, floor).map(|place| (place, booking)));
         }
         before
     }

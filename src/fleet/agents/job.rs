@@ -11,14 +11,19 @@ use crate::planner::Goal;
 pub(crate) type Jobs = Arc<VecDeque<Job>>;
 
 /// One goal of an agent's queue. It is never idle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Job {
     pub goal: Goal,
     /// The layout's station of several vertices, any of which will do. `goal` then has one of them.
     pub station: Option<u32>,
     pub dwell: Duration,
     pub priority: u32,
+    /// Its own, from -π to π. Only an agent with a vehicle type has one.
+    pub heading: Option<f64>,
 }
+
+/// A heading is never NaN. With this, shared queues are compared by their addresses.
+impl Eq for Job {}
 
 impl Job {
     /// The vertices that will do, sorted.
@@ -36,10 +41,5 @@ impl Job {
 
     pub fn is_kept(&self) -> bool {
         matches!(self.goal, Goal::Keep(_))
-    }
-
-    /// Whether a stop on `vertex` ends it.
-    pub fn is_visited_at(&self, layout: &Layout, vertex: VertexId) -> bool {
-        !self.is_kept() && self.is_at(layout, vertex)
     }
 }

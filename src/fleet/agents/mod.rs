@@ -3,10 +3,12 @@
 mod agent;
 mod bookings;
 mod doubts;
+mod facing;
 mod job;
 mod poses;
 mod quota;
 mod reports;
+mod stance;
 mod status;
 mod watchdog;
 mod way;
@@ -20,14 +22,30 @@ pub(super) use doubts::Doubts;
 pub(crate) use job::{Job, Jobs};
 pub(crate) use quota::Quota;
 pub(super) use reports::{Findings, Sighting};
+pub(super) use stance::Rest;
 pub(crate) use watchdog::Hold;
-pub(super) use way::{Leg, Way};
+pub(super) use way::{Astride, Leg, Way};
 
 use self::bookings::{Booking, Bookings};
 use super::AgentId;
 use super::floor::Floor;
-use crate::layout::VertexId;
+use crate::layout::{VehicleId, VertexId};
+use crate::motion::Pose;
 use crate::planner::AgentKey;
+
+/// How an agent stands when it joins.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub position: VertexId,
+    pub vehicle: Option<VehicleId>,
+    pub heading: Option<f64>,
+}
+
+impl Arrival {
+    pub fn pose(self, floor: &Floor) -> Pose {
+        floor.model().pose(self.position, self.vehicle, self.heading)
+    }
+}
 
 /// Why a goal cannot be had.
 pub(super) enum GoalRival {
@@ -80,34 +98,36 @@ impl Roster {
     pub fn add(
         &mut self,
         id: &str,
-        position: VertexId,
+        arrival: Arrival,
         job: Option<Job>,
         floor: &Floor,
         tick: u64,
     ) -> Result<&mut Agent, GoalRival> {
-        let booking = job.map(|job| Booking::of(AgentKey(self.next_key), &job));
+        let booking = job.map(|job| Booking::of(AgentKey(self.next_key), arrival.vehicle, &job));
         self.bookings.exchange([].into_iter(), booking, floor).map_err(|rival| self.name(rival))?;
-        Ok(self.push(id, position, Arc::new(job.into_iter().collect()), tick))
+        Ok(self.push(id, arrival, Arc::new(job.into_iter().collect()), floor, tick))
     }
 
     /// Adds an agent whose goals were accepted before a restart.
     pub fn readmit(
         &mut self,
         id: &str,
-        position: VertexId,
+        arrival: Arrival,
         jobs: &Jobs,
         floor: &Floor,
         tick: u64,
     ) -> &mut Agent {
-        jobs.iter().for_each(|job| self.bookings.insist(Booking::of(AgentKey(self.next_key), job), floor));
-        self.push(id, position, Arc::clone(jobs), tick)
+        for job in jobs.iter() {
+            self.bookings.insist(Booking::of(AgentKey(self.next_key), arrival.vehicle, job), floor);
+        }
+        self.push(id, arrival, Arc::clone(jobs), floor, tick)
     }
 
-    fn push(&mut self, id: &str, position: VertexId, jobs: Jobs, tick: u64) -> &mut Agent {
+    fn push(&mut self, id: &str, arrival: Arrival, jobs: Jobs, floor: &Floor, tick: u64) -> &mut Agent {
         let (id, index) = (AgentId::from(id), self.len());
         self.indices.insert(Arc::clone(&id), index);
-        let mut agent =
-            Agent::new(id, AgentKey(self.next_key), Way::new(position, self.first_sequence), tick);
+        let way = Way::new(arrival.position, arrival.pose(floor), arrival.heading, self.first_sequence);
+        let mut agent = Agent::new(id, AgentKey(self.next_key), arrival.vehicle, way, tick);
         agent.jobs = jobs;
         self.next_key += 1;
         self.agents.push(agent);
@@ -117,7 +137,10 @@ impl Roster {
     /// Removes an agent. The last one takes its index.
     pub fn remove(&mut self, index: usize, floor: &Floor) -> Agent {
         let agent = self.agents.swap_remove(index);
-        agent.jobs.iter().for_each(|job| self.bookings.cancel(Booking::of(agent.key, job), floor));
+        agent
+            .jobs
+            .iter()
+            .for_each(|job| self.bookings.cancel(Booking::of(agent.key, agent.vehicle, job), floor));
         self.indices.remove(&agent.id);
         self.first_sequence = self.first_sequence.max(agent.way.unused_sequence());
         if let Some(moved) = self.agents.get(index) {
@@ -152,13 +175,13 @@ impl Roster {
         floor: &Floor,
         tick: u64,
     ) -> Result<(), GoalRival> {
-        let Agent { key, jobs, .. } = &self.agents[index];
-        let booking = |job: &Job| Booking::of(*key, job);
+        let Agent { key, vehicle, jobs, .. } = &self.agents[index];
+        let booking = |job: &Job| Booking::of(*key, *vehicle, job);
         let exchanged =
             self.bookings.exchange(jobs.range(from..).map(booking), job.as_ref().map(booking), floor);
         exchanged.map_err(|rival| self.name(rival))?;
         let agent = &mut self.agents[index];
-        let goal = |agent: &Agent| agent.job().map(|job| (job.goal, job.station));
+        let goal = |agent: &Agent| agent.job().map(|job| (job.goal, job.station, job.heading));
         let before = goal(agent);
         let jobs = Arc::make_mut(&mut agent.jobs);
         jobs.truncate(from);
@@ -173,8 +196,8 @@ impl Roster {
     fn finish_job(&mut self, index: usize, floor: &Floor, tick: u64) -> Option<Job> {
         let agent = &mut self.agents[index];
         let job = Arc::make_mut(&mut agent.jobs).pop_front()?;
-        let booking = Booking::of(agent.key, &job);
-        if agent.jobs.iter().all(|later| Booking::of(agent.key, later) != booking) {
+        let booking = Booking::of(agent.key, agent.vehicle, &job);
+        if agent.jobs.iter().all(|later| Booking::of(agent.key, agent.vehicle, later) != booking) {
             self.bookings.cancel(booking, floor);
         }
         agent.start_goal(tick);

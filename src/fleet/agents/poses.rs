@@ -10,7 +10,22 @@ impl Roster {
     /// An agent whose way out of a patch is barred could only go round in it. So it may stop, and choose again.
     pub fn free_trapped(&mut self, floor: &Floor) {
         for agent in self.iter_mut().filter(|agent| floor.is_trapped(agent.way.end_pose())) {
-            agent.way.settle(Pose::at(agent.way.end()));
+            agent.way.settle(floor.model().plain(agent.way.end_pose()));
+        }
+    }
+
+    /// Puts the agents in `poses`, from [`Self::settled_poses`].
+    pub fn settle(&mut self, poses: Vec<Pose>, floor: &Floor) {
+        for (agent, pose) in self.iter_mut().zip(poses).filter(|(agent, pose)| agent.way.end_pose() != *pose)
+        {
+            agent.way.settle(pose);
+            agent.may_overlap = true;
+            // What was known of its move along the lane is void too.
+            let (source, heading) = (agent.way.position(), agent.way.heading());
+            let towards = agent.way.stranded_on().map(|lane| lane.leg.vertex);
+            if let Some(lane) = towards.and_then(|to| floor.astride(source, to, agent.vehicle, heading)) {
+                agent.put_astride(lane, heading, floor);
+            }
         }
     }
 
@@ -24,10 +39,12 @@ impl Roster {
         let stops = |agent: &Agent| {
             agent.way.released() == 0
                 && model.is_passing(agent.way.pose_after(0))
-                && (agent.hold().is_some() || agent.dwell_until > now || agent.is_on_goal(floor.layout()))
+                && agent.way.towards().is_none()
+                && (agent.hold().is_some() || agent.dwell_until > now || agent.is_on_goal(floor))
         };
-        let pose =
-            |agent: &Agent| if stops(agent) { Pose::at(agent.way.position()) } else { agent.way.end_pose() };
+        let pose = |agent: &Agent| {
+            if stops(agent) { model.plain(agent.way.pose_after(0)) } else { agent.way.end_pose() }
+        };
         let mut poses: Vec<_> = self.iter().map(pose).collect();
         model.settle(&mut poses);
         self.iter().zip(&poses).any(|(agent, &pose)| agent.way.end_pose() != pose).then_some(poses)

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Agent, Hold, Roster, Way};
+use super::stance::Surprise;
+use super::{Agent, Hold, Rest, Roster, Way};
 use crate::fleet::AgentId;
 use crate::fleet::clock::Clock;
 use crate::fleet::floor::{Floor, Occupancy};
@@ -12,7 +13,7 @@ use crate::layout::VertexId;
 /// A well-formed report.
 #[derive(Clone, Copy)]
 pub(in crate::fleet) enum Sighting {
-    AtRest(VertexId),
+    AtRest(Rest),
     /// It has driven this many vertices of its release.
     Advanced(usize),
 }
@@ -34,7 +35,7 @@ impl Roster {
     /// Holds the agents that are overdue. This tick's reports may still end those holds.
     pub fn pass_time(&mut self, elapsed: Duration, hold_after: Duration) {
         for agent in self.iter_mut().filter(|agent| agent.way.released() > 0) {
-            agent.watchdog.pass(elapsed, hold_after);
+            agent.watchdog.pass(elapsed, agent.patience(hold_after));
         }
     }
 
@@ -48,7 +49,7 @@ impl Roster {
         for &(index, sighting) in sightings {
             match sighting {
                 Sighting::Advanced(legs) => self[index].advance(legs, floor, clock),
-                Sighting::AtRest(position) => self.rest(index, position, floor, clock, &mut findings),
+                Sighting::AtRest(rest) => self.rest(index, rest, floor, clock, &mut findings),
             }
         }
         if !findings.strays.is_empty() {
@@ -59,35 +60,33 @@ impl Roster {
     }
 
     /// Takes back the agent's release.
-    fn rest(
-        &mut self,
-        index: usize,
-        position: VertexId,
-        floor: &Floor,
-        clock: &mut Clock,
-        findings: &mut Findings,
-    ) {
+    fn rest(&mut self, index: usize, rest: Rest, floor: &Floor, clock: &mut Clock, findings: &mut Findings) {
         let agent = &mut self[index];
-        let driven = agent.way.vertices().position(|vertex| vertex == position);
+        let driven = agent.legs_driven(rest);
         agent.advance(driven.unwrap_or(0), floor, clock);
         let was_doubted = agent.doubt.take().is_some();
+        let towards = rest.lane.map(|lane| floor.model().vertex(lane.to));
+        let is_on_new_lane = towards.is_some() && towards != agent.way.towards();
         match driven {
             None => {
                 findings.has_carried = true;
-                agent.way = Way::new(position, agent.way.unused_sequence());
-                agent.dwell_until = Duration::ZERO;
+                agent.carry(rest, floor);
                 agent.note_move(clock.next_tick());
             }
+            Some(_) if is_on_new_lane => agent.note_move(clock.next_tick()),
             Some(0) if agent.way.released() > 0 => findings.stayed.push(index),
             Some(_) if was_doubted && agent.hold() == Some(Hold::Silent) => agent.resume(),
             Some(_) => {}
         }
-        if driven.is_some() {
-            agent.way.take_back();
-        }
+        let surprise = if driven.is_some() { agent.come_to_rest(rest, floor) } else { Surprise::Displaced };
+        findings.has_carried |= is_on_new_lane && surprise == Surprise::Displaced;
+        findings.voids_plan |= surprise == Surprise::Halted;
         // If it was told to stop, the rest of its old release leads through another agent.
         findings.voids_plan |= agent.stops_for.take().is_some();
-        findings.strays.extend((driven.is_none() || was_doubted).then_some(index));
+        if surprise == Surprise::Displaced || was_doubted {
+            agent.may_overlap = true;
+            findings.strays.push(index);
+        }
     }
 
     /// Tells each agent to stop on whose release one of `strays` stands.
@@ -107,7 +106,7 @@ impl Roster {
     pub fn collect_reached(&mut self, floor: &Floor, clock: &Clock) -> Vec<(AgentId, VertexId)> {
         let mut reached = Vec::new();
         for index in 0..self.len() {
-            while self[index].has_arrived(floor.layout())
+            while self[index].has_arrived(floor)
                 && self[index].dwell_until <= clock.now
                 && let Some(job) = self.finish_job(index, floor, clock.next_tick())
             {
@@ -132,8 +131,23 @@ impl Agent {
                 self.watchdog.driving_for(),
             );
         }
-        self.way.advance(legs);
+        self.way.advance(legs, self.vehicle.and_then(|_| self.heading_after(legs, floor)));
+        self.narrow(floor);
         self.note_move(clock.next_tick());
+    }
+
+    /// It is at rest off its way.
+    fn carry(&mut self, Rest { position, heading, lane }: Rest, floor: &Floor) {
+        let pushed_on =
+            self.way.astride().filter(|lane| lane.leg.vertex == position).and_then(|lane| lane.steering);
+        let planned = pushed_on.filter(|_| lane.is_none() && self.way.heading().is_some());
+        let heading = heading.or(planned.map(|steering| steering.end_heading));
+        let pose = floor.model().pose(position, self.vehicle, heading);
+        (self.way, self.dwell_until) =
+            (Way::new(position, pose, heading, self.way.unused_sequence()), Duration::ZERO);
+        if let Some(lane) = lane {
+            self.put_astride(lane, heading, floor);
+        }
     }
 
     /// An agent that moves is neither silent nor stuck.

@@ -42,8 +42,13 @@ impl Agent {
         self.trouble().is_some_and(|trouble| trouble.condition == Condition::Overlapping)
     }
 
+    /// What the planner last said of it.
+    pub fn verdict(&self) -> Option<Condition> {
+        self.troubles.verdict.as_ref().map(|verdict| verdict.condition)
+    }
+
     pub fn is_cut_off(&self) -> bool {
-        self.troubles.verdict.as_ref().is_some_and(|verdict| verdict.condition == Condition::GoalUnreachable)
+        self.verdict() == Some(Condition::GoalUnreachable)
     }
 
     pub fn status(&self, floor: &Floor, now: Duration) -> Status {
@@ -51,7 +56,7 @@ impl Agent {
             (Some(hold), _) => hold.into(),
             _ if self.dwell_until > now => Condition::Dwelling,
             (_, None) => Condition::Idle,
-            (_, Some(job)) if job.is_kept() && self.is_on_goal(floor.layout()) => Condition::Parked,
+            (_, Some(job)) if job.is_kept() && self.is_on_goal(floor) => Condition::Parked,
             _ => Condition::EnRoute,
         };
         self.trouble().cloned().unwrap_or(condition.into())
@@ -86,26 +91,40 @@ impl Roster {
 
     /// Gives each agent its gravest trouble. `unreported` is sorted. Returns whether any has changed.
     pub fn note_troubles(&mut self, overlaps: &[Vec<usize>], unreported: &[usize]) -> bool {
-        let sharers_of: FxHashMap<_, _> =
-            overlaps.iter().flat_map(|sharers| sharers.iter().map(move |&index| (index, sharers))).collect();
+        let mut sharers_of = FxHashMap::<_, Vec<usize>>::default();
+        for (&index, sharers) in
+            overlaps.iter().flat_map(|sharers| sharers.iter().map(move |index| (index, sharers)))
+        {
+            let others = sharers_of.entry(index).or_default();
+            others.extend(sharers.iter().filter(|&&other| other != index).take(Status::MAX_OTHERS));
+            others.sort_unstable();
+            others.dedup();
+            others.truncate(Status::MAX_OTHERS);
+        }
         let mut has_changed = false;
         for index in 0..self.len() {
             let agent = &self[index];
             let stopping = |other| Status { condition: Condition::Stopping, others: vec![other] };
-            let overlapping = |sharers: &&Vec<usize>| {
-                self.naming(Condition::Overlapping, sharers.iter().copied().filter(|&other| other != index))
-            };
+            let overlapping =
+                |others: &Vec<usize>| self.naming(Condition::Overlapping, others.iter().copied());
             let gravest = (agent.doubt.as_ref().map(|_| Condition::Unconfirmed.into()))
                 .or_else(|| agent.stops_for.clone().map(stopping))
                 .or_else(|| sharers_of.get(&index).map(overlapping))
                 .or_else(|| agent.hold().map(|hold| Condition::from(hold).into()))
                 .or_else(|| unreported.binary_search(&index).ok().map(|_| Condition::Unreported.into()))
+                .or_else(|| agent.findings.is_barred.then(|| Condition::GoalUnreachable.into()))
                 .or_else(|| agent.troubles.verdict.clone());
             let troubles = &mut self[index].troubles;
             has_changed |= gravest != troubles.gravest || gravest.is_some() != troubles.was_listed;
             (troubles.was_listed, troubles.gravest) = (gravest.is_some(), gravest);
         }
         has_changed
+    }
+
+    /// Only the agents in `overlaps` need be looked at again, until there is a new surprise.
+    pub fn note_overlaps(&mut self, overlaps: &[Vec<usize>]) {
+        self.iter_mut().for_each(|agent| agent.may_overlap = false);
+        overlaps.iter().flatten().for_each(|&index| self[index].may_overlap = true);
     }
 
     /// Makes every trouble news in the next tick.

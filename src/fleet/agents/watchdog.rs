@@ -57,7 +57,7 @@ impl Watchdog {
     }
 
     /// How soon it will be held, if it has somewhere to drive.
-    pub fn time_left(&self, limit: Duration) -> Option<Duration> {
+    pub(super) fn time_left(&self, limit: Duration) -> Option<Duration> {
         (self.hold.is_none() && !limit.is_zero()).then(|| limit.saturating_sub(self.driving_for))
     }
 }

@@ -1,11 +1,13 @@
 //! Where an agent is, and the moves that are planned for it from there.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
+use crate::fleet::Steering;
 use crate::layout::VertexId;
 use crate::motion::{Action, Pose};
 
-/// One planned move. Agents pass a place in the order of their legs' rounds.
+/// One planned move, or a turn that stays on its vertex. Agents pass a place in the order of their legs' rounds.
 #[derive(Clone, Copy)]
 pub(in crate::fleet) struct Leg {
     pub action: Action,
@@ -13,10 +15,26 @@ pub(in crate::fleet) struct Leg {
     pub round: u64,
 }
 
+impl Leg {
+    /// That of a leg which the fleet gives by itself. A planner's rounds count from 1.
+    pub const OWN_ROUND: u64 = 0;
+}
+
+/// The lane on which an agent has come to rest. It takes up all that this leg does.
+#[derive(Clone, Copy)]
+pub(in crate::fleet) struct Astride {
+    pub leg: Leg,
+    pub steering: Option<Steering>,
+}
+
 pub(in crate::fleet) struct Way {
     /// Where it last reported.
     position: VertexId,
     pose: Pose,
+    /// As reported or planned, which is more exact than the pose's.
+    heading: Option<f64>,
+    /// While it has this, it has no legs or else has the rest of the lane released as its first.
+    astride: Option<Box<Astride>>,
     /// The number of that position. Its legs count on from it.
     sequence: u64,
     /// The moves that it has not reported on, each with the pose after it. That is the action's own
@@ -24,11 +42,46 @@ pub(in crate::fleet) struct Way {
     legs: VecDeque<(Leg, Pose)>,
     /// How many of them it has been told of. The others can still be dropped.
     released: usize,
+    /// With a vehicle type: how to drive each released leg, and how long that takes from rest to rest.
+    steering: Vec<Steering>,
+    times: Vec<Duration>,
 }
 
 impl Way {
-    pub fn new(position: VertexId, sequence: u64) -> Self {
-        Self { position, pose: Pose::at(position), sequence, legs: VecDeque::new(), released: 0 }
+    pub fn new(position: VertexId, pose: Pose, heading: Option<f64>, sequence: u64) -> Self {
+        let (legs, steering, times) = Default::default();
+        Self { position, pose, heading, astride: None, sequence, legs, released: 0, steering, times }
+    }
+
+    pub fn heading(&self) -> Option<f64> {
+        self.heading
+    }
+
+    pub fn astride(&self) -> Option<&Astride> {
+        self.astride.as_deref()
+    }
+
+    /// The far end of the lane on which it last reported.
+    pub fn towards(&self) -> Option<VertexId> {
+        self.astride().map(|lane| lane.leg.vertex)
+    }
+
+    /// The lane on which it stands, unless it has been given the rest of it.
+    pub fn stranded_on(&self) -> Option<&Astride> {
+        self.astride().filter(|_| self.released == 0)
+    }
+
+    pub fn steering(&self) -> &[Steering] {
+        &self.steering
+    }
+
+    /// How long its next released leg should take. Zero without a vehicle type.
+    pub fn next_time(&self) -> Duration {
+        self.times.first().copied().unwrap_or_default()
+    }
+
+    pub fn leg(&self, number: usize) -> Leg {
+        self.legs[number].0
     }
 
     pub fn position(&self) -> VertexId {
@@ -79,14 +132,42 @@ impl Way {
         [self.position].into_iter().chain(self.legs().map(|leg| leg.vertex))
     }
 
-    /// The vertices on which it may be.
+    /// Its position, then the vertex of each released leg.
     pub fn vertices(&self) -> impl Iterator<Item = VertexId> {
         self.planned_vertices().take(1 + self.released)
     }
 
-    /// What it may be doing: a wait where it last reported, or a released leg.
+    /// The vertices on or between which it may be.
+    pub fn taken_vertices(&self) -> impl Iterator<Item = VertexId> {
+        self.vertices().chain(self.stranded_on().map(|lane| lane.leg.vertex))
+    }
+
+    /// What it may be doing: a wait where it last reported, a released leg, or the lane on which it stands.
     pub fn actions(&self) -> impl Iterator<Item = Action> {
-        [Action::wait(self.pose)].into_iter().chain(self.legs().take(self.released).map(|leg| leg.action))
+        let legs = self.legs().take(self.released).chain(self.stranded_on().map(|lane| &lane.leg));
+        [Action::wait(self.pose)].into_iter().chain(legs.map(|leg| leg.action))
+    }
+
+    /// For its first leg that has none.
+    pub(super) fn push_steering(&mut self, steering: Steering, takes: Duration) {
+        self.steering.push(steering);
+        self.times.push(takes);
+    }
+
+    /// Forgets the steering of the legs that are not released.
+    pub fn unsteer(&mut self) {
+        self.steering.truncate(self.released);
+        self.times.truncate(self.released);
+    }
+
+    pub(super) fn face(&mut self, heading: Option<f64>) {
+        self.heading = heading;
+    }
+
+    /// Puts it otherwise on its position, which voids its legs. It must have no release.
+    pub(super) fn stand(&mut self, pose: Pose, heading: Option<f64>, astride: Option<Astride>) {
+        (self.pose, self.heading, self.astride) = (pose, heading, astride.map(Box::new));
+        self.drop_unreleased();
     }
 
     pub fn push(&mut self, leg: Leg) {
@@ -105,10 +186,16 @@ impl Way {
 
     pub fn drop_unreleased(&mut self) {
         self.legs.truncate(self.released);
+        self.unsteer();
     }
 
-    /// It has driven this many of its released legs.
-    pub(super) fn advance(&mut self, legs: usize) {
+    /// It has driven this many of its released legs, at least one, and now has this heading.
+    pub(super) fn advance(&mut self, legs: usize, heading: Option<f64>) {
+        (self.heading, self.astride) = (heading, None);
+        if !self.steering.is_empty() {
+            self.steering.drain(..legs);
+            self.times.drain(..legs);
+        }
         (self.position, self.pose) = (self.after(legs), self.pose_after(legs));
         self.legs.drain(..legs);
         self.released -= legs;
@@ -118,5 +205,6 @@ impl Way {
     /// It is at rest, and has dropped its release. The legs stay planned.
     pub(super) fn take_back(&mut self) {
         (self.sequence, self.released) = (self.unused_sequence(), 0);
+        self.unsteer();
     }
 }

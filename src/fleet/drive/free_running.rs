@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::releases::Limits;
-use super::{Command, Drive, Round, Scene, has_errand, pin};
+use super::{Command, Drive, Round, Scene, has_errand, pin, release_checked};
 use crate::fleet::agents::{Agent, Findings, Roster};
 use crate::fleet::floor::{Floor, Occupancy};
-use crate::fleet::safety::{Check, Run, Violation};
+use crate::fleet::safety::{Check, Violation};
 use crate::fleet::{Driving, Release};
 use crate::layout::Graph;
 use crate::motion::Action;
@@ -64,7 +64,7 @@ impl FreeRunning {
                 return Some(clock.now);
             }
             let is_idle = outlook.goal.vertex().is_none() || agent.is_cut_off();
-            let must_go = is_passing || (!is_idle && has_errand(&outlook, model));
+            let must_go = is_passing || (!is_idle && has_errand(&outlook, scene.floor));
             if outlook.pinned_ticks == 0 && (must_go || (is_idle && !model.may_park(way.end_pose()))) {
                 travelling += 1;
                 short += usize::from(!agent.has_waited && releasable < self.limits.length);
@@ -87,8 +87,10 @@ impl FreeRunning {
         self.rounds += 1;
         (self.latest_round_at, self.is_overtaken) = (scene.clock.now, false);
         self.still_rounds = self.still_rounds.saturating_add(1);
-        for (&index, &target) in round.planned.iter().zip(&round.decision.targets) {
-            let moves = target != roster[index].way.end();
+        for (at, (&index, &target)) in round.planned.iter().zip(&round.decision.targets).enumerate() {
+            let way = &roster[index].way;
+            let moves = target != way.end()
+                || scene.floor.is_turn(way.end_pose(), round.decision.pose(round.problem, at));
             roster[index].has_waited = !moves && self.outlook(&roster[index], scene).pinned_ticks == 0;
             if moves {
                 self.still_rounds = 0;
@@ -125,10 +127,10 @@ impl Drive for FreeRunning {
         }
         let now = scene.clock.now;
         let timers = roster.iter().filter_map(|agent| {
-            if agent.dwell_until > now || agent.has_arrived(scene.floor.layout()) {
+            if agent.dwell_until > now || agent.has_arrived(scene.floor) {
                 return Some(agent.dwell_until.saturating_sub(now));
             }
-            agent.watchdog.time_left(self.hold_after).filter(|_| agent.way.released() > 0)
+            agent.time_to_hold(self.hold_after)
         });
         let store = awaits_store.then_some(STORE_POLL);
         timers.chain(store).chain(self.next_round(roster, scene).map(|at| at - now)).min()
@@ -191,13 +193,13 @@ impl Drive for FreeRunning {
         let mut dwell = agent.dwell_until.saturating_sub(clock.now);
         // It cannot be made to stop before the end of its release.
         for legs in (way.released()..=way.planned()).filter(|&legs| !model.is_passing(way.pose_after(legs))) {
-            while let Some(job) = jobs.next_if(|job| job.is_visited_at(floor.layout(), way.after(legs))) {
+            while let Some(job) = jobs.next_if(|job| agent.visits(job, legs, floor)) {
                 dwell = dwell.saturating_add(job.dwell);
             }
         }
         let is_far_ahead = way.planned() >= self.limits.length + SPARE_LEGS;
         let pinned_ticks = pin(dwell, way.planned(), clock).max(is_far_ahead.into());
-        agent.bound_for(jobs.next(), if model.is_passing(way.end_pose()) { 0 } else { pinned_ticks })
+        agent.bound_for(jobs.next(), if model.is_passing(way.end_pose()) { 0 } else { pinned_ticks }, floor)
     }
 
     fn is_round_due(&self, roster: &Roster, scene: Scene) -> bool {
@@ -218,14 +220,6 @@ impl Drive for FreeRunning {
             self.queue(round, roster, scene);
         }
         let lengths = self.limits.safe_lengths(roster, scene);
-        let run = |(agent, &length): (&Agent, &usize)| Run {
-            vertices: agent.way.planned_vertices().take(1 + length).collect(),
-            new: length - agent.way.released(),
-        };
-        let runs: Vec<_> = roster.iter().zip(&lengths).map(run).collect();
-        check.releases(&runs).inspect_err(|_| self.replan(roster))?;
-        roster.iter_mut().zip(lengths).for_each(|(agent, length)| agent.way.release(length));
-        let stride = runs.iter().map(|run| run.new).max().unwrap_or(0);
-        Ok(Command { moves: Vec::new(), stride, has_grown_a_release: stride > 0 })
+        release_checked(lengths, roster, scene, check).inspect_err(|_| self.replan(roster))
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Command, Drive, Round, Scene, pin};
+use super::{Command, Drive, Round, Scene, pin, release_checked};
 use crate::fleet::agents::{Agent, Findings, Roster};
 use crate::fleet::safety::{Check, Violation};
 use crate::fleet::{AgentId, Move, Release};
@@ -88,8 +88,8 @@ impl Drive for Lockstep {
         findings.stayed.iter().for_each(|&index| self.judge(&mut roster[index], scene.clock.now));
     }
 
-    fn outlook(&self, agent: &Agent, Scene { clock, .. }: Scene) -> planner::Agent {
-        agent.bound_for(agent.job(), pin(agent.dwell_until.saturating_sub(clock.now), 0, clock))
+    fn outlook(&self, agent: &Agent, Scene { floor, clock }: Scene) -> planner::Agent {
+        agent.bound_for(agent.job(), pin(agent.dwell_until.saturating_sub(clock.now), 0, clock), floor)
     }
 
     fn forbids_rotation(&self, now: Duration) -> bool {
@@ -105,7 +105,7 @@ impl Drive for Lockstep {
         round: &Round,
         roster: &mut Roster,
         scene: Scene,
-        _: &Check,
+        check: &Check,
     ) -> Result<Command, Violation> {
         round.queue(scene.clock.tick, roster, scene.floor);
         for ((&index, leader), is_in_cycle) in
@@ -118,19 +118,47 @@ impl Drive for Lockstep {
                 blocked_for: Duration::ZERO,
             });
         }
-        let mut command = Command { moves: Vec::with_capacity(roster.len()), ..Command::default() };
-        for agent in roster.iter_mut().filter(|agent| agent.way.released() == 0 && agent.doubt.is_none()) {
+        let at_rest: Vec<_> = (0..roster.len()).filter(|&index| is_at_rest(&roster[index])).collect();
+        if scene.floor.has_bodies() {
+            // Nobody follows, so the moves are releases of one leg, which are safe under any timing.
+            let lengths = roster.iter().map(|agent| agent.way.planned()).collect();
+            let checked = release_checked(lengths, roster, scene, check);
+            checked.inspect_err(|_| roster.iter_mut().for_each(|agent| agent.way.drop_unreleased()))?;
+        }
+        let mut command = Command { moves: Vec::with_capacity(at_rest.len()), ..Command::default() };
+        for index in at_rest {
+            let agent = &mut roster[index];
             agent.way.release(1);
             command.stride = command.stride.max(agent.way.released());
-            command.moves.push(Move {
-                agent: Arc::clone(&agent.id),
-                source: agent.way.position(),
-                target: agent.way.end(),
-                after: agent.follows.as_ref().map(|follower| Arc::clone(&follower.leader)),
-                wait: agent.wait(scene.clock.tick),
-            });
+            command.moves.push(agent.next_move(scene.clock.tick));
         }
         Ok(command)
+    }
+
+    fn all_wait(&self, roster: &Roster, scene: Scene) -> Command {
+        let at_rest = roster.iter().filter(|agent| is_at_rest(agent));
+        Command {
+            moves: at_rest.map(|agent| agent.next_move(scene.clock.tick)).collect(),
+            ..Command::default()
+        }
+    }
+}
+
+fn is_at_rest(agent: &Agent) -> bool {
+    agent.way.released() == 0 && agent.doubt.is_none()
+}
+
+impl Agent {
+    /// Its one leg, or else a wait.
+    pub fn next_move(&self, tick: u64) -> Move {
+        Move {
+            agent: Arc::clone(&self.id),
+            source: self.way.position(),
+            target: self.way.end(),
+            after: self.follows.as_ref().map(|follower| Arc::clone(&follower.leader)),
+            wait: self.wait(tick),
+            steering: self.way.steering().first().copied(),
+        }
     }
 }
 

@@ -1,11 +1,13 @@
 //! How the planner's rounds reach the agents: as moves in lockstep, or as releases when free-running.
 
+mod checked;
 mod free_running;
 mod lockstep;
 mod releases;
 
 use std::time::Duration;
 
+pub(super) use checked::{release_checked, run_of};
 pub(super) use lockstep::Follower;
 
 use self::free_running::FreeRunning;
@@ -16,7 +18,7 @@ use super::floor::Floor;
 use super::safety::{Check, Violation};
 use super::{DriveMode, Driving, Move, Release};
 use crate::layout::Graph;
-use crate::motion::{Action, Model};
+use crate::motion::Action;
 use crate::planner::{self, Decision, Problem};
 
 /// A longer dwell is announced as this many ticks, again and again. The planner looks no further.
@@ -110,6 +112,11 @@ pub(super) trait Drive: Send + Sync {
         scene: Scene,
         check: &Check,
     ) -> Result<Command, Violation>;
+
+    /// What they are told in place of a command that was unsafe.
+    fn all_wait(&self, _roster: &Roster, _scene: Scene) -> Command {
+        Command::default()
+    }
 }
 
 impl Round<'_> {
@@ -117,7 +124,7 @@ impl Round<'_> {
     fn queue(&self, number: u64, roster: &mut Roster, floor: &Floor) {
         for (at, (&index, &vertex)) in self.planned.iter().zip(&self.decision.targets).enumerate() {
             let (way, pose) = (&mut roster[index].way, self.decision.pose(self.problem, at));
-            if vertex == way.end() {
+            if vertex == way.end() && !floor.is_turn(way.end_pose(), pose) {
                 way.settle(pose);
             } else {
                 way.push(Leg { action: floor.action(way.end_pose(), pose), vertex, round: number });
@@ -131,9 +138,10 @@ fn pin(dwell: Duration, legs: usize, clock: &Clock) -> u32 {
     if dwell.is_zero() { 0 } else { clock.pace.moves_in(dwell).saturating_add(legs as u32).min(LONGEST_PIN) }
 }
 
-/// Whether the agent has a goal, and is not on it.
-pub(super) fn has_errand(agent: &planner::Agent, model: &Model) -> bool {
-    let station = agent.station.map_or(&[][..], |station| model.station(station));
-    agent.goal.vertex().is_some_and(|goal| goal != agent.position)
-        && station.binary_search(&agent.position).is_err()
+/// Whether the agent has a goal, and is not in a pose of it.
+pub(super) fn has_errand(agent: &planner::Agent, floor: &Floor) -> bool {
+    let station = agent.station.map_or(&[][..], |station| floor.model().station(station));
+    let is_elsewhere = agent.goal.vertex().is_some_and(|goal| goal != agent.position)
+        && station.binary_search(&agent.position).is_err();
+    is_elsewhere || agent.pose.zip(agent.heading).is_some_and(|(pose, heading)| !floor.serves(pose, heading))
 }

@@ -53,8 +53,7 @@ impl Limits {
         let (way, mut length) = (&agent.way, agent.way.released());
         let may_stop = |legs| !floor.model().is_passing(way.pose_after(legs));
         // A release ends on a goal, so that the agent stops there.
-        let is_goal =
-            |legs| agent.job().is_some_and(|job| job.is_visited_at(floor.layout(), way.after(legs)));
+        let is_goal = |legs| agent.job().is_some_and(|job| agent.visits(job, legs, floor));
         while agent.dwell_until <= clock.now
             && !(may_stop(length) && (length >= self.length || is_goal(length)))
         {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use crate::fleet::{AgentId, Counters, EventResult, Hold, Jobs, Passage, REMEMBERED, Reached};
-use crate::layout::VertexId;
+use crate::layout::{VehicleId, VertexId};
 
 /// How far a fleet had got when a record was taken. Every count only grows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,14 +66,22 @@ impl Whereabouts {
 }
 
 /// All of an agent that seldom changes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Duties {
     pub id: AgentId,
     pub jobs: Jobs,
     pub hold: Option<Hold>,
     /// On the fleet's clock.
     pub dwell_until: Duration,
+    pub vehicle: Option<VehicleId>,
+    /// Only where its whereabouts are exact. Otherwise it may face anywhere by now.
+    pub heading: Option<f64>,
+    /// The far end of the lane on which it last reported.
+    pub towards: Option<VertexId>,
 }
+
+/// A heading is never NaN.
+impl Eq for Duties {}
 
 /// What the retry of a tick must be told, even by a later process.
 #[derive(Debug, PartialEq, Eq)]

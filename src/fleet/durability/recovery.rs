@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Duties, FleetState, Whereabouts};
-use crate::fleet::agents::{Agent, Roster};
+use crate::fleet::agents::{Agent, Arrival, Roster};
 use crate::fleet::floor::Floor;
 
 /// The agent may be given `reach` more moves before a later record is stored.
@@ -17,13 +17,20 @@ pub(super) fn describe(agent: &Agent, reach: usize) -> (Duties, Whereabouts) {
     let (id, jobs) = (Arc::clone(&agent.id), Arc::clone(agent.jobs()));
     let whereabouts =
         agent.doubt.as_deref().cloned().unwrap_or_else(|| Whereabouts::new(agent.way.vertices(), reach));
-    (Duties { id, jobs, hold: agent.hold(), dwell_until: agent.dwell_until }, whereabouts)
+    let (heading, towards) = (agent.way.heading().filter(|_| whereabouts.is_exact()), agent.way.towards());
+    let &Agent { dwell_until, vehicle, .. } = agent;
+    (Duties { id, jobs, hold: agent.hold(), dwell_until, vehicle, heading, towards }, whereabouts)
 }
 
 pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: u64) -> Roster {
     let mut roster = Roster::counting_from(state.next_sequence);
-    for (Duties { id, jobs, hold, dwell_until }, whereabouts) in &state.agents {
-        let agent = roster.readmit(id, whereabouts.way[0], jobs, floor, tick);
+    for (Duties { id, jobs, hold, dwell_until, vehicle, heading, towards }, whereabouts) in &state.agents {
+        let (position, vehicle, heading) =
+            (whereabouts.way[0], *vehicle, heading.filter(|_| whereabouts.is_exact()));
+        let agent = roster.readmit(id, Arrival { position, vehicle, heading }, jobs, floor, tick);
+        if let Some(lane) = towards.and_then(|towards| floor.astride(position, towards, vehicle, heading)) {
+            agent.put_astride(lane, heading, floor);
+        }
         (agent.watchdog.hold, agent.dwell_until) = (*hold, *dwell_until);
         agent.doubt = (!whereabouts.is_exact()).then(|| Box::new(whereabouts.clone()));
     }

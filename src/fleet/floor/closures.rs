@@ -29,16 +29,20 @@ fn in_use(floor: &Floor, roster: &Roster) -> BTreeMap<Passage, Closure> {
         }
     };
     for agent in roster.iter() {
-        let lanes = agent.way.vertices().zip(agent.way.vertices().skip(1));
-        let passages =
-            agent.way.vertices().map(Passage::Vertex).chain(lanes.map(|(from, to)| Passage::Lane(from, to)));
+        let way = &agent.way;
+        let lanes =
+            way.taken_vertices().zip(way.taken_vertices().skip(1)).map(|(from, to)| Passage::Lane(from, to));
+        // One that stands on a lane is in the way of both its directions.
+        let back = way.towards().map(|towards| Passage::Lane(towards, way.position()));
+        let passages = way.taken_vertices().map(Passage::Vertex).chain(lanes).chain(back);
         passages.filter(|passage| floor.closed.contains(passage)).for_each(|passage| note(passage, agent));
     }
     // Nobody may take a closure as clear while an unconfirmed agent could be driving there.
     let doubts = Doubts::new(roster, floor.graph());
     for &passage in floor.closed.iter().take_while(|_| !doubts.is_empty()) {
         let (Passage::Vertex(vertex) | Passage::Lane(vertex, _)) = passage;
-        doubts.agent_on(vertex).into_iter().for_each(|index| note(passage, &roster[index]));
+        let agent = doubts.agent_on(vertex, floor.model().vehicle_types().len());
+        agent.into_iter().for_each(|index| note(passage, &roster[index]));
     }
     in_use
 }

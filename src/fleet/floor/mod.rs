@@ -1,44 +1,69 @@
 //! The layout, its motion model, and what closures and held agents bar on it.
 
 mod closures;
+mod headings;
 mod occupancy;
+mod steering;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub(super) use closures::{closures, pending_closures};
+pub(super) use headings::{is_same_heading, normalised};
 pub(super) use occupancy::Occupancy;
+use rustc_hash::FxHashMap;
 
-use super::Passage;
-use super::agents::{Roster, Way};
-use crate::layout::{Graph, Layout, VertexId};
-use crate::motion::{Action, Claim, Model, Overlay, Place, Pose};
+use self::headings::StationHeading;
+use super::agents::{Agent, Roster, Way};
+use super::{FleetSettings, Passage};
+use crate::layout::{Graph, Layout, VehicleError, VehicleId, VehicleType, VertexId};
+use crate::motion::{Action, Claim, Model, Overlay, Pose};
 
 pub(super) struct Floor {
     layout: Arc<Layout>,
     model: Arc<Model>,
+    station_headings: FxHashMap<(u32, VehicleId), StationHeading>,
     /// Records share it until it changes.
     closed: Arc<BTreeSet<Passage>>,
     /// The overlay of `closed` alone, unless that has changed since the latest tick.
     closures: Option<Overlay>,
-    /// What held agents may be doing, and all that is barred, as of the latest tick.
+    /// What the agents that will stay put may be doing, and all that is barred, as of the latest tick.
     held: Vec<Action>,
     overlay: Arc<Overlay>,
+    /// Counts the overlays.
+    revision: u64,
 }
 
 impl Floor {
-    pub fn new(layout: Arc<Layout>, ignore_crossings: bool) -> Self {
+    pub fn new(layout: Arc<Layout>, settings: &FleetSettings) -> Result<Self, VehicleError> {
+        let types = &settings.vehicle_types;
         let locked = layout.locked_lanes().iter().map(|&(source, target)| Passage::Lane(source, target));
         let mut floor = Self {
-            model: Arc::new(Model::of_layout(&layout, ignore_crossings)),
+            model: Arc::new(Model::with_vehicles(&layout, settings.planner.ignore_crossings, types)?),
+            station_headings: headings::of_stations(&layout, types),
             closed: Arc::new(locked.collect()),
             closures: None,
             held: Vec::new(),
             overlay: Arc::default(),
+            revision: 0,
             layout,
         };
         floor.refresh(&Roster::default());
-        floor
+        Ok(floor)
+    }
+
+    pub fn has_bodies(&self) -> bool {
+        self.model.has_vehicles()
+    }
+
+    pub fn vehicle_type(&self, vehicle: VehicleId) -> &VehicleType {
+        &self.model.vehicle_types()[usize::from(vehicle)]
+    }
+
+    /// As the crow flies.
+    pub fn distance(&self, from: VertexId, to: VertexId) -> f64 {
+        let [from, to] = [from, to].map(|vertex| self.layout.position(vertex));
+        (to[0] - from[0]).hypot(to[1] - from[1])
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -61,6 +86,10 @@ impl Floor {
         &self.overlay
     }
 
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
     pub fn set_closed(&mut self, passages: Vec<Passage>, closed: bool) {
         let all = Arc::make_mut(&mut self.closed);
         for passage in passages {
@@ -77,12 +106,8 @@ impl Floor {
     /// Brings the overlay up to date, and returns whether that took a new one. The planner knows an
     /// overlay by its address, so it is replaced only after a change.
     pub fn refresh(&mut self, roster: &Roster) -> bool {
-        let held = roster.iter().filter(|agent| agent.hold().is_some());
-        let held: Vec<_> = held.flat_map(|agent| agent.way.actions()).collect();
-        if self.closures.is_some() && held == self.held {
-            return false;
-        }
-        let closures = self.closures.get_or_insert_with(|| {
+        let has_new_closures = self.closures.is_none();
+        self.closures.get_or_insert_with(|| {
             let (mut vertices, mut lanes) = (Vec::new(), Vec::new());
             self.closed.iter().for_each(|passage| match *passage {
                 Passage::Vertex(vertex) => vertices.push(vertex),
@@ -90,9 +115,30 @@ impl Floor {
             });
             Overlay::of_closures(&self.model, &vertices, &lanes)
         });
-        self.overlay = Arc::new(closures.clone().with_obstacles(&self.model, held.iter().copied()));
-        self.held = held;
+        let held = roster.iter().filter(|agent| self.is_lasting(agent));
+        let held: Vec<_> = held.flat_map(|agent| agent.way.actions()).collect();
+        if !has_new_closures && held == self.held {
+            return false;
+        }
+        (self.overlay, self.held) = (Arc::new(self.overlay_with(held.iter().copied())), held);
+        self.revision += 1;
         true
+    }
+
+    /// That of the closures, as of the latest tick, and of these obstacles.
+    pub fn overlay_with(&self, obstacles: impl Iterator<Item = Action>) -> Overlay {
+        self.closures.clone().unwrap_or_default().with_obstacles(&self.model, obstacles)
+    }
+
+    /// Whether the agent will stay put until something changes, so that routes go round it.
+    pub fn is_lasting(&self, agent: &Agent) -> bool {
+        let stays = |action| agent.job().is_none() || !self.is_open(action);
+        agent.hold().is_some() || agent.way.stranded_on().is_some_and(|lane| stays(lane.leg.action))
+    }
+
+    /// Whether no closure barred it in the latest tick.
+    pub fn is_open(&self, action: Action) -> bool {
+        self.closures.as_ref().is_none_or(|closures| closures.allows(&self.model, action))
     }
 
     /// Whether an agent in this pose is passing a patch, towards an exit that is barred.
@@ -112,24 +158,41 @@ impl Floor {
         way.actions().flat_map(|action| self.claims(action))
     }
 
-    /// The places that an agent at rest on `vertex` can share with nobody.
-    pub fn sole_places(&self, vertex: VertexId) -> impl Iterator<Item = Place> {
-        let claims = self.claims(Action::wait(Pose::at(vertex)));
-        claims.filter(|claim| claim.convoy == Claim::ALONE).map(|claim| claim.place)
+    /// Whether the claims of two actions exclude each other.
+    pub fn clash(&self, a: Action, b: Action) -> bool {
+        self.claims(a).any(|own| self.claims(b).any(|other| other.excludes(own)))
     }
 
-    /// The move along a lane of an agent of which nothing else is known.
-    pub fn lane(&self, source: VertexId, target: VertexId) -> Action {
-        let (model, from) = (&self.model, Pose::at(source));
-        let fits = |action: &Action| model.vertex(action.to) == target && !model.is_passing(action.to);
-        model.moves(from).find(fits).unwrap_or(Action { from, to: Pose::at(target) })
+    /// The moves along a lane of an agent of which nothing but its type is known.
+    pub fn lanes(
+        &self,
+        source: VertexId,
+        target: VertexId,
+        vehicle: Option<VehicleId>,
+    ) -> impl Iterator<Item = Action> {
+        let model = &self.model;
+        let onward = move |from| model.moves(from).filter(move |action| model.vertex(action.to) == target);
+        let mut moves = onward(model.pose(source, vehicle, None))
+            .filter(|action| !model.is_passing(action.to))
+            .peekable();
+        // It may be unable to stop on the target, or to enter the lane unless it faces that way already.
+        let is_own = move |&pose: &Pose| model.vehicle(pose) == vehicle && model.plain(pose) == pose;
+        let otherwise =
+            moves.peek().is_none().then(|| model.poses_at(source).filter(is_own).flat_map(onward));
+        moves.chain(otherwise.into_iter().flatten())
+    }
+
+    /// Whether a step from one pose to another on the same vertex is a turn, and no mere settling.
+    pub fn is_turn(&self, from: Pose, to: Pose) -> bool {
+        from != to && self.model.plain(from) != self.model.plain(to)
     }
 
     /// The move from one pose to the next. The planner may have settled the first before it chose.
     pub fn action(&self, from: Pose, to: Pose) -> Action {
         let model = &self.model;
-        let choices = [from, Pose::at(model.vertex(from))].map(|from| Action { from, to });
+        let choices = [from, model.plain(from)].map(|from| Action { from, to });
         let known = choices.into_iter().find(|&action| !model.has_sections() || model.edge(action).is_some());
-        known.unwrap_or_else(|| self.lane(model.vertex(from), model.vertex(to)))
+        let along = || self.lanes(model.vertex(from), model.vertex(to), model.vehicle(from)).next();
+        known.or_else(along).unwrap_or(Action { from: model.plain(from), to: model.plain(to) })
     }
 }

@@ -42,14 +42,33 @@ impl<A: Clone + PartialEq> Occupancy<A> {
         })
     }
 
+    /// As [`Self::overlaps`], but where one agent has a place alone that the others would share, it is paired with each.
+    pub fn clashes(&self) -> Vec<Vec<A>> {
+        let mut clashes = Vec::new();
+        for here in self.0.values().filter(|here| here.len() > 1) {
+            let Some((_, owner)) = here.iter().find(|(claim, _)| claim.convoy == Claim::ALONE) else {
+                clashes.extend(overlap(here));
+                continue;
+            };
+            let others: SmallVec<[_; 4]> = here.iter().filter(|(_, agent)| agent != owner).cloned().collect();
+            match overlap(&others) {
+                Some(_) => clashes.extend(overlap(here)),
+                None => clashes.extend(others.into_iter().map(|(_, other)| vec![owner.clone(), other])),
+            }
+        }
+        clashes
+    }
+
     /// The agents of each place that does not admit them all. Each agent must have been added at once.
     pub fn overlaps(&self) -> impl Iterator<Item = Vec<A>> {
-        self.0.values().filter_map(|here| {
-            let ((first, _), others) = here.split_first()?;
-            others.iter().find(|(other, _)| other.excludes(*first))?;
-            let mut agents: Vec<_> = here.iter().map(|(_, agent)| agent.clone()).collect();
-            agents.dedup();
-            (agents.len() > 1).then_some(agents)
-        })
+        self.0.values().filter_map(|here| overlap(here))
     }
+}
+
+fn overlap<A: Clone + PartialEq>(here: &[(Claim, A)]) -> Option<Vec<A>> {
+    let ((first, _), others) = here.split_first()?;
+    others.iter().find(|(other, _)| other.excludes(*first))?;
+    let mut agents: Vec<_> = here.iter().map(|(_, agent)| agent.clone()).collect();
+    agents.dedup();
+    (agents.len() > 1).then_some(agents)
 }

@@ -1,23 +1,36 @@
 //! The last check of every command. It shares no code with the planner or the motion model, and reads
-//! only the layout's graph, its traffic rules and the fleet's closures.
+//! only the layout, the vehicle types and the fleet's closures.
+//!
+//! `moves` and `releases` judge vertices, zones and crossings. With vehicle types every new leg, in lockstep
+//! too, is also judged as a release: `steering` holds it to the layout's rules for its type, and `contacts`
+//! sweeps the true `bodies` along it.
 //!
 //! Only what a command adds is judged. A conflict that was there before does not count, so "all wait"
 //! always passes.
 
+mod bodies;
+#[cfg(test)]
+mod body_tests;
+mod contacts;
+mod grid;
 mod moves;
+mod plane;
 mod releases;
+mod steering;
+mod stroke;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub(super) use releases::Run;
+pub(super) use releases::{Bearing, Run};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use self::bodies::Bodies;
 use super::Passage;
-use crate::layout::{Graph, SectionKind, VertexId};
+use crate::layout::{Graph, Layout, SectionKind, VehicleId, VehicleType, VertexId};
 use crate::planner::{MotionRule, PlannerSettings};
 
 #[derive(Debug)]
@@ -32,6 +45,8 @@ pub(super) struct Violation {
 pub(super) struct Bystanders {
     pub vertices: Vec<VertexId>,
     pub lanes: Vec<(VertexId, VertexId)>,
+    /// Those of the lanes, and of the vertices as lanes to themselves, where a body may be in any heading.
+    pub bodies: Vec<(VertexId, VertexId, Option<VehicleId>)>,
 }
 
 /// The rules that never change.
@@ -40,6 +55,8 @@ pub(super) struct Safety {
     rule: MotionRule,
     /// The sections that admit one agent, by what lies in them.
     sections: FxHashMap<(VertexId, VertexId), SmallVec<[u32; 2]>>,
+    /// `None` in a fleet of points.
+    bodies: Option<Bodies>,
 }
 
 impl Safety {
@@ -55,12 +72,20 @@ impl Safety {
             let parts = section.vertices.iter().map(|&vertex| (vertex, vertex)).chain(lanes);
             parts.filter(|_| admits_one).for_each(|part| sections.entry(part).or_default().push(number));
         }
-        Self { graph: Arc::clone(graph), rule: settings.motion_rule, sections }
+        Self { graph: Arc::clone(graph), rule: settings.motion_rule, sections, bodies: None }
+    }
+
+    pub fn with_bodies(self, layout: &Arc<Layout>, types: &Arc<[VehicleType]>) -> Self {
+        Self { bodies: (!types.is_empty()).then(|| Bodies::new(layout, types)), ..self }
+    }
+
+    pub fn body_bytes(&self) -> usize {
+        self.bodies.as_ref().map_or(0, Bodies::bytes)
     }
 
     /// The check of one tick, in which unconfirmed agents may be anywhere in `doubted`.
-    pub fn check<'a>(&'a self, closed: &'a BTreeSet<Passage>, doubted: &Bystanders) -> Check<'a> {
-        Check { safety: self, closed, doubted: self.taken_by(doubted) }
+    pub fn check<'a>(&'a self, closed: &'a BTreeSet<Passage>, doubted: &'a Bystanders) -> Check<'a> {
+        Check { safety: self, closed, doubted: self.taken_by(doubted), unconfirmed: doubted }
     }
 
     /// Those of a lane or, where the two are one, of a vertex.
@@ -79,7 +104,7 @@ impl Safety {
         self.held(source, target).filter(move |section| !self.sections(source, source).contains(section))
     }
 
-    fn taken_by(&self, Bystanders { vertices, lanes }: &Bystanders) -> Taken {
+    fn taken_by(&self, Bystanders { vertices, lanes, .. }: &Bystanders) -> Taken {
         let parts = vertices.iter().map(|&vertex| (vertex, vertex)).chain(lanes.iter().copied());
         Taken {
             vertices: vertices.iter().copied().collect(),
@@ -109,6 +134,7 @@ pub(super) struct Check<'a> {
     safety: &'a Safety,
     closed: &'a BTreeSet<Passage>,
     doubted: Taken,
+    unconfirmed: &'a Bystanders,
 }
 
 impl Check<'_> {

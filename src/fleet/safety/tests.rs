@@ -54,7 +54,11 @@ impl Case {
 
     fn bystanders(&self) -> Bystanders {
         let vertices = self.bystander.iter().flat_map(|&(source, target)| [source, target]).collect();
-        Bystanders { vertices, lanes: self.bystander.into_iter().filter(|lane| lane.0 != lane.1).collect() }
+        Bystanders {
+            vertices,
+            lanes: self.bystander.into_iter().filter(|lane| lane.0 != lane.1).collect(),
+            bodies: Vec::new(),
+        }
     }
 
     /// Whether `own` enters a section that admits one agent, and that `other` holds.
@@ -130,11 +134,12 @@ fn agrees_with_the_pairwise_rules_on_random_releases() {
     for _ in 0..200 {
         let case = Case::new(&mut rng);
         let safety = case.safety(MotionRule::Vacant);
-        let check = safety.check(&case.closed, &case.bystanders());
+        let doubted = case.bystanders();
+        let check = safety.check(&case.closed, &doubted);
         for _ in 0..200 {
             let runs = [(); 2].map(|()| {
-                let vertices: Vec<_> = (0..rng.u8(1..4)).map(|_| vertex(&mut rng)).collect();
-                Run { new: rng.usize(..vertices.len()), vertices }
+                let vertices: SmallVec<_> = (0..rng.u8(1..4)).map(|_| vertex(&mut rng)).collect();
+                Run { new: rng.usize(..vertices.len()), vertices, bearing: Bearing::default() }
             });
             let lanes = |run: &Run| {
                 let moves = run.vertices.windows(2).map(|pair| (pair[0], pair[1]));

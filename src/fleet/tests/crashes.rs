@@ -47,6 +47,7 @@ impl Run {
         let patch = (10..16).map(|x| VertexId::new(2 * WIDTH + x)).filter(|_| seed % 2 == 1);
         let layout = layout.with_no_waiting(patch.collect()).unwrap();
         let settings = FleetSettings {
+            vehicle_types: Default::default(),
             planner: PlannerSettings {
                 policy: Policy::Pibt,
                 motion_rule: MotionRule::Vacant,
@@ -55,11 +56,7 @@ impl Run {
             default_budget: Duration::ZERO,
             driving: Driving { mode, release_length: rng.u32(1..5), hold_after: Duration::ZERO },
         };
-        let agent = |robot: u32| NewAgent {
-            id: robot.to_string(),
-            position: Location::cell(3 * robot, 1),
-            goal: None,
-        };
+        let agent = |robot: u32| NewAgent::new(robot.to_string(), Location::cell(3 * robot, 1), None);
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
         let mut fleet =
             Fleet::new(Arc::new(layout), settings, &Vec::from_iter((0..ROBOTS).map(agent))).unwrap();
@@ -90,7 +87,8 @@ impl Run {
         self.unwritten.clear();
         self.stored.mark = Mark { goals_reached: self.stored.mark.goals_reached, ..Mark::default() };
         self.fleet =
-            Fleet::restore(Arc::clone(self.fleet.layout()), self.fleet.settings.clone(), &self.stored);
+            Fleet::restore(Arc::clone(self.fleet.layout()), self.fleet.settings.clone(), &self.stored)
+                .unwrap();
         for (&number, (agent, goal)) in &self.listed {
             let kept = self.fleet.reached_after(number - 1, &Mark::ALL).into_iter().next();
             assert_eq!(
@@ -120,9 +118,7 @@ impl Run {
             if robot.must_stop || (!self.fleet.drive.takes_progress() && robot.way.len() == 1) {
                 robot.way.truncate(1);
                 (robot.sequence, robot.must_stop) = (None, false);
-                request
-                    .reports
-                    .push(PositionReport { agent, position: self.fleet.layout().location(robot.way[0]) });
+                request.reports.push(PositionReport::new(agent, self.fleet.layout().location(robot.way[0])));
             } else if let Some(sequence) = robot.sequence {
                 request.progress.push(Progress { agent, sequence });
             }

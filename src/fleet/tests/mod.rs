@@ -1,7 +1,12 @@
+mod between;
+mod bodies;
 mod crashes;
+mod headings;
 mod releases;
 mod restarts;
 mod site;
 mod stations;
 mod stuck;
+mod too_close;
 mod traffic;
+pub(crate) mod yard;

@@ -77,6 +77,7 @@ impl Run {
             planner: PlannerSettings { policy, motion_rule, ..PlannerSettings::default() },
             default_budget: Duration::ZERO,
             driving: Driving { mode, release_length: rng.u32(1..5), hold_after: Duration::from_secs(8) },
+            vehicle_types: Default::default(),
         };
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
         Self { seed, rng, fleet: Fleet::new(layout, settings, &[]).unwrap(), planner }
@@ -136,12 +137,12 @@ impl Run {
         let mut changes = Vec::new();
         for agent in (0..AGENTS).map(|number| number.to_string()) {
             let Some(index) = self.fleet.roster.index_of(&agent) else {
-                changes.push(Change::AddAgent(NewAgent { id: agent, position: anywhere(rng), goal: None }));
+                changes.push(Change::AddAgent(NewAgent::new(agent, anywhere(rng), None)));
                 continue;
             };
             let way = &self.fleet.roster[index].way;
             let driven = rng.usize(..=way.released());
-            let rest = |position| PositionReport { agent: agent.clone(), position };
+            let rest = |position| PositionReport::new(agent.clone(), position);
             match rng.u8(..40) {
                 0 => request.reports.push(rest(anywhere(rng))),
                 1..24 if !self.fleet.drive.takes_progress() => {
@@ -177,9 +178,7 @@ impl Run {
         for AgentView { id, position, release, status, .. } in self.fleet.agents() {
             let (agent, release) = (id.to_string(), release.unwrap());
             if release.stop {
-                request
-                    .reports
-                    .push(PositionReport { agent, position: self.fleet.layout().location(position) });
+                request.reports.push(PositionReport::new(agent, self.fleet.layout().location(position)));
             } else if release.vertices.len() > 1 {
                 request.progress.push(Progress { agent, sequence: release.sequence + 1 });
             } else if status.condition == Condition::Overlapping && request.events.is_empty() {

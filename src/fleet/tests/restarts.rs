@@ -13,8 +13,9 @@ fn fleet() -> Fleet {
         planner: PlannerSettings::default(),
         default_budget: Duration::ZERO,
         driving: Driving::default(),
+        vehicle_types: Default::default(),
     };
-    let agent = |id: &str, x, goal| NewAgent { id: id.into(), position: Location::cell(x, 0), goal };
+    let agent = |id: &str, x, goal| NewAgent::new(id, Location::cell(x, 0), goal);
     let agents = [agent("a", 0, Some(GoalSpec::new(Location::cell(9, 0), false))), agent("b", 19, None)];
     let mut fleet =
         Fleet::new(Arc::new(Layout::from_rows(&[".".repeat(20)]).unwrap()), settings, &agents).unwrap();
@@ -23,7 +24,7 @@ fn fleet() -> Fleet {
 }
 
 fn restored(fleet: &Fleet, record: &Record) -> Fleet {
-    Fleet::restore(Arc::clone(fleet.layout()), fleet.settings().clone(), record)
+    Fleet::restore(Arc::clone(fleet.layout()), fleet.settings().clone(), record).unwrap()
 }
 
 #[test]
@@ -31,7 +32,7 @@ fn no_move_leaves_until_the_new_place_of_a_towed_agent_is_stored() {
     let mut fleet = fleet();
     let stored = fleet.first_record().mark;
     fleet.note_stored(stored);
-    let towed = PositionReport { agent: "b".into(), position: Location::cell(12, 0) };
+    let towed = PositionReport::new("b", Location::cell(12, 0));
     let request = TickRequest { reports: vec![towed], ..TickRequest::default() };
     let open = fleet.begin_tick(&request, Duration::ZERO).unwrap();
     fleet.record().unwrap();

@@ -15,6 +15,7 @@ pub fn settings(mode: DriveMode, policy: Policy) -> FleetSettings {
         planner: PlannerSettings { policy, motion_rule: Driving::FREE_RUNNING_RULE, ..Default::default() },
         default_budget: Duration::ZERO,
         driving: Driving { mode, ..Driving::default() },
+        vehicle_types: Arc::default(),
     }
 }
 
@@ -69,7 +70,7 @@ pub fn goal(agent: &str, name: &str, keep: bool) -> Change {
 }
 
 pub fn arrival(id: &str, name: &str) -> Change {
-    Change::AddAgent(NewAgent { id: id.into(), position: Location::name(name), goal: None })
+    Change::AddAgent(NewAgent::new(id, Location::name(name), None))
 }
 
 pub struct Site {
@@ -86,11 +87,18 @@ impl Site {
         let agent = |text: &&str| {
             let words: Vec<_> = text.split(' ').collect();
             let goal = words.get(2).map(|&name| GoalSpec::new(Location::name(name), false));
-            NewAgent { id: words[0].into(), position: Location::name(words[1]), goal }
+            NewAgent::new(words[0], Location::name(words[1]), goal)
         };
-        let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
-        let fleet = Fleet::new(Arc::new(layout.clone()), settings, &Vec::from_iter(agents.iter().map(agent)));
-        Self { fleet: fleet.unwrap(), planner, paths: BTreeMap::new(), reached: Vec::new() }
+        Self::with(layout, settings, &Vec::from_iter(agents.iter().map(agent)))
+    }
+
+    pub fn with(layout: &Layout, settings: FleetSettings, agents: &[NewAgent]) -> Self {
+        Self::of(Fleet::new(Arc::new(layout.clone()), settings, agents).unwrap())
+    }
+
+    pub fn of(fleet: Fleet) -> Self {
+        let planner = Planner::new(fleet.settings().planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
+        Self { fleet, planner, paths: BTreeMap::new(), reached: Vec::new() }
     }
 
     /// Why the event is refused, if it is.
@@ -121,11 +129,21 @@ impl Site {
 
     /// A tick in which only these agents report, each at rest on a vertex.
     pub fn report(&mut self, states: &[(&str, &str)]) -> Arc<TickOutcome> {
-        let report = |&(agent, name): &(&str, &str)| PositionReport {
-            agent: agent.into(),
-            position: Location::name(name),
-        };
+        let report = |&(agent, name): &(&str, &str)| PositionReport::new(agent, Location::name(name));
         self.answer(&TickRequest { reports: states.iter().map(report).collect(), ..TickRequest::default() })
+    }
+
+    /// A tick with one report.
+    pub fn state(&mut self, report: PositionReport) -> Arc<TickOutcome> {
+        self.answer(&TickRequest { reports: vec![report], ..TickRequest::default() })
+    }
+
+    /// The vertices of the agent's move or release, from its position.
+    pub fn told(&self, agent: &str) -> String {
+        let AgentView { position, target, release, .. } = self.view(agent);
+        let vertices =
+            release.map_or_else(|| [position].into_iter().chain(target).collect(), |held| held.vertices);
+        Vec::from_iter(vertices.into_iter().map(|vertex| self.fleet.layout().label(vertex))).join(" ")
     }
 
     pub fn run(&mut self, ticks: usize) {
@@ -134,9 +152,7 @@ impl Site {
             for AgentView { id, target, release, .. } in self.fleet.agents() {
                 let agent = id.to_string();
                 if let Some(target) = target {
-                    request
-                        .reports
-                        .push(PositionReport { agent, position: self.fleet.layout().location(target) });
+                    request.reports.push(PositionReport::new(agent, self.fleet.layout().location(target)));
                 } else if let Some(release) = release.filter(|release| release.vertices.len() > 1) {
                     request.progress.push(Progress { agent, sequence: release.sequence + 1 });
                 }

@@ -89,7 +89,7 @@ fn a_restored_fleet_keeps_its_stations_booked() {
     let mut site = three_idle(&hall());
     assert_eq!(["1", "2"].map(|agent| site.apply(goal(agent, "packing", true))), [None; 2]);
     let record = site.fleet.last_record();
-    site.fleet = Fleet::restore(Arc::new(hall()), site.fleet.settings().clone(), &record);
+    site.fleet = Fleet::restore(Arc::new(hall()), site.fleet.settings().clone(), &record).unwrap();
     assert_eq!(site.view("1").jobs[0].station, Some(0));
     assert_eq!(site.apply(goal("3", "left", false)), TAKEN);
 }

@@ -23,12 +23,15 @@ impl Robots {
             planner: PlannerSettings { motion_rule: MotionRule::Rotation, ..PlannerSettings::default() },
             default_budget: Duration::ZERO,
             driving: Driving { hold_after: Duration::from_secs(HOLD_AFTER), ..Driving::default() },
+            vehicle_types: Default::default(),
         };
         let location = |vertex| -> Location { layout.location(VertexId::new(vertex)) };
-        let agent = |(number, &(start, goal)): (usize, &(u32, Option<u32>))| NewAgent {
-            id: number.to_string(),
-            position: location(start),
-            goal: goal.map(|goal| GoalSpec::new(location(goal), true)),
+        let agent = |(number, &(start, goal)): (usize, &(u32, Option<u32>))| {
+            NewAgent::new(
+                number.to_string(),
+                location(start),
+                goal.map(|goal| GoalSpec::new(location(goal), true)),
+            )
         };
         let agents: Vec<_> = robots.iter().enumerate().map(agent).collect();
         let at = robots.iter().map(|robot| VertexId::new(robot.0)).collect();
@@ -37,9 +40,8 @@ impl Robots {
 
     /// Returns the robots that are stuck.
     fn tick(&mut self, decide: impl FnOnce(&Problem) -> Decision) -> Vec<String> {
-        let report = |(number, &at): (usize, _)| PositionReport {
-            agent: number.to_string(),
-            position: self.fleet.layout().location(at),
+        let report = |(number, &at): (usize, _)| {
+            PositionReport::new(number.to_string(), self.fleet.layout().location(at))
         };
         let reports = self.at.iter().enumerate().map(report).collect();
         let request = TickRequest { reports, ..TickRequest::default() };

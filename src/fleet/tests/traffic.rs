@@ -224,7 +224,7 @@ fn nobody_enters_a_section_that_an_unconfirmed_agent_may_be_in() {
         let crossing = crate::layout::Region { lanes, ..crate::layout::Region::new("crossing", Vec::new()) };
         layout = layout.with_zones(vec![crossing]).unwrap();
         let mut site = Site::new(&layout, settings.clone(), &["1 a b", "2 x"]);
-        site.fleet = Fleet::restore(Arc::new(layout), settings, &site.fleet.first_record());
+        site.fleet = Fleet::restore(Arc::new(layout), settings, &site.fleet.first_record()).unwrap();
         site.report(&[("1", "a")]);
         site.run(3);
         assert_eq!(site.at("1"), "a");
@@ -241,7 +241,7 @@ fn nobody_moves_or_arrives_while_an_agent_of_a_backup_is_unconfirmed() {
         let mut site = Site::new(&layout, settings.clone(), &["1 a b", "2 x"]);
         let mut record = site.fleet.first_record();
         record.outdate();
-        site.fleet = Fleet::restore(Arc::new(layout), settings, &record);
+        site.fleet = Fleet::restore(Arc::new(layout), settings, &record).unwrap();
         site.report(&[("1", "a")]);
         site.run(3);
         assert_eq!((&*site.at("1"), site.apply(arrival("3", "c"))), ("a", Some(RefusalReason::VertexTaken)));

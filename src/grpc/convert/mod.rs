@@ -7,6 +7,7 @@ mod layout_rules;
 pub(crate) mod replies;
 pub(crate) mod requests;
 pub(crate) mod settings;
+pub(crate) mod vehicles;
 
 use crate::fleet::RequestError;
 

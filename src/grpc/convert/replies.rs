@@ -2,6 +2,7 @@
 
 use super::layout::write_vertex;
 use super::settings::write_duration;
+use super::vehicles::write_types;
 use crate::fleet::{
     AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Reached, Release, Route, Status,
     TickOutcome, Wait,
@@ -52,12 +53,14 @@ fn described(session: &Session, snapshot: &Snapshot, most_goals: usize) -> pb::F
             failed_safety_checks: counters.failed_safety_checks,
             planner_failures: counters.planner_failures,
         }),
-        agents: snapshot.agents.iter().map(|view| agent(&session.layout, view, most_goals)).collect(),
+        agents: snapshot.agents.iter().map(|view| agent(session, view, most_goals)).collect(),
+        vehicle_types: write_types(&session.settings.vehicle_types),
         closures: closures(&session.layout, &snapshot.closures),
     }
 }
 
-fn agent(layout: &Layout, view: &AgentView, most_goals: usize) -> pb::AgentInfo {
+fn agent(session: &Session, view: &AgentView, most_goals: usize) -> pb::AgentInfo {
+    let (layout, types) = (&*session.layout, &session.settings.vehicle_types);
     let goals: Vec<_> = view.jobs.iter().take(most_goals).map(|job| queued_goal(layout, job)).collect();
     let current = goals.first().cloned().unwrap_or_default();
     pb::AgentInfo {
@@ -70,6 +73,12 @@ fn agent(layout: &Layout, view: &AgentView, most_goals: usize) -> pb::AgentInfo 
         wait: Some(view.wait.into()),
         goals,
         release: view.release.as_ref().map(|held| release(layout, held)),
+        vehicle_type: view
+            .vehicle
+            .map(|vehicle| types[usize::from(vehicle)].name.clone())
+            .unwrap_or_default(),
+        heading: view.heading,
+        towards: view.towards.and_then(|towards| write_vertex(layout, towards)),
     }
 }
 
@@ -82,6 +91,7 @@ fn queued_goal(layout: &Layout, job: &Job) -> pb::QueuedGoal {
         goal_kind: if job.is_kept() { pb::GoalKind::Keep } else { pb::GoalKind::Visit }.into(),
         dwell: write_duration(job.dwell),
         priority: job.priority,
+        heading: job.heading,
     }
 }
 
@@ -95,6 +105,7 @@ fn release(layout: &Layout, release: &Release) -> pb::Release {
         vertices: path(layout, &release.vertices),
         sequence: release.sequence,
         stop: release.stop,
+        manoeuvres: release.steering.iter().copied().map(Into::into).collect(),
     }
 }
 
@@ -158,6 +169,7 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
         target: write_vertex(layout, step.target),
         after_agent_id: step.after.as_deref().unwrap_or_default().to_owned(),
         wait: Some(step.wait.into()),
+        manoeuvre: step.steering.map(Into::into),
     });
     let reached = (outcome.first_reached..)
         .zip(outcome.reached.iter().cloned())
@@ -188,6 +200,9 @@ fn report(outcome: &TickOutcome) -> pb::Report {
         accbs_agents,
         optimal,
         memory_capped,
+        horizon_time,
+        prefix_time,
+        lower_bound_time,
         ..
     } = outcome.report;
     pb::Report {
@@ -199,6 +214,9 @@ fn report(outcome: &TickOutcome) -> pb::Report {
         accbs_agents,
         optimal,
         memory_capped,
+        horizon_time: horizon_time.and_then(write_duration),
+        prefix_time: prefix_time.and_then(write_duration),
+        lower_bound_time: lower_bound_time.and_then(write_duration),
         queue_time: write_duration(outcome.timing.queued),
         planning_time: write_duration(outcome.timing.planning),
         budget: write_duration(outcome.timing.budget),
@@ -208,6 +226,7 @@ fn report(outcome: &TickOutcome) -> pb::Report {
 
 impl From<pb::Report> for Report {
     fn from(report: pb::Report) -> Self {
+        let time = |time: Option<prost_types::Duration>| time?.try_into().ok();
         Self {
             source: Option::from(report.source()).unwrap_or_default(),
             horizon: report.horizon,
@@ -217,6 +236,9 @@ impl From<pb::Report> for Report {
             accbs_agents: report.accbs_agents,
             optimal: report.optimal,
             memory_capped: report.memory_capped,
+            horizon_time: time(report.horizon_time),
+            prefix_time: time(report.prefix_time),
+            lower_bound_time: time(report.lower_bound_time),
         }
     }
 }

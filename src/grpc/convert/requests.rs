@@ -12,9 +12,11 @@ use crate::layout::Location;
 
 pub(crate) fn read_tick(request: pb::StepRequest) -> Result<TickRequest, RequestError> {
     let reports = each("states", request.states, |state| {
-        let position =
-            read_location("position", state.position).map_err(|error| error.for_agent(&state.agent_id))?;
-        Ok(PositionReport { agent: state.agent_id, position })
+        let name = |error: RequestError| error.for_agent(&state.agent_id);
+        let position = read_location("position", state.position).map_err(name)?;
+        let towards = state.towards.map(|towards| read_location("towards", Some(towards)));
+        let towards = towards.transpose().map_err(name)?;
+        Ok(PositionReport { agent: state.agent_id, position, heading: state.heading, towards })
     })?;
     let progress = |report: pb::Progress| Progress { agent: report.agent_id, sequence: report.sequence };
     Ok(TickRequest {
@@ -41,7 +43,7 @@ pub(crate) fn read_events(events: Vec<pb::Event>) -> Result<Vec<Event>, RequestE
             Kind::RemoveAgent(event) => Change::RemoveAgent { agent: event.agent_id },
             Kind::ClearGoal(event) => Change::ClearGoal { agent: event.agent_id },
             Kind::SetGoal(event) => {
-                let goal = read_goal(event.goal, event.goal_kind, event.dwell, event.priority);
+                let goal = read_goal(event.goal, event.goal_kind, event.dwell, event.priority, event.heading);
                 let goal = goal.map_err(|error| error.for_agent(&event.agent_id).within("set_goal"))?;
                 Change::SetGoal { agent: event.agent_id, goal, append: event.append }
             }
@@ -60,12 +62,13 @@ fn read_agent(agent: pb::Agent) -> Result<NewAgent, RequestError> {
     let has_goal = agent.goal.is_some()
         || agent.goal_kind != i32::from(pb::GoalKind::Unspecified)
         || agent.dwell.is_some()
-        || agent.priority > 0;
+        || agent.priority > 0
+        || agent.goal_heading.is_some();
     let goal = has_goal
-        .then(|| read_goal(agent.goal, agent.goal_kind, agent.dwell, agent.priority))
+        .then(|| read_goal(agent.goal, agent.goal_kind, agent.dwell, agent.priority, agent.goal_heading))
         .transpose()
         .map_err(name)?;
-    Ok(NewAgent { id: agent.id, position, goal })
+    Ok(NewAgent { id: agent.id, position, goal, vehicle_type: agent.vehicle_type, heading: agent.heading })
 }
 
 fn read_goal(
@@ -73,6 +76,7 @@ fn read_goal(
     kind: i32,
     dwell: Option<prost_types::Duration>,
     priority: u32,
+    heading: Option<f64>,
 ) -> Result<GoalSpec, RequestError> {
     let keep = known::<pb::GoalKind>("goal_kind", kind)? == pb::GoalKind::Keep;
     Ok(GoalSpec {
@@ -80,6 +84,7 @@ fn read_goal(
         keep,
         dwell: read_span("dwell", dwell)?.unwrap_or_default(),
         priority,
+        heading,
     })
 }
 
@@ -92,12 +97,13 @@ fn read_area(area: pb::Area) -> Result<Area, RequestError> {
     Ok(Area { vertices: vertices.collect::<Result<_, _>>()?, lanes: each("lanes", area.lanes, read_lane)? })
 }
 
-fn write_goal(GoalSpec { location, keep, dwell, priority }: GoalSpec) -> pb::SetGoal {
+fn write_goal(GoalSpec { location, keep, dwell, priority, heading }: GoalSpec) -> pb::SetGoal {
     pb::SetGoal {
         goal: Some(location.into()),
         goal_kind: if keep { pb::GoalKind::Keep } else { pb::GoalKind::Visit }.into(),
         dwell: write_duration(dwell),
         priority,
+        heading,
         ..pb::SetGoal::default()
     }
 }
@@ -117,9 +123,19 @@ impl From<Area> for pb::Area {
 
 impl From<NewAgent> for pb::Agent {
     fn from(agent: NewAgent) -> Self {
-        let pb::SetGoal { goal, goal_kind, dwell, priority, .. } =
+        let pb::SetGoal { goal, goal_kind, dwell, priority, heading: goal_heading, .. } =
             agent.goal.map(write_goal).unwrap_or_default();
-        Self { id: agent.id, position: Some(agent.position.into()), goal, goal_kind, dwell, priority }
+        Self {
+            id: agent.id,
+            position: Some(agent.position.into()),
+            goal,
+            goal_kind,
+            dwell,
+            priority,
+            vehicle_type: agent.vehicle_type,
+            heading: agent.heading,
+            goal_heading,
+        }
     }
 }
 
@@ -146,6 +162,8 @@ impl From<TickRequest> for pb::StepRequest {
         let state = |report: PositionReport| pb::AgentState {
             agent_id: report.agent,
             position: Some(report.position.into()),
+            heading: report.heading,
+            towards: report.towards.map(Into::into),
         };
         let progress = |Progress { agent, sequence }| pb::Progress { agent_id: agent, sequence };
         Self {

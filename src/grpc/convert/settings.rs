@@ -1,11 +1,13 @@
 //! Fleet settings and budgets.
 
 use std::fmt::Display;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::known;
 use crate::fleet::{DriveMode, Driving, FleetSettings, RequestError};
 use crate::grpc::{ApiSettings, pb};
+use crate::layout::VehicleType;
 use crate::planner::{MotionRule, PlannerSettings};
 
 pub(crate) fn read_budget(
@@ -63,7 +65,11 @@ fn mebibytes(bytes: usize) -> u32 {
     (bytes >> 20) as u32
 }
 
-pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetSettings, RequestError> {
+pub(crate) fn read(
+    given: pb::FleetSettings,
+    vehicle_types: Arc<[VehicleType]>,
+    api: &ApiSettings,
+) -> Result<FleetSettings, RequestError> {
     let defaults = &api.fleet_defaults.planner;
     let max_horizon = from_one_to("max_horizon", given.max_horizon, PlannerSettings::HORIZON_LIMIT)?;
     let tree_memory =
@@ -71,7 +77,7 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
     let driving = read_driving(&given, api.fleet_defaults.driving)?;
     let motion_rule =
         match (Option::from(known::<pb::MotionRule>("motion_rule", given.motion_rule)?), driving.mode) {
-            (Some(MotionRule::Rotation), DriveMode::FreeRunning) => {
+            (Some(MotionRule::Rotation), DriveMode::FreeRunning) if vehicle_types.is_empty() => {
                 let error =
                     RequestError::invalid("motion_rule", "a free-running fleet cannot allow rotation");
                 return Err(error.with_value(given.motion_rule().as_str_name()));
@@ -96,6 +102,7 @@ pub(crate) fn read(given: pb::FleetSettings, api: &ApiSettings) -> Result<FleetS
         planner,
         default_budget: default_budget.unwrap_or(api.fleet_defaults.default_budget),
         driving,
+        vehicle_types,
     })
 }
 
@@ -109,7 +116,7 @@ fn read_driving(given: &pb::FleetSettings, defaults: Driving) -> Result<Driving,
 }
 
 impl From<&FleetSettings> for pb::FleetSettings {
-    fn from(FleetSettings { planner, default_budget, driving }: &FleetSettings) -> Self {
+    fn from(FleetSettings { planner, default_budget, driving, .. }: &FleetSettings) -> Self {
         Self {
             policy: pb::Policy::from(planner.policy).into(),
             motion_rule: pb::MotionRule::from(planner.motion_rule).into(),

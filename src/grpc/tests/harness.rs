@@ -274,22 +274,26 @@ pub(super) fn fleet(rows: &[&str], agents: &[pb::Agent]) -> pb::CreateFleetReque
         fleet_id: FLEET.into(),
         layout: Some(layout),
         agents: agents.to_vec(),
-        settings: None,
+        ..Default::default()
     }
 }
 
 pub(super) fn step(states: &[(&str, Xy)]) -> pb::StepRequest {
-    let states =
-        states.iter().map(|&(id, position)| pb::AgentState { agent_id: id.into(), position: cell(position) });
+    let states = states.iter().map(|&(id, position)| pb::AgentState {
+        agent_id: id.into(),
+        position: cell(position),
+        ..Default::default()
+    });
     pb::StepRequest { fleet_id: FLEET.into(), states: states.collect(), ..Default::default() }
 }
 
 /// The request that reports every move of `reply` as done.
 pub(super) fn step_after(reply: &pb::StepResponse) -> pb::StepRequest {
-    let states = reply
-        .moves
-        .iter()
-        .map(|done| pb::AgentState { agent_id: done.agent_id.clone(), position: done.target.clone() });
+    let states = reply.moves.iter().map(|done| pb::AgentState {
+        agent_id: done.agent_id.clone(),
+        position: done.target.clone(),
+        ..Default::default()
+    });
     pb::StepRequest { states: states.collect(), last_tick: Some(reply.tick), ..step(&[]) }
 }
 

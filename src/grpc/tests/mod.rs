@@ -16,3 +16,4 @@ mod pool;
 mod recovery;
 mod storage;
 mod ticks;
+mod vehicles;

@@ -234,6 +234,9 @@ async fn a_reply_carries_all_of_the_planners_account() {
         accbs_agents: 5,
         optimal: true,
         memory_capped: true,
+        horizon_time: Some(std::time::Duration::from_millis(6)),
+        prefix_time: Some(std::time::Duration::from_secs(7)),
+        lower_bound_time: None,
     };
     let server = Server::scripted(move |problem, _| {
         let key = |index: usize| problem.agents[index].key;

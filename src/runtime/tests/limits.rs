@@ -63,6 +63,22 @@ async fn the_reservation_tables_of_auto_count_as_memory() {
 }
 
 #[tokio::test]
+async fn the_model_of_vehicles_counts_as_memory() {
+    let runtime = runtime().with_limits(Limits { max_memory_bytes: 12 << 20, ..Limits::NONE });
+    let layout = Arc::new(Layout::from_rows(&vec![".".repeat(60); 60]).unwrap().with_cell_size(1.0).unwrap());
+    let with_types = |vehicle_types| {
+        let mut settings = FleetSettings { vehicle_types, ..fleet(&[]).settings().clone() };
+        settings.planner.policy = Policy::Pibt;
+        Fleet::new(Arc::clone(&layout), settings, &[]).unwrap()
+    };
+    assert_names(
+        runtime.create("a", with_types(crate::fleet::tests::yard::types())).await,
+        "max_memory_mib is 12",
+    );
+    runtime.create("a", with_types(Arc::default())).await.unwrap();
+}
+
+#[tokio::test]
 async fn memory() {
     let runtime = runtime().with_limits(Limits { max_memory_bytes: (9 << 20) + (100 << 10), ..Limits::NONE });
     let session = runtime.create("a", fleet(&[])).await.unwrap();

@@ -18,13 +18,18 @@ fn runtime() -> Runtime {
 }
 
 fn agent(id: &str, x: u32) -> NewAgent {
-    NewAgent { id: id.into(), position: Location::cell(x, 0), goal: None }
+    NewAgent::new(id, Location::cell(x, 0), None)
 }
 
 /// On one row of 40 cells.
 fn fleet(agents: &[NewAgent]) -> Fleet {
     let planner = PlannerSettings { policy: Policy::Pibt, ..PlannerSettings::default() };
-    let settings = FleetSettings { planner, default_budget: FOREVER, driving: Driving::default() };
+    let settings = FleetSettings {
+        planner,
+        default_budget: FOREVER,
+        driving: Driving::default(),
+        vehicle_types: Default::default(),
+    };
     Fleet::new(Arc::new(Layout::from_rows(&[".".repeat(40)]).unwrap()), settings, agents).unwrap()
 }
 

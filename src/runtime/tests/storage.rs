@@ -16,7 +16,7 @@ fn runner() -> Fleet {
 }
 
 fn at(x: u32) -> TickRequest {
-    let report = PositionReport { agent: "a".into(), position: Location::cell(x, 0) };
+    let report = PositionReport::new("a", Location::cell(x, 0));
     TickRequest { reports: vec![report], ..TickRequest::default() }
 }
 

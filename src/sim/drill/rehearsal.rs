@@ -33,7 +33,12 @@ impl Rehearsal {
         let max_ticks = NonZeroUsize::MIN.saturating_add(3);
         let pool = PoolSettings { threads: NonZeroUsize::MIN, max_ticks, low_priority: false };
         let runtime = Runtime::new(pool, 1 << 26).map_err(|error| SimError::Setup(error.to_string()))?;
-        let settings = FleetSettings { planner, default_budget: Duration::ZERO, driving };
+        let settings = FleetSettings {
+            planner,
+            default_budget: Duration::ZERO,
+            driving,
+            vehicle_types: Default::default(),
+        };
         let scenario = Scenario::new(layout, starts.to_vec(), Tasks::Scripted);
         let engine = Engine::new(scenario, Motion::Continuous(timing), &settings, Rng::with_seed(0));
         let budget = Budget::Work(work_budget);

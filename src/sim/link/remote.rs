@@ -52,6 +52,7 @@ impl<'a> RemoteLink<'a> {
             layout: Some(LayoutFile::new(layout.to_json()).into()),
             agents: roster.into_iter().map(Into::into).collect(),
             settings: Some(settings.into()),
+            vehicle_types: Vec::new(),
         };
         let is_lockstep = settings.driving.mode == DriveMode::Lockstep;
         let mut link =
@@ -183,7 +184,11 @@ fn confirmation(request: &pb::StepRequest, last_tick: u64) -> pb::StepRequest {
     for event in &request.events {
         match &event.kind {
             Some(pb::event::Kind::AddAgent(agent)) => {
-                states.push(pb::AgentState { agent_id: agent.id.clone(), position: agent.position.clone() });
+                states.push(pb::AgentState {
+                    agent_id: agent.id.clone(),
+                    position: agent.position.clone(),
+                    ..Default::default()
+                });
             }
             Some(pb::event::Kind::RemoveAgent(gone)) => {
                 states.retain(|state| state.agent_id != gone.agent_id)

@@ -53,8 +53,12 @@ async fn error(layout: Layout, mode: DriveMode, command: Command) -> String {
         DriveMode::FreeRunning => Motion::Continuous(Timing { move_time: (1.0, 1.0), stop: 0.0, loss: 0.0 }),
     };
     let driving = Driving { mode, ..Driving::default() };
-    let settings =
-        FleetSettings { planner: PlannerSettings::default(), default_budget: Duration::ZERO, driving };
+    let settings = FleetSettings {
+        planner: PlannerSettings::default(),
+        default_budget: Duration::ZERO,
+        driving,
+        vehicle_types: Default::default(),
+    };
     let tasks = Tasks::RoundRobin(vec![VertexId::new(4)]);
     let scenario = Scenario::new(Arc::new(layout), [0, 2].map(VertexId::new).to_vec(), tasks);
     let (mut engine, mut link) =

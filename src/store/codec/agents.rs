@@ -1,5 +1,6 @@
 //! What agents have to do, and where they may be.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{number, vertex};
 use crate::fleet::{self, Duties, Job, Whereabouts};
-use crate::layout::Layout;
+use crate::layout::{Layout, VehicleId};
 use crate::planner::Goal;
 use crate::store::error::{Fault, damaged};
 
@@ -19,6 +20,13 @@ struct StoredDuties {
     hold: Option<Hold>,
     #[serde(default, skip_serializing_if = "Duration::is_zero")]
     dwell_until: Duration,
+    /// Its index among the fleet's vehicle types.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    vehicle: Option<VehicleId>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    heading: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    towards: Option<u32>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -32,6 +40,8 @@ struct StoredGoal {
     priority: u32,
     #[serde(default, skip_serializing_if = "Duration::is_zero")]
     dwell: Duration,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    heading: Option<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,13 +53,14 @@ enum Hold {
 }
 
 pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
-    let goal = |&Job { goal, station, dwell, priority }: &Job| {
+    let goal = |&Job { goal, station, dwell, priority, heading }: &Job| {
         Some(StoredGoal {
             vertex: number(goal.vertex()?),
             station,
             keep: matches!(goal, Goal::Keep(_)),
             priority,
             dwell,
+            heading,
         })
     };
     let hold = duties.hold.map(|hold| match hold {
@@ -58,11 +69,22 @@ pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
         fleet::Hold::Held => Hold::Held,
     });
     let goals = duties.jobs.iter().filter_map(goal).collect();
-    serde_json::to_string(&StoredDuties { goals, hold, dwell_until: duties.dwell_until })
+    let &Duties { dwell_until, vehicle, heading, towards, .. } = duties;
+    let towards = towards.map(number);
+    serde_json::to_string(&StoredDuties { goals, hold, dwell_until, vehicle, heading, towards })
 }
 
-pub(crate) fn decode_duties(id: &str, text: &str, layout: &Layout) -> Result<Duties, Fault> {
-    let StoredDuties { goals, hold, dwell_until } = serde_json::from_str(text)?;
+/// `types` is the number of the fleet's vehicle types.
+pub(crate) fn decode_duties(id: &str, text: &str, layout: &Layout, types: usize) -> Result<Duties, Fault> {
+    let StoredDuties { goals, hold, dwell_until, vehicle, heading, towards } = serde_json::from_str(text)?;
+    if vehicle.is_some_and(|vehicle| usize::from(vehicle) >= types) {
+        return Err(damaged(format_args!("agent {id:?} has a vehicle type that the fleet lacks")));
+    }
+    let mut headings = goals.iter().filter_map(|goal| goal.heading).chain(heading);
+    if headings.any(|heading| vehicle.is_none() || heading.abs() > PI) {
+        return Err(damaged(format_args!("agent {id:?} has a heading that it cannot have")));
+    }
+    let towards = towards.map(|towards| vertex(towards, layout.graph().vertex_count())).transpose()?;
     let job = |stored: &StoredGoal| {
         let kind = if stored.keep { Goal::Keep } else { Goal::Visit };
         let at = vertex(stored.vertex, layout.graph().vertex_count())?;
@@ -75,7 +97,8 @@ pub(crate) fn decode_duties(id: &str, text: &str, layout: &Layout) -> Result<Dut
         if !stored.station.is_none_or(fits) {
             return Err(damaged(format_args!("agent {id:?} has a goal at a station that the layout lacks")));
         }
-        Ok(Job { goal: kind(at), station: stored.station, dwell: stored.dwell, priority: stored.priority })
+        let &StoredGoal { station, dwell, priority, heading, .. } = stored;
+        Ok(Job { goal: kind(at), station, dwell, priority, heading })
     };
     let jobs = Arc::new(goals.iter().map(job).collect::<Result<_, Fault>>()?);
     let hold = hold.map(|hold| match hold {
@@ -83,7 +106,7 @@ pub(crate) fn decode_duties(id: &str, text: &str, layout: &Layout) -> Result<Dut
         Hold::Silent => fleet::Hold::Silent,
         Hold::Stuck => fleet::Hold::Stuck,
     });
-    Ok(Duties { id: id.into(), jobs, hold, dwell_until })
+    Ok(Duties { id: id.into(), jobs, hold, dwell_until, vehicle, heading, towards })
 }
 
 /// The schema describes the bytes.
@@ -120,9 +143,9 @@ mod tests {
         let text = |vertex, station| {
             format!(r#"{{"goals":[{{"vertex":{vertex},"station":{station},"keep":true,"priority":0}}]}}"#)
         };
-        let duties = decode_duties("a", &text(1, 0), &layout).unwrap();
+        let duties = decode_duties("a", &text(1, 0), &layout, 0).unwrap();
         assert_eq!((duties.jobs[0].station, encode_duties(&duties).unwrap()), (Some(0), text(1, 0)));
-        assert!(decode_duties("a", &text(1, 1), &layout).is_err());
-        assert!(decode_duties("a", &text(0, 0), &layout).is_err());
+        assert!(decode_duties("a", &text(1, 1), &layout, 0).is_err());
+        assert!(decode_duties("a", &text(0, 0), &layout, 0).is_err());
     }
 }

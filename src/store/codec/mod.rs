@@ -5,6 +5,7 @@ pub(super) mod layout;
 mod layout_rules;
 pub(super) mod settings;
 pub(super) mod state;
+mod vehicles;
 
 use super::error::{Fault, damaged};
 use crate::layout::VertexId;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::stored_enum;
+use super::vehicles::StoredVehicleType;
 use crate::fleet::{DriveMode, Driving, FleetSettings};
 use crate::planner::{MotionRule, PlannerSettings, Policy};
 use crate::store::error::{Fault, damaged};
@@ -29,10 +30,12 @@ struct StoredSettings {
     hold_after: Duration,
     #[serde(default)]
     ignore_crossings: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    vehicle_types: Vec<StoredVehicleType>,
 }
 
 pub(crate) fn encode(
-    FleetSettings { planner, default_budget, driving }: &FleetSettings,
+    FleetSettings { planner, default_budget, driving, vehicle_types }: &FleetSettings,
 ) -> serde_json::Result<String> {
     serde_json::to_string(&StoredSettings {
         policy: planner.policy.into(),
@@ -47,6 +50,7 @@ pub(crate) fn encode(
         release_length: driving.release_length,
         hold_after: driving.hold_after,
         ignore_crossings: planner.ignore_crossings,
+        vehicle_types: vehicle_types.iter().cloned().map(Into::into).collect(),
     })
 }
 
@@ -73,5 +77,6 @@ pub(crate) fn decode(text: &str) -> Result<FleetSettings, Fault> {
         planner,
         default_budget,
         driving: Driving { mode: drive_mode.into(), release_length, hold_after },
+        vehicle_types: stored.vehicle_types.into_iter().map(Into::into).collect(),
     })
 }

@@ -13,7 +13,7 @@ async fn a_backup_of_a_running_store_restores_its_fleets_with_every_agent_unconf
     let [StoredFleet { layout, settings, record, .. }] = &read(target.path())[..] else {
         panic!("not one fleet")
     };
-    let fleet = Fleet::restore(Arc::clone(layout), settings.clone(), record);
+    let fleet = Fleet::restore(Arc::clone(layout), settings.clone(), record).unwrap();
     assert!(fleet.agents().iter().all(|agent| agent.status.condition == Condition::Unconfirmed));
     assert!(record.state.agents.iter().all(|(_, whereabouts)| whereabouts.reach == Whereabouts::ANYWHERE));
     let original = depot().first_record();

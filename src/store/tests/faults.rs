@@ -51,7 +51,7 @@ async fn rows_that_make_no_sense_are_refused_with_their_fleet() {
 
 #[tokio::test]
 async fn no_changed_byte_causes_a_panic() {
-    let sound = std::fs::read(file(&filled().await)).unwrap();
+    let sound = std::fs::read(file(&super::format::with_all_four().await)).unwrap();
     let used: Vec<_> = (0..sound.len()).filter(|&at| sound[at] != 0).collect();
     let (mut rng, mut refused) = (fastrand::Rng::with_seed(7), 0);
     for _ in 0..300 {
@@ -63,7 +63,7 @@ async fn no_changed_byte_causes_a_panic() {
             continue;
         };
         for (_, StoredFleet { layout, settings, record, .. }) in fleets {
-            let mut fleet = Fleet::restore(layout, settings, &record);
+            let mut fleet = Fleet::restore(layout, settings, &record).unwrap();
             let open = fleet.begin_tick(&TickRequest::default(), Duration::ZERO).unwrap();
             let decision = Decision::all_wait(&open.problem);
             assert_eq!(fleet.finish_tick(open, decision, None, Timing::default()).fallback, None);

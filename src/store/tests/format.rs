@@ -9,6 +9,9 @@ const FORMAT_1: &[u8] = include_bytes!("format-1.db");
 /// Holds `depot()`, `plant()` and `yard()`.
 const FORMAT_2: &[u8] = include_bytes!("format-2.db");
 
+/// Holds those and `hall()`.
+const FORMAT_3: &[u8] = include_bytes!("format-3.db");
+
 fn assert_holds_both(fleets: &[StoredFleet]) {
     assert_same(fleets, &[stored("depot", &mut depot()), stored(ODD_ID, &mut plant())]);
 }
@@ -18,10 +21,16 @@ fn assert_holds_all_three(fleets: &[StoredFleet]) {
     assert_same(&fleets[2..], &[stored("yard", &mut yard())]);
 }
 
-async fn with_all_three() -> TempDir {
+fn assert_holds_all_four(fleets: &[StoredFleet]) {
+    assert_holds_all_three(&fleets[..3]);
+    assert_same(&fleets[3..], &[hall()]);
+}
+
+pub(super) async fn with_all_four() -> TempDir {
     let directory = filled().await;
     let store = start(directory.path());
     store.create(stored("yard", &mut yard())).await.unwrap();
+    store.create(hall()).await.unwrap();
     store.close().await.unwrap();
     directory
 }
@@ -37,14 +46,45 @@ fn assert_same(fleets: &[StoredFleet], expected: &[StoredFleet]) {
 
 #[tokio::test]
 async fn a_fleet_is_read_as_it_was_written() {
-    assert_holds_all_three(&read(with_all_three().await.path()));
+    assert_holds_all_four(&read(with_all_four().await.path()));
 }
 
 #[tokio::test]
 #[ignore = "run it once for a new format, and never after that format's release"]
 async fn write_the_newest_fixture() {
     let fixture = format!("{}/src/store/tests/format-{}.db", env!("CARGO_MANIFEST_DIR"), MIGRATIONS.len());
-    std::fs::copy(file(&with_all_three().await), fixture).unwrap();
+    std::fs::copy(file(&with_all_four().await), fixture).unwrap();
+}
+
+#[test]
+fn format_3_opens_whole_and_a_release_of_format_2_refuses_it() {
+    let directory = TempDir::new().unwrap();
+    std::fs::write(file(&directory), FORMAT_3).unwrap();
+    let error = Database::open_with(directory.path(), &MIGRATIONS[..2]).err().unwrap();
+    assert!(matches!(error.fault, Fault::Newer { found: 3, known: 2 }));
+    let mut fleets = read(directory.path());
+    assert_holds_all_four(&fleets);
+    let StoredFleet { layout, settings, record, .. } = fleets.remove(3);
+    let agents = Fleet::restore(layout, settings, &record).unwrap().agents();
+    let stance = |view: &AgentView| (view.vehicle, view.heading, view.towards);
+    assert_eq!(stance(&agents[0]), (Some(1), Some(0.01), Some(VertexId::new(2))));
+    assert_eq!((stance(&agents[1]), agents[1].jobs[0].heading), ((Some(0), Some(0.02), None), Some(-1.25)));
+}
+
+#[tokio::test]
+async fn a_type_a_heading_or_a_lane_that_cannot_be_is_damage() {
+    for sql in [
+        "UPDATE fleets SET settings = replace(settings, '\"max_speed\":1.5', '\"max_speed\":0')",
+        "UPDATE agents SET duties = replace(duties, '\"vehicle\":1', '\"vehicle\":2')",
+        "UPDATE agents SET duties = replace(duties, '\"vehicle\":0,', '')",
+        "UPDATE agents SET duties = replace(duties, '-1.25', '-125')",
+        "UPDATE agents SET duties = replace(duties, '\"towards\":2', '\"towards\":7')",
+    ] {
+        let directory = with_all_four().await;
+        execute(&directory, sql);
+        let message = refusal(&directory).to_string();
+        assert!(message.contains("is damaged") && message.contains("fleet \"hall\""), "{sql}: {message}");
+    }
 }
 
 #[test]
@@ -54,6 +94,8 @@ fn format_2_opens_whole_and_a_release_of_format_1_refuses_it() {
     let error = Database::open_with(directory.path(), &MIGRATIONS[..1]).err().unwrap();
     assert!(matches!(error.fault, Fault::Newer { found: 2, known: 1 }));
     assert_holds_all_three(&read(directory.path()));
+    assert!(directory.path().join("fleets.db.format-2").exists());
+    assert!(Database::open_with(directory.path(), &MIGRATIONS[..2]).is_err());
 }
 
 #[test]
@@ -65,7 +107,7 @@ fn format_1_opens_whole() {
     assert!(directory.path().join("fleets.db.format-1").exists());
     assert!(Database::open_with(directory.path(), &MIGRATIONS[..1]).is_err());
     let StoredFleet { layout, settings, record, .. } = &fleets[0];
-    let mut fleet = Fleet::restore(Arc::clone(layout), settings.clone(), record);
+    let mut fleet = Fleet::restore(Arc::clone(layout), settings.clone(), record).unwrap();
     assert_eq!((fleet.tick(), fleet.closures().len(), fleet.counters().goals_reached), (1, 2, 1));
     let retried = fleet.apply_events(&[event("goal", set_goal("a", goal(Location::cell(1, 0))))]).unwrap();
     assert_eq!(retried[0].outcome, EventOutcome::AlreadyApplied);
@@ -82,7 +124,7 @@ async fn records_add_up_to_the_latest_state() {
         let agent = fleet.agents()[rng.usize(..fleet.agent_count())].id.to_string();
         let change = match rng.u8(..6) {
             0 if fleet.agent_count() > 1 => Change::RemoveAgent { agent },
-            0 | 1 => Change::AddAgent(NewAgent { id: number.to_string(), position: cell, goal: None }),
+            0 | 1 => Change::AddAgent(NewAgent::new(number.to_string(), cell, None)),
             2 => Change::Close(area),
             3 => Change::Reopen(area),
             _ => set_goal(&agent, goal(cell)),

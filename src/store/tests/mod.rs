@@ -12,7 +12,10 @@ use super::database::FILE_NAME;
 use super::error::Fault;
 use super::*;
 use crate::fleet::*;
-use crate::layout::{EdgeOptions, Frame, Grid, LayoutBuilder, Location, Region, VertexId};
+use crate::layout::{
+    Body, EdgeOptions, Frame, Grid, LaneRule, LayoutBuilder, Location, Orientation, Region, Scope,
+    VehicleRules, VehicleType, VertexId, VertexRule,
+};
 use crate::planner::{Decision, MotionRule, PlannerSettings, Policy};
 
 const ODD_ID: &str = " '); DROP TABLE fleets; --\0\n\u{1F916} ";
@@ -37,8 +40,9 @@ fn depot() -> Fleet {
         planner: PlannerSettings::default(),
         default_budget: Duration::from_millis(100),
         driving: Driving::default(),
+        vehicle_types: Default::default(),
     };
-    let agent = |id: &str, x, goal| NewAgent { id: id.into(), position: Location::cell(x, 0), goal };
+    let agent = |id: &str, x, goal| NewAgent::new(id, Location::cell(x, 0), goal);
     let dwelling = GoalSpec { dwell: Duration::from_secs(7), ..goal(Location::cell(0, 0)) };
     let agents = [agent("a", 0, Some(dwelling)), agent(ODD_ID, 3, None)];
     let mut fleet = Fleet::new(Arc::new(Layout::from_grid(grid).unwrap()), settings, &agents).unwrap();
@@ -85,12 +89,13 @@ fn plant() -> Fleet {
     };
     let driving =
         Driving { mode: DriveMode::FreeRunning, release_length: 5, hold_after: Duration::from_secs(4) };
-    let settings = FleetSettings { planner, default_budget: Duration::from_micros(2500), driving };
-    let agent = NewAgent {
-        id: "agv".into(),
-        position: Location::name("lift"),
-        goal: Some(goal(Location::name("é"))),
+    let settings = FleetSettings {
+        planner,
+        default_budget: Duration::from_micros(2500),
+        driving,
+        vehicle_types: Default::default(),
     };
+    let agent = NewAgent::new("agv", Location::name("lift"), Some(goal(Location::name("é"))));
     Fleet::new(Arc::new(layout.with_locked_lanes(vec![(lift, dock)])), settings, &[agent]).unwrap()
 }
 
@@ -116,13 +121,54 @@ fn yard() -> Fleet {
         planner: PlannerSettings { ignore_crossings: true, ..PlannerSettings::default() },
         default_budget: Duration::from_millis(100),
         driving: Driving::default(),
+        vehicle_types: Default::default(),
     };
-    let agent = NewAgent {
-        id: "agv".into(),
-        position: Location::name("a"),
-        goal: Some(goal(Location::station("pack"))),
-    };
+    let agent = NewAgent::new("agv", Location::name("a"), Some(goal(Location::station("pack"))));
     Fleet::new(Arc::new(layout), settings, &[agent]).unwrap()
+}
+
+/// With all that format 3 added. It has stopped cleanly, with one agent on a lane and one on a vertex.
+fn hall() -> StoredFleet {
+    let layout = Layout::from_rows(&["....", "...."]).unwrap().with_cell_size(2.5).unwrap();
+    let [a, b] = [0, 1].map(VertexId::new);
+    let (mut rules, scope) = (VehicleRules::default(), Scope { vehicle_type: "fork", is_reserved: false });
+    let orientation = Some(Orientation::Tangential(std::f64::consts::PI));
+    rules
+        .add_lane((b, a), scope, LaneRule { max_speed: Some(0.3), orientation, ..Default::default() })
+        .unwrap();
+    rules
+        .add_vertex(a, scope, VertexRule { no_turning: true, heading: Some(0.1), ..Default::default() })
+        .unwrap();
+    let round = VehicleType {
+        name: "round".into(),
+        body: Body::Round { radius: 0.1 + 0.2 },
+        margin: 0.0,
+        max_speed: 1.5,
+        acceleration: 0.7,
+        turn_rate: 1.1,
+        max_bend: 0.2,
+        reverse_speed: None,
+    };
+    let body = Body::Outline(vec![[0.9, 0.0], [-0.4, 0.3], [-0.4, -0.3]]);
+    let fork =
+        VehicleType { name: "fork".into(), body, margin: 0.05, reverse_speed: Some(0.4), ..round.clone() };
+    let settings = FleetSettings { vehicle_types: [round, fork].into(), ..depot().settings().clone() };
+    let agent = |id: &str, x, goal| NewAgent {
+        vehicle_type: id.into(),
+        heading: Some(0.02),
+        ..NewAgent::new(id, Location::cell(x, 0), goal)
+    };
+    let facing = GoalSpec { heading: Some(-1.25), ..goal(Location::cell(3, 1)) };
+    let agents = [agent("fork", 1, None), agent("round", 3, Some(facing))];
+    let layout = Arc::new(layout.with_vehicle_rules(rules));
+    let mut fleet = Fleet::new(Arc::clone(&layout), settings, &agents).unwrap();
+    let (heading, towards) = (Some(0.01), Some(Location::cell(2, 0)));
+    let reports =
+        vec![PositionReport { heading, towards, ..PositionReport::new("fork", Location::cell(1, 0)) }];
+    let open = fleet.begin_tick(&TickRequest { reports, ..Default::default() }, Duration::ZERO).unwrap();
+    let decision = Decision::all_wait(&open.problem);
+    fleet.finish_tick(open, decision, None, Timing::default());
+    StoredFleet { id: "hall".into(), layout, settings: fleet.settings().clone(), record: fleet.last_record() }
 }
 
 fn stored(id: &str, fleet: &mut Fleet) -> StoredFleet {
@@ -159,7 +205,9 @@ fn describe(StoredFleet { id, layout, settings, record }: &StoredFleet) -> Strin
     let regions = (layout.stations(), layout.zones(), layout.locked_lanes(), graph.rules());
     let curves: Vec<_> = graph.edges().iter().map(|edge| layout.curve(edge.source, edge.target)).collect();
     let record = (&record.state, &record.event_ids, &record.reached);
-    format!("{:#?}", (id, vertices, graph.edges(), curves, frame, regions, settings, record))
+    let rules = layout.vehicle_rules();
+    let rules = (Vec::from_iter(rules.lanes()), Vec::from_iter(rules.vertices()));
+    format!("{:#?}", (id, vertices, graph.edges(), curves, frame, regions, rules, settings, record))
 }
 
 fn file(directory: &TempDir) -> PathBuf {

@@ -1,0 +1,78 @@
+//! Finds the idle agents that stand on a lane which an agent in trouble needs.
+
+use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+
+use super::is_idle_on_lane;
+use crate::fleet::Condition;
+use crate::fleet::agents::{Agent, Roster};
+use crate::fleet::floor::{Floor, Occupancy};
+use crate::motion::{Action, Overlay, Pose};
+
+/// A search may cover the whole floor, and the reply waits for it.
+const SEARCHES_IN_A_TICK: usize = 1;
+
+/// Marks them, and returns whether some agent's route is still to be searched.
+pub(super) fn trace(roster: &mut Roster, floor: &Floor) -> bool {
+    let mut due = Vec::new();
+    for (index, agent) in roster.iter_mut().enumerate() {
+        let trouble = agent.verdict().filter(|&verdict| verdict != Condition::Preparing);
+        let now = trouble.map(|trouble| (trouble, floor.revision()));
+        if now.is_none() || (now != agent.findings.traced && due.len() < SEARCHES_IN_A_TICK) {
+            agent.findings.traced = now;
+            due.extend(now.map(|_| index));
+        }
+    }
+    if due.is_empty() {
+        return false;
+    }
+    let may_leave = |agent: &Agent| {
+        is_idle_on_lane(agent) && agent.way.stranded_on().is_some_and(|lane| floor.is_open(lane.leg.action))
+    };
+    let staying = roster.iter().filter(|agent| floor.is_lasting(agent) && !may_leave(agent));
+    let overlay = floor.overlay_with(staying.flat_map(|agent| agent.way.actions()));
+    let mut idle = Occupancy::default();
+    for (index, agent) in roster.iter().enumerate().filter(|(_, agent)| may_leave(agent)) {
+        idle.add(&index, floor.claims_of(&agent.way));
+    }
+    for index in due {
+        let mut needed = route(&roster[index], floor, &overlay);
+        if !roster[index].is_cut_off() {
+            // To get past another agent, one of the two must be able to step aside.
+            needed = needed.iter().flat_map(|action| floor.model().moves(action.from)).collect();
+        }
+        for &other in idle.rivals(needed.into_iter().flat_map(|action| floor.claims(action))) {
+            roster[other].findings.is_in_the_way = true;
+        }
+    }
+    true
+}
+
+/// The moves of a shortest way from the end of the agent's legs to its next goal. Empty if there is none.
+fn route(agent: &Agent, floor: &Floor, overlay: &Overlay) -> Vec<Action> {
+    let (model, way) = (floor.model(), &agent.way);
+    let is_passed = |job| (way.released()..=way.planned()).any(|legs| agent.visits(job, legs, floor));
+    let Some(job) = agent.jobs().iter().find(|job| !is_passed(job)) else { return Vec::new() };
+    let is_goal = |pose: Pose| {
+        let vertex = model.vertex(pose);
+        job.is_at(floor.layout(), vertex)
+            && floor.goal_heading(job.heading, agent.vehicle, vertex).is_none_or(|to| floor.serves(pose, to))
+    };
+    let start = way.end_pose();
+    let (mut came_from, mut open) = (FxHashMap::from_iter([(start, start)]), VecDeque::from([start]));
+    while let Some(pose) = open.pop_front() {
+        if is_goal(pose) {
+            let step = |to: Pose| (to != start).then(|| Action { from: came_from[&to], to });
+            return std::iter::successors(step(pose), |action| step(action.from)).collect();
+        }
+        for action in model.moves(pose).filter(|&action| overlay.allows(model, action)) {
+            if let Entry::Vacant(entry) = came_from.entry(action.to) {
+                entry.insert(pose);
+                open.push_back(action.to);
+            }
+        }
+    }
+    Vec::new()
+}

@@ -1,0 +1,4 @@
+-- Format 3. The tables stay, and their JSON gains fields that format 2 lacks and its readers refuse:
+-- vehicle types in the settings, a layout's rules for them, and in an agent's duties its type, its heading,
+-- the lane on which it rests and the headings of its goals.
+-- Each is optional, so a row of format 2 is a row of format 3.
