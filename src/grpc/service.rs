@@ -82,7 +82,7 @@ fn build_fleet(
 ) -> Result<(Fleet, Option<pb::LayoutNotes>), RequestError> {
     let layout = request.layout.ok_or_else(|| RequestError::missing("layout"))?;
     let types = vehicles::read_types(request.vehicle_types)?;
-    let (layout, notes) = layout::read_for(layout, &types).map_err(|error| error.within("layout"))?;
+    let (layout, notes) = layout::read(layout, &types).map_err(|error| error.within("layout"))?;
     let settings = settings::read(request.settings.unwrap_or_default(), types, api)
         .map_err(|error| error.within("settings"))?;
     Ok((Fleet::new(Arc::new(layout), settings, &requests::read_agents(request.agents)?)?, notes))

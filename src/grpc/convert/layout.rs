@@ -62,12 +62,8 @@ fn refuse(field: &str) -> impl Fn(LayoutError) -> RequestError {
     move |error| RequestError::invalid(field, error)
 }
 
-pub(crate) fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {
-    read_for(message, &[])
-}
-
 /// With the notes that a fleet of these types should see.
-pub(crate) fn read_for(
+pub(crate) fn read(
     message: pb::Layout,
     types: &[VehicleType],
 ) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {

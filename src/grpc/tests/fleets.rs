@@ -83,7 +83,7 @@ async fn a_graph_is_directed_and_its_costs_reach_the_planner() {
     let request = with_layout(Form::Graph(graph), lanes, agent);
 
     // The simulator's client sends the same layout back.
-    let (layout, _) = crate::grpc::convert::layout::read(request.layout.clone().unwrap()).unwrap();
+    let (layout, _) = crate::grpc::convert::layout::read(request.layout.clone().unwrap(), &[]).unwrap();
     let layout = Some(crate::layout::LayoutFile::new(layout.to_json()).into());
     server.try_create(pb::CreateFleetRequest { layout, ..request }).await.unwrap();
     assert_eq!(server.step(&[]).await.moves[0].target, named("aisle"));

@@ -1,8 +1,12 @@
 //! Fleets on a site's own file, or on a graph with traffic rules.
 
 use super::harness::*;
-use crate::grpc::convert::layout::read;
-use crate::layout::{LayoutFile, Orientation, SectionKind, VertexId};
+use crate::fleet::RequestError;
+use crate::layout::{Layout, LayoutFile, Orientation, SectionKind, VertexId};
+
+fn read(message: pb::Layout) -> Result<(Layout, Option<pb::LayoutNotes>), RequestError> {
+    crate::grpc::convert::layout::read(message, &[])
+}
 
 /// Where an agent on `a` first goes on its way to `c`: there directly, or by `b` in two edges of 1 m.
 async fn first_move(direct_path: &str) -> Option<pb::Location> {
@@ -131,4 +135,34 @@ fn a_cell_size_puts_a_grid_in_metres_with_y_upwards() {
         |metres| read(pb::Layout { form: form.clone(), cell_size: Some(metres), ..Default::default() });
     assert_eq!(grid(2.0).unwrap().0.position(VertexId::new(0)), [1.0, 3.0]);
     assert!(grid(0.0).unwrap_err().to_string().contains("cell_size"));
+}
+
+#[tokio::test]
+async fn a_robot_is_told_to_drive_as_its_file_says() {
+    let model = "<model>
+        <point name='a' positionX='0' positionY='0' vehicleOrientationAngle='720'/>
+        <point name='b' positionX='5000' positionY='0'/>
+        <path name='ba' sourcePoint='b' destinationPoint='a' maxVelocity='900' maxReverseVelocity='300'/>
+      </model>";
+    let fork = pb::VehicleType {
+        name: "fork".into(),
+        radius: Some(0.5),
+        max_speed: 1.0,
+        acceleration: 1.0,
+        turn_rate: 1.0,
+        may_reverse: true,
+        ..Default::default()
+    };
+    let agent = pb::Agent { position: named("a"), goal: named("b"), ..idler("a", (0, 0)) };
+    let agents = [pb::Agent { vehicle_type: "fork".into(), heading: Some(0.0), ..agent }];
+    let layout = Some(LayoutFile::new(model).into());
+    let request = pb::CreateFleetRequest { layout, vehicle_types: vec![fork], ..fleet(&[], &agents) };
+    let server = Server::real().await;
+    let notes = server.client().create_fleet(request).await.unwrap().into_inner().layout_notes.unwrap();
+    assert!(notes.ignored.is_empty() && notes.warnings[0].contains("vehicleOrientationAngle"), "{notes:?}");
+    let told = server.call(within(5000, step(&[]))).await.unwrap().moves[0].manoeuvre.unwrap();
+    assert!(
+        told.reverse && told.start_heading.cos() < -0.99 && (told.max_speed - 0.3).abs() < 1e-6,
+        "{told:?}"
+    );
 }
