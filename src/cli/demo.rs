@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 
 use super::serve::{Addresses, run_beside};
 use super::{Outcome, print};
-use crate::demo::{Demo, MAX_AGENTS};
+use crate::demo::{Demo, MAX_AGENTS, MOST_BODIES};
 use crate::grpc::client::Target;
 use crate::settings::{Sources, parse};
 use crate::viewer::Controls;
@@ -22,7 +22,10 @@ pub(super) struct DemoArgs {
     /// The number of robots, up to 10000. The warehouse grows to fit
     #[arg(long, value_name = "N", default_value = "30", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_AGENTS as u64))]
     agents: usize,
-    /// The least wall time of a step
+    /// Drive points in lockstep, and not robots with bodies. A fleet of more than 1000 always does
+    #[arg(long)]
+    points: bool,
+    /// The least wall time of a simulated second, or of a step of points
     #[arg(long, value_name = "TIME", default_value = "400ms", value_parser = pace)]
     pace: Duration,
     /// The view's address on loopback; auto is 127.0.0.1:8051, or a free port
@@ -46,7 +49,7 @@ fn on_loopback(text: &str) -> Result<String, &'static str> {
     }
 }
 
-pub(super) fn run(DemoArgs { agents, pace, view_listen }: DemoArgs) -> Outcome {
+pub(super) fn run(DemoArgs { agents, points, pace, view_listen }: DemoArgs) -> Outcome {
     // No variable is read, and the usual gRPC port stays free, so a real client never meets the demo.
     let flags = [
         ("listen", "127.0.0.1:0"),
@@ -64,7 +67,8 @@ pub(super) fn run(DemoArgs { agents, pace, view_listen }: DemoArgs) -> Outcome {
              Open http://{view}\n\n\
              Click a cell to close it, or a robot twice to break it. Ctrl-C stops the demo.\n"
         );
-        let (demo, server) = (Demo { agents, pace, actions }, Target::new(grpc.to_string()));
+        let has_bodies = !points && agents <= MOST_BODIES;
+        let (demo, server) = (Demo { agents, has_bodies, pace, actions }, Target::new(grpc.to_string()));
         // The robots drive on even if nobody reads the greeting.
         Ok(demo.run(&server, || drop(print(&greeting))).await?)
     };

@@ -1,10 +1,16 @@
 //! `accbs drill`.
 
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::PathBuf;
+
 use clap::Args;
 use indicatif::ProgressBar;
 
 use super::{Outcome, print};
-use crate::sim::drill;
+use crate::sim::Drill;
+use crate::sim::recording::Recording;
+use crate::viewer::replay;
 
 #[derive(Args)]
 pub(super) struct DrillArgs {
@@ -17,16 +23,31 @@ pub(super) struct DrillArgs {
     /// The planner's units of work for each round
     #[arg(long, value_name = "UNITS", default_value_t = 5000)]
     work_budget: u64,
+    /// Drill physical robots of mixed types, on floors in metres and in both drive modes
+    #[arg(long)]
+    vehicles: bool,
+    /// Write a replay of the first run, as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 pub(super) fn run(args: &DrillArgs) -> Outcome {
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let progress = ProgressBar::new(args.runs.into());
     let (mut passed, mut agents, mut goals) = (0, 0, 0);
+    let drill = Drill { has_vehicles: args.vehicles, work_budget: args.work_budget };
     for seed in (0..args.runs).map(|run| args.seed.wrapping_add(run.into())) {
-        match executor.block_on(drill(seed, args.work_budget)) {
+        let html = args.html.as_ref().filter(|_| seed == args.seed);
+        let mut recording = Recording::default();
+        match executor.block_on(drill.run(seed, html.and(Some(&mut recording)))) {
             Ok(run) => (passed, agents, goals) = (passed + 1, agents + run.agents, goals + run.goals),
             Err(error) => progress.suspend(|| eprintln!("seed {seed}: {error}")),
+        }
+        if let (Some(path), Some(layout)) = (html, &recording.layout) {
+            let write = |file| {
+                replay::write(&mut BufWriter::new(file), &format!("seed {seed}"), layout, &recording, None)
+            };
+            File::create(path).and_then(write).map_err(|error| format!("{}: {error}", path.display()))?;
         }
         progress.inc(1);
     }

@@ -6,9 +6,10 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 
 use super::connection::ConnectionArgs;
-use super::layout_file::{LayoutOptions, print_notes};
+use super::layout_file::{LayoutOptions, print_notes, read_vehicle_types};
 use super::{Outcome, print};
 use crate::grpc::client::{self, Client};
+use crate::grpc::convert::vehicles::write_types;
 use crate::grpc::pb;
 
 /// Long enough for a server to read the largest layout.
@@ -34,6 +35,9 @@ enum Command {
         /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
         #[arg(long, value_name = "FILE")]
         layout: PathBuf,
+        /// A JSON list of the vehicle types that its agents may have
+        #[arg(long, value_name = "FILE")]
+        vehicle_types: Option<PathBuf>,
         #[command(flatten)]
         options: LayoutOptions,
     },
@@ -62,8 +66,15 @@ pub(super) fn run(args: FleetArgs) -> Outcome {
         };
         let mut client = client::connect(&target, PATIENCE).await?;
         let text = match args.command {
-            Command::Create { id, layout, options } => {
-                create(&mut client, id, options.gather(&layout)?.into())
+            Command::Create { id, layout, vehicle_types, options } => {
+                let types = vehicle_types.as_deref().map(read_vehicle_types).transpose()?.unwrap_or_default();
+                let request = pb::CreateFleetRequest {
+                    fleet_id: id,
+                    layout: Some(options.gather(&layout)?.into()),
+                    vehicle_types: write_types(&types),
+                    ..Default::default()
+                };
+                create(&mut client, request)
                     .await
                     .map_err(|status| format!("{}: {}", layout.display(), client::describe(&status)))
                     .map(Ok)?
@@ -76,8 +87,7 @@ pub(super) fn run(args: FleetArgs) -> Outcome {
     })
 }
 
-async fn create(client: &mut Client, fleet_id: String, layout: pb::Layout) -> tonic::Result<String> {
-    let request = pb::CreateFleetRequest { fleet_id, layout: Some(layout), ..Default::default() };
+async fn create(client: &mut Client, request: pb::CreateFleetRequest) -> tonic::Result<String> {
     let reply = client.create_fleet(request).await?.into_inner();
     let (fleet, notes) = (reply.fleet.unwrap_or_default(), reply.layout_notes.unwrap_or_default());
     print_notes(&notes.ignored, &notes.warnings);
@@ -105,16 +115,30 @@ async fn show(client: &mut Client, fleet_id: String) -> tonic::Result<String> {
     let agents = fleet.agents.iter().map(|agent| {
         let status = agent.status.clone().unwrap_or_default();
         let condition = word(status.condition().as_str_name(), "AGENT_CONDITION_");
-        [
-            agent.id.clone(),
-            location(agent.position.as_ref()),
-            location(agent.goal.as_ref()),
-            condition,
-            status.detail,
-        ]
+        [agent.id.clone(), position(agent), location(agent.goal.as_ref()), condition, status.detail]
     });
     let agents = table(["AGENT", "POSITION", "GOAL", "CONDITION", "DETAIL"], agents);
-    Ok(format!("{}\n{agents}", fleet_table(&[fleet])))
+    let types = if fleet.vehicle_types.is_empty() { String::new() } else { type_table(&fleet) + "\n" };
+    Ok(format!("{}\n{types}{agents}", fleet_table(&[fleet])))
+}
+
+fn type_table(fleet: &pb::Fleet) -> String {
+    let rows = fleet.vehicle_types.iter().map(|kind| {
+        let outline = || format!("{} corners", kind.outline.len());
+        [
+            kind.name.clone(),
+            kind.radius.map_or_else(outline, |radius| format!("radius {radius} m")),
+            format!("{} m/s", kind.max_speed),
+            fleet.agents.iter().filter(|agent| agent.vehicle_type == kind.name).count().to_string(),
+        ]
+    });
+    table(["TYPE", "BODY", "SPEED", "AGENTS"], rows)
+}
+
+fn position(agent: &pb::AgentInfo) -> String {
+    let towards = agent.towards.as_ref().map(|towards| format!(" towards {}", location(Some(towards))));
+    let heading = agent.heading.map(|heading| format!(" facing {heading:.2}"));
+    location(agent.position.as_ref()) + &towards.unwrap_or_default() + &heading.unwrap_or_default()
 }
 
 async fn delete(client: &mut Client, fleet_id: String) -> tonic::Result<String> {

@@ -14,7 +14,7 @@ pub(super) struct LayoutOptions {
     vehicle_type: Option<String>,
     /// Grid or ROS map: the side of a cell [default on a ROS map: 0.5]
     #[arg(long, value_name = "METRES", help_heading = "Layout file")]
-    cell_size: Option<f64>,
+    pub(super) cell_size: Option<f64>,
     /// ROS map: the YAML file of a keep-out mask
     #[arg(long, value_name = "FILE", help_heading = "Layout file")]
     keepout: Option<PathBuf>,

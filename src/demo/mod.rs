@@ -8,15 +8,17 @@ use std::time::Duration;
 use serde::Deserialize;
 use tokio::sync::mpsc;
 
-use crate::fleet::{Area, Change, Driving, FleetSettings};
+use crate::fleet::{Area, Change, DriveMode, Driving, FleetSettings};
 use crate::grpc::client::Target;
 use crate::layout::{Layout, VertexId};
-use crate::planner::PlannerSettings;
-use crate::sim::{Disturbances, Engine, Motion, Pace, RemoteLink, Scenario, SimError};
+use crate::planner::{MotionRule, PlannerSettings};
+use crate::sim::{Disturbances, Engine, Motion, Pace, Physics, RemoteLink, Scenario, SimError};
 
 pub(crate) const FLEET_ID: &str = "demo";
 pub(crate) const MAX_AGENTS: usize = 10_000;
-/// How many steps a robot works at each goal.
+/// A larger fleet drives as points, since one machine could not keep it moving at a pace to watch.
+pub(crate) const MOST_BODIES: usize = 1000;
+/// How many steps, or seconds, a robot works at each goal.
 const DWELL: u32 = 2;
 
 /// What a click asks for. A cell is given by its vertex number, and a robot by its id.
@@ -31,7 +33,9 @@ pub(crate) enum Action {
 
 pub(crate) struct Demo {
     pub agents: usize,
-    /// The least wall time of a step.
+    /// Whether the robots are physical and free-running, and not points in lockstep.
+    pub has_bodies: bool,
+    /// The least wall time of a step, or of a second of physical robots.
     pub pace: Duration,
     pub actions: mpsc::Receiver<Action>,
 }
@@ -42,15 +46,22 @@ impl Demo {
         let mut rng = fastrand::Rng::with_seed(0);
         let scenario =
             warehouse::scenario(self.agents, &mut rng).map_err(|error| SimError::Setup(error.to_string()))?;
-        let (scenario, settings) = (Scenario { dwell: DWELL * self.pace, ..scenario }, self.settings());
-        let mut engine = Engine::new(scenario, Motion::Steps(Disturbances::default()), &settings, rng);
-        // The fleet's clock counts steps, so that a dwell lasts as many on a slow machine.
-        engine.keep_clock(self.pace);
+        let (motion, unit) = if self.has_bodies {
+            (Motion::Physical(Physics::default()), Duration::from_secs(1))
+        } else {
+            (Motion::Steps(Disturbances::default()), self.pace)
+        };
+        let settings = self.settings();
+        let scenario =
+            Scenario { dwell: DWELL * unit, ..scenario }.equip(&settings.vehicle_types, &mut rng)?;
+        let mut engine = Engine::new(scenario, motion, &settings, rng);
+        // The fleet's clock is the simulated one, so that a dwell lasts as long on a slow machine.
+        engine.keep_clock(unit);
         let layout = Arc::clone(&engine.layout);
         let mut link = RemoteLink::open(server, Some(FLEET_ID), &layout, &settings, engine.roster()).await?;
         on_start();
         link.prepared().await?;
-        let mut pace = Pace::new(self.pace);
+        let mut pace = Pace::new(motion.turn_at(self.pace));
         loop {
             while let Ok(action) = self.actions.try_recv() {
                 if let Some(change) = change(action, &layout, self.agents) {
@@ -63,13 +74,21 @@ impl Demo {
     }
 
     fn settings(&self) -> FleetSettings {
-        FleetSettings {
-            vehicle_types: Default::default(),
+        let mut settings = FleetSettings {
             planner: PlannerSettings::default(),
             default_budget: Duration::from_millis(50 + self.agents as u64 / 50),
             // A robot breaks down only when it is clicked.
             driving: Driving { hold_after: Duration::ZERO, ..Driving::default() },
+            vehicle_types: Arc::default(),
+        };
+        if self.has_bodies {
+            settings.vehicle_types = warehouse::vehicle_types().into();
+            settings.driving.mode = DriveMode::FreeRunning;
+            settings.planner.motion_rule = MotionRule::Vacant;
+            // It has ten ticks where points have one.
+            settings.default_budget /= 3;
         }
+        settings
     }
 }
 

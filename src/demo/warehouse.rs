@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use crate::layout::{Cell, Layout, LayoutError, Region, VertexId};
+use crate::layout::{Body, Cell, Layout, LayoutError, Region, VehicleType, VertexId};
 use crate::sim::{Scenario, Tasks};
 
 /// The width and height of a rack, and of a rack with its aisles.
@@ -20,6 +20,27 @@ const FEWEST_ROWS: u32 = 5;
 const MOST_SHELVES: usize = 1000;
 /// The trips of one agent, to a shelf and on to a station, before its list starts again.
 const TRIPS: usize = 32;
+
+/// In metres. Either type of robot can turn on the spot beside another.
+const CELL_SIZE: f64 = 1.2;
+
+/// A round carrier, and a longer tug that can reverse.
+pub(super) fn vehicle_types() -> [VehicleType; 2] {
+    let carrier = VehicleType {
+        name: "carrier".into(),
+        body: Body::Round { radius: 0.45 },
+        margin: 0.0,
+        max_speed: 1.5,
+        acceleration: 0.8,
+        turn_rate: 1.2,
+        max_bend: VehicleType::DEFAULT_MAX_BEND,
+        reverse_speed: None,
+    };
+    let body = Body::Outline(vec![[0.48, -0.32], [0.48, 0.32], [-0.48, 0.32], [-0.48, -0.32]]);
+    let tug =
+        VehicleType { name: "tug".into(), body, max_speed: 1.3, reverse_speed: Some(0.6), ..carrier.clone() };
+    [carrier, tug]
+}
 
 struct Plan {
     columns: u32,
@@ -62,7 +83,8 @@ impl Plan {
     fn layout(&self) -> Result<Layout, LayoutError> {
         let symbol = |x, y| if self.is_rack(x, y) || self.is_bench(x, y) { '@' } else { '.' };
         let row = |y| (0..self.width()).map(|x| symbol(x, y)).collect::<String>();
-        let layout = Layout::from_rows(&(0..self.height()).map(row).collect::<Vec<_>>())?;
+        let layout =
+            Layout::from_rows(&(0..self.height()).map(row).collect::<Vec<_>>())?.with_cell_size(CELL_SIZE)?;
         let is_station = |&Cell { x, y }: &Cell| (x == 1 || x == self.width() - 2) && y % BLOCK.1 >= AISLE;
         let stations = vertices(&layout, self.cells().filter(is_station)).zip(1..);
         let stations = stations.map(|(vertex, number)| Region::new(format!("pack-{number}"), vec![vertex]));

@@ -1,29 +1,39 @@
 //! The closed loop. Make an [`Engine`], create a fleet from its [`roster`](Engine::roster), and call
 //! [`turn`](Engine::turn) with the link to that fleet until the run is over.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
 use super::SimError;
-use super::environment::{Environment, Incident};
+use super::environment::Environment;
 use super::link::{Command, Link};
 use super::manager::Manager;
-use super::referee::Referee;
-use super::robots::{Goal, Motion, Robots, UNIT};
+use super::referee::{Bodies, Referee};
+use super::robots::{Chassis, Goal, Motion, Robots, UNIT};
 use super::scenario::Scenario;
 use super::score::{self, Score};
-use crate::fleet::{Change, FleetSettings, NewAgent, Passage};
-use crate::layout::{Layout, VertexId};
+use super::service::Service;
+use super::vehicles::{self, Outfit, Roads, bend};
+use crate::fleet::{Change, FleetSettings, NewAgent};
+use crate::layout::{Layout, VehicleId, VehicleType, VertexId};
+
+/// How far from the heading that a goal requires a robot may stand, in radians. The API states 0.05.
+const HEADING_TOLERANCE: f64 = 0.051;
 
 pub(crate) struct Engine {
     pub layout: Arc<Layout>,
     pub score: Score,
     pub(super) robots: Robots,
     pub(super) environment: Environment,
-    manager: Manager,
-    referee: Referee,
+    pub(super) manager: Manager,
+    pub(super) referee: Referee,
+    pub(super) service: Service,
+    pub(super) types: Arc<[VehicleType]>,
+    /// The start of each physical robot.
+    outfits: Vec<(VertexId, Outfit)>,
     /// For the chances that depend on what the robots do.
     rng: Rng,
 }
@@ -37,19 +47,26 @@ pub(crate) struct Tick {
 impl Engine {
     /// `settings` are those that the fleet gets.
     pub fn new(scenario: Scenario, motion: Motion, settings: &FleetSettings, mut rng: Rng) -> Self {
-        let Scenario { layout, starts, .. } = &scenario;
+        let Scenario { layout, starts, outfits, .. } = &scenario;
+        let outfits = starts.iter().copied().zip(outfits.iter().copied()).collect();
         let (layout, starts) = (Arc::clone(layout), starts.clone());
         let environment = Environment::new(scenario, motion, &mut rng);
         let mut losses = Rng::with_seed(!settings.planner.seed);
         let mut engine = Self {
             rng: if motion.is_stepwise() { rng } else { losses.fork() },
-            manager: Manager::new(Arc::clone(&layout), settings.driving.mode, motion, losses),
+            manager: Manager::new(Arc::clone(&layout), settings, motion, losses),
             referee: Referee::new(Arc::clone(layout.graph()), settings.planner.ignore_crossings),
             robots: Robots::new(motion),
             score: Score::default(),
+            service: Service::new(starts.len()),
+            types: Arc::clone(&settings.vehicle_types),
+            outfits,
             environment,
             layout,
         };
+        if let Motion::Physical(_) = motion {
+            engine.referee.bodies = Some(Bodies::new(Arc::clone(&engine.layout), Arc::clone(&engine.types)));
+        }
         for &(source, target) in engine.layout.locked_lanes() {
             engine.referee.set_lane_closed(source, target, true);
         }
@@ -71,6 +88,11 @@ impl Engine {
         self.manager.unit = Some(step);
     }
 
+    /// Asks for previews now and then, and compares their `arrival_in` with what happens.
+    pub fn check_previews(&mut self) {
+        self.manager.next_preview_at = Some(self.robots.now);
+    }
+
     /// Sends a change with the next report, and leaves the robots and the referee as they are.
     pub fn tell(&mut self, change: Change) {
         self.manager.tell(change);
@@ -80,7 +102,7 @@ impl Engine {
     pub async fn turn(&mut self, link: &mut impl Link) -> Result<Option<Tick>, SimError> {
         self.play_script();
         let tick = self.ask(link).await?;
-        let driven = self.robots.drive(&mut self.referee, &mut self.rng);
+        let driven = self.robots.drive(&self.layout, &mut self.referee, &mut self.rng);
         driven.map_err(|foul| foul.at(self.robots.moment(), &self.layout))?;
         if self.robots.motion.is_stepwise() {
             self.count_step();
@@ -122,48 +144,24 @@ impl Engine {
         score::lower_bound(&self.environment.open_graph, trips)
     }
 
+    /// The goals that the physical robots would have reached by now, if they passed through each other.
+    pub(super) fn free_flow(&self) -> u64 {
+        let of_type = |vehicle: Option<VehicleId>| {
+            let robots = self.outfits.iter().enumerate().filter(|(_, (_, outfit))| outfit.vehicle == vehicle);
+            let robots = robots.map(|(number, &(start, outfit))| {
+                let goals = self.environment.goals.of(number, start);
+                (start, outfit.heading, goals.map(|goal| (goal.vertex, goal.dwell.as_secs_f64())))
+            });
+            let roads = Roads::new(&self.layout, vehicle, &self.types);
+            vehicles::free_flow(&self.layout, &roads, robots, self.robots.now.as_secs_f64())
+        };
+        let vehicles = BTreeSet::from_iter(self.outfits.iter().map(|(_, outfit)| outfit.vehicle));
+        vehicles.into_iter().map(of_type).sum()
+    }
+
     pub(super) fn give_goal(&mut self, robot: usize, goal: Goal) {
         self.robots[robot].goals.push_back(goal);
         self.manager.send_goal(robot, goal);
-    }
-
-    /// Returns whether it has happened.
-    pub(super) fn play(&mut self, incident: Incident) -> bool {
-        match incident {
-            Incident::Close(passage) => self.set_closed(passage, true),
-            Incident::Reopen(passage) => self.set_closed(passage, false),
-            Incident::Break { robot, is_announced } => {
-                self.robots[robot].is_broken = true;
-                if is_announced {
-                    self.manager.tell(Change::Hold { agent: robot.to_string() });
-                }
-            }
-            Incident::Mend { robot, is_announced } => {
-                self.robots[robot].is_broken = false;
-                // An operator's restart drops the release. A robot that recovers alone drives on.
-                if is_announced {
-                    self.manager.stop(&mut self.robots[robot]);
-                    self.manager.tell(Change::Resume { agent: robot.to_string() });
-                }
-            }
-            Incident::Carry { robot, to } => {
-                let robot = &mut self.robots[robot];
-                if robot.is_moving || !self.referee.has_room(to) {
-                    return false;
-                }
-                self.referee.lift(robot.number, robot.position);
-                self.referee.put(robot.number, to);
-                robot.stand_on(to);
-                self.manager.stop(robot);
-            }
-        }
-        true
-    }
-
-    fn play_script(&mut self) {
-        let mut script = std::mem::take(&mut self.environment.script);
-        script.retain(|&(at, incident)| at > self.robots.now || !self.play(incident));
-        self.environment.script = script;
     }
 
     async fn ask(&mut self, link: &mut impl Link) -> Result<Option<Tick>, SimError> {
@@ -171,8 +169,13 @@ impl Engine {
         let asked = Instant::now();
         let command = link.step(request).await?;
         let took = asked.elapsed();
+        self.score.ticks += 1;
+        self.score.planning_time += command.planning_time;
         if !self.robots.motion.is_stepwise() {
             command.reached.iter().try_for_each(|&(robot, goal)| self.credit(robot, goal))?;
+        }
+        for &(robot, arrival_in) in &command.arrivals {
+            self.service.note_preview(robot, self.robots.now, arrival_in);
         }
         self.manager.obey(&command, &mut self.robots, &self.referee)?;
         // Only now, since the command is judged by the goals that the fleet knew.
@@ -184,12 +187,23 @@ impl Engine {
 
     /// In continuous time a goal counts when the fleet says so, since a robot may pass it between two polls.
     fn credit(&mut self, number: usize, goal: VertexId) -> Result<(), SimError> {
+        let now = self.robots.now;
         let robot = self.robots.named(number)?;
-        if robot.position != goal || !robot.is_on_goal() {
+        let Goal { dwell, heading, .. } = robot.goals.front().copied().unwrap_or_default();
+        let stands_right = robot.chassis.as_ref().is_none_or(|chassis| {
+            let required = chassis.vehicle.and_then(|vehicle| {
+                heading.or(self.layout.vertex_rule(goal, &self.types[usize::from(vehicle)].name).heading)
+            });
+            let is_askew = |required| bend(chassis.placement.heading, required).abs() > HEADING_TOLERANCE;
+            !robot.is_moving && !required.is_some_and(is_askew)
+        });
+        if robot.position != goal || !robot.is_on_goal() || !stands_right {
             return Err(SimError::Foul(format!(
                 "agent {number} was credited with a goal that it has not reached"
             )));
         }
+        robot.stay_until(now + dwell);
+        self.service.note_goal(number, now);
         self.finish_goal(number);
         Ok(())
     }
@@ -222,6 +236,10 @@ impl Engine {
 
     fn admit(&mut self, start: VertexId, goal: Option<Goal>) -> usize {
         let number = self.robots.add(start, goal);
+        self.robots[number].chassis = self
+            .outfits
+            .get(number)
+            .map(|&(_, outfit)| Chassis::new(&self.layout, start, outfit, &self.types).into());
         self.referee.put(number, start);
         if self.is_one_shot() {
             self.score.count_start(&self.robots[number], self.time());
@@ -239,13 +257,5 @@ impl Engine {
         self.referee.lift(robot, self.robots.remove(robot).position);
         self.manager.tell(Change::RemoveAgent { agent: robot.to_string() });
         self.score.departures += 1;
-    }
-
-    fn set_closed(&mut self, passage: Passage, is_closed: bool) {
-        match passage {
-            Passage::Vertex(vertex) => self.referee.set_vertex_closed(vertex, is_closed),
-            Passage::Lane(source, target) => self.referee.set_lane_closed(source, target, is_closed),
-        }
-        self.manager.send_closure(passage, is_closed);
     }
 }

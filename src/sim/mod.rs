@@ -2,14 +2,15 @@
 //!
 //! Start at [`Engine::turn`]. A [`scenario`] puts [`robots`] on a floor, and the [`environment`] gives them
 //! goals and trouble. The [`manager`] reports them to the fleet over a [`link`], and passes its command on.
-//! The robots drive, in whole steps or in continuous time, while the [`referee`] watches and the [`score`]
-//! counts. [`run`] and [`drill`] take turns until a run is over, as the demo and the experiments do.
+//! The robots drive, in whole steps, in continuous time or as [`vehicles`] with bodies, while the [`referee`]
+//! watches and the [`score`] counts. [`run`] and [`drill`] take turns until a run is over, as the demo and the experiments do.
 //!
 //! A *robot* is a simulated machine. The fleet knows it as the *agent* whose id is the robot's number.
 
 mod drill;
 mod engine;
 mod environment;
+mod incidents;
 mod link;
 mod manager;
 mod output;
@@ -18,16 +19,18 @@ mod robots;
 mod run;
 mod scenario;
 mod score;
+mod service;
 #[cfg(test)]
 mod tests;
+mod vehicles;
 
-pub(crate) use drill::drill;
+pub(crate) use drill::Drill;
 pub(crate) use engine::{Engine, Tick};
 pub(crate) use link::{LocalLink, RemoteLink};
 pub(crate) use output::{Pace, recording};
-pub(crate) use robots::{Disturbances, Motion, Timing};
+pub(crate) use robots::{Disturbances, Motion, Physics, Timing};
 pub(crate) use run::{Controller, Simulation};
-pub(crate) use scenario::{Scenario, Source, Tasks, read_scenario};
+pub(crate) use scenario::{FloorFile, Scenario, Source, Tasks, read_scenario};
 pub(crate) use score::lower_bound;
 
 use crate::layout::FileError;

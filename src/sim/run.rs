@@ -34,6 +34,10 @@ pub(crate) struct Simulation {
     pub agents: Option<usize>,
     pub settings: FleetSettings,
     pub motion: Motion,
+    /// How long a robot works at each goal, and how many goals it has at a time.
+    pub dwell: Duration,
+    pub queued_goals: usize,
+    pub checks_previews: bool,
     /// The length of a lifelong run, and the cap on a one-shot run.
     pub steps: u64,
     pub paths: Option<PathBuf>,
@@ -50,8 +54,12 @@ impl Simulation {
         recording: Option<&mut Recording>,
     ) -> Result<Summary, SimError> {
         let mut rng = fastrand::Rng::with_seed(self.settings.planner.seed);
-        let scenario = Scenario::load(&self.source, self.agents, &mut rng)?;
-        let engine = Engine::new(scenario, self.motion, &self.settings, rng);
+        let scenario = Scenario::load(&self.source, self.agents, &self.settings.vehicle_types, &mut rng)?;
+        let scenario = Scenario { dwell: self.dwell, queued_goals: self.queued_goals, ..scenario };
+        let mut engine = Engine::new(scenario, self.motion, &self.settings, rng);
+        if self.checks_previews {
+            engine.check_previews();
+        }
         let (settings, roster) = (self.settings.clone(), engine.roster());
         match controller {
             Controller::InProcess { runtime, budget } => {
@@ -91,7 +99,7 @@ impl Simulation {
         let mut paths = self.paths.as_deref().map(PathWriter::create).transpose()?;
         let setup_ms = self.began.elapsed().as_micros() as f64 / 1000.0;
 
-        let (mut ticks, mut pace) = (Vec::new(), Pace::new(self.pace / self.motion.turns_in_a_unit()));
+        let (mut ticks, mut pace) = (Vec::new(), Pace::new(self.motion.turn_at(self.pace)));
         loop {
             paths.as_mut().map_or(Ok(()), |paths| paths.record(&engine))?;
             self.show_progress(&engine);

@@ -1,5 +1,7 @@
 //! The counts that grow as a run goes on, and the bound that they are compared with.
 
+use std::time::Duration;
+
 use super::robots::Robot;
 use crate::layout::{Graph, VertexId};
 
@@ -8,6 +10,9 @@ pub(crate) struct Score {
     pub goals_reached: u64,
     pub arrivals: u64,
     pub departures: u64,
+    /// The ticks, and the time that the fleet has spent planning in them.
+    pub ticks: u32,
+    pub planning_time: Duration,
     /// This and the rest are counted only in a one-shot run.
     pub off_goal: u64,
     pub sum_of_loss: u64,

@@ -1,12 +1,13 @@
 //! A frame as the page reads it: a column for each property of the agents.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
 
 use crate::fleet::{AgentId, AgentView, Condition, Passage};
-use crate::layout::VertexId;
+use crate::layout::{VehicleId, VertexId};
 use crate::runtime::Frame;
 
 /// The rows of the page's legend, in its order.
@@ -48,12 +49,37 @@ struct FrameData<'a> {
     to: Vec<usize>,
     goal: Vec<i64>,
     status: Vec<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bodies: Option<Bodies>,
     tick: u64,
     goals_reached: u64,
     closed_vertices: Vec<ClosedVertex>,
     closed_lanes: Vec<[usize; 2]>,
     cost: Option<TickCost>,
     followed: Option<Followed<'a>>,
+}
+
+/// More columns, if any agent has a type or rests between two vertices.
+#[derive(Serialize)]
+struct Bodies {
+    vehicle: Vec<Option<VehicleId>>,
+    /// In milliradians: on its vertex, and as it sets off from there.
+    heading: Vec<Option<i16>>,
+    facing: Vec<Option<i16>>,
+    towards: Vec<Option<usize>>,
+}
+
+impl Bodies {
+    fn of(agents: &[AgentView]) -> Option<Self> {
+        let angle = |radians: Option<f64>| Some((1000.0 * (radians? % TAU)).round() as i16);
+        let facing = |agent: &AgentView| Some(agent.release.as_ref()?.steering.first()?.start_heading);
+        agents.iter().any(|agent| agent.vehicle.is_some() || agent.towards.is_some()).then(|| Self {
+            vehicle: agents.iter().map(|agent| agent.vehicle).collect(),
+            heading: agents.iter().map(|agent| angle(agent.heading)).collect(),
+            facing: agents.iter().map(|agent| angle(facing(agent).or(agent.heading))).collect(),
+            towards: agents.iter().map(|agent| agent.towards.map(VertexId::index)).collect(),
+        })
+    }
 }
 
 #[derive(Serialize)]
@@ -110,8 +136,8 @@ fn columns(Frame { fleet, latest, .. }: &Frame) -> FrameData<'static> {
         budget_ms: Some(millis(tick.timing.budget)),
         horizon: tick.report.horizon,
     });
-    let goals_reached = fleet.counters.goals_reached;
-    let mut data = FrameData { tick: fleet.tick, goals_reached, cost, ..FrameData::default() };
+    let (goals_reached, bodies) = (fleet.counters.goals_reached, Bodies::of(&fleet.agents));
+    let mut data = FrameData { tick: fleet.tick, goals_reached, cost, bodies, ..FrameData::default() };
     for agent in &fleet.agents {
         let next = next_vertex(agent);
         data.at.push(agent.position.index());

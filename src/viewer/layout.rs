@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use serde::Serialize;
 
-use crate::layout::{Layout, Region};
+use crate::layout::{Body, Frame, Layout, Point, Region, VehicleType};
 
 #[derive(Serialize)]
 pub(super) struct LayoutData<'a> {
@@ -13,6 +13,25 @@ pub(super) struct LayoutData<'a> {
     shape: Shape<'a>,
     stations: Vec<RegionData<'a>>,
     zones: Vec<RegionData<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    vehicles: Vec<VehicleData<'a>>,
+    /// Where a grid lies: the side of a cell, and the x, y and turn of its bottom left corner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    frame: Option<[f64; 4]>,
+}
+
+#[derive(Serialize)]
+struct VehicleData<'a> {
+    name: &'a str,
+    #[serde(flatten)]
+    body: BodyData<'a>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+enum BodyData<'a> {
+    Radius(f64),
+    Outline(&'a [Point]),
 }
 
 #[derive(Serialize)]
@@ -41,7 +60,12 @@ struct RegionData<'a> {
 }
 
 impl<'a> LayoutData<'a> {
-    pub fn new(layout: &'a Layout) -> Self {
+    pub fn new(layout: &'a Layout, types: &'a [VehicleType]) -> Self {
+        let vehicle = |VehicleType { name, body, .. }: &'a VehicleType| match body {
+            Body::Round { radius } => VehicleData { name, body: BodyData::Radius(*radius) },
+            Body::Outline(corners) => VehicleData { name, body: BodyData::Outline(corners) },
+        };
+        let frame = layout.grid().and_then(|grid| grid.frame());
         let region = |Region { name, vertices, lanes, .. }: &'a Region| RegionData {
             name,
             vertices: vertices.iter().map(|vertex| vertex.index()).collect(),
@@ -51,6 +75,8 @@ impl<'a> LayoutData<'a> {
             shape: layout.grid().map_or_else(|| graph(layout), |grid| Shape::Rows(grid.rows().collect())),
             stations: layout.stations().iter().map(region).collect(),
             zones: layout.zones().iter().map(region).collect(),
+            vehicles: types.iter().map(vehicle).collect(),
+            frame: frame.map(|&Frame { cell_size, origin: [x, y, yaw] }| [cell_size, x, y, yaw]),
         }
     }
 }
@@ -83,8 +109,12 @@ fn graph(layout: &Layout) -> Shape<'_> {
 
 /// A stream's first line, which is empty if the page has the layout already. Its key is a hash of the
 /// content, since a fleet's id may come back with another layout.
-pub(super) fn line_unless_known(layout: &Layout, known_key: &str) -> serde_json::Result<Vec<u8>> {
-    let (text, mut hasher) = (serde_json::to_string(&LayoutData::new(layout))?, DefaultHasher::new());
+pub(super) fn line_unless_known(
+    layout: &Layout,
+    types: &[VehicleType],
+    known_key: &str,
+) -> serde_json::Result<Vec<u8>> {
+    let (text, mut hasher) = (serde_json::to_string(&LayoutData::new(layout, types))?, DefaultHasher::new());
     text.hash(&mut hasher);
     let key = format!("{:x}", hasher.finish());
     Ok(if key == known_key {

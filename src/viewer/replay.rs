@@ -12,7 +12,7 @@ use super::assets::{ICON, PAGE, REPLAY_SCRIPTS, SHARED_SCRIPTS, STYLE};
 use super::frame::{Look, TickCost, millis};
 use super::layout::LayoutData;
 use crate::fleet::Condition;
-use crate::layout::{Layout, VertexId};
+use crate::layout::{Layout, VehicleId, VertexId};
 use crate::sim::recording::{Recording, Sample, Time, Track};
 
 /// A pair of them encloses the page's links to its other files.
@@ -38,6 +38,10 @@ struct TrackData<'a> {
     path: &'a [VertexId],
     #[serde(serialize_with = "time_differences")]
     times: &'a [Time],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vehicle: Option<VehicleId>,
+    #[serde(serialize_with = "motion_differences", skip_serializing_if = "<[_]>::is_empty")]
+    motion: &'a [(Time, [f64; 3])],
     goals: Vec<(Time, Option<usize>)>,
     troubles: Vec<(Time, Option<(u8, &'static str)>)>,
 }
@@ -65,7 +69,7 @@ pub(crate) fn write(
     };
     let data = ReplayData {
         title,
-        layout: LayoutData::new(layout),
+        layout: LayoutData::new(layout, &recording.vehicle_types),
         closed_lanes: layout.locked_lanes().iter().map(|(from, to)| [from.index(), to.index()]).collect(),
         end: recording.end,
         tracks: recording.tracks.iter().enumerate().map(track).collect(),
@@ -87,6 +91,8 @@ fn track((number, track): (usize, &Track)) -> TrackData<'_> {
         until: track.until,
         path: &track.path,
         times: &track.times,
+        vehicle: track.vehicle,
+        motion: &track.motion,
         goals: track.goals.iter().map(|&(time, goal)| (time, goal.map(VertexId::index))).collect(),
         troubles: track.troubles.iter().map(|&(time, condition)| (time, condition.map(trouble))).collect(),
     }
@@ -98,6 +104,18 @@ fn vertex_differences<S: serde::Serializer>(path: &[VertexId], serializer: S) ->
 
 fn time_differences<S: serde::Serializer>(times: &[Time], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(differences(times.iter().map(|&time| time as i64)))
+}
+
+/// Four lists: the times, and the x, y and heading in hundredths of a metre and of a radian.
+fn motion_differences<S: serde::Serializer>(
+    motion: &[(Time, [f64; 3])],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let rows =
+        motion.iter().map(|&(time, pose)| (time as i64, pose.map(|value| (100.0 * value).round() as i64)));
+    let columns = (0..3).map(|at| Vec::from_iter(differences(rows.clone().map(|(_, pose)| pose[at]))));
+    serializer
+        .collect_seq([differences(rows.clone().map(|(time, _)| time)).collect()].into_iter().chain(columns))
 }
 
 /// They take about half the digits.

@@ -47,8 +47,9 @@ impl Stream {
 
     async fn feed(self, lines: &mpsc::Sender<Vec<u8>>) -> Option<Infallible> {
         let Self { mut watcher, known_layout, follow } = self;
-        let floor = Arc::clone(&watcher.session.layout);
-        let opening = spawn_blocking(move || layout::line_unless_known(&floor, &known_layout));
+        let (floor, types) =
+            (Arc::clone(&watcher.session.layout), Arc::clone(&watcher.session.settings.vehicle_types));
+        let opening = spawn_blocking(move || layout::line_unless_known(&floor, &types, &known_layout));
         lines.send(opening.await.ok()?.ok()?).await.ok()?;
         let mut encoder = Encoder::new(follow);
         loop {

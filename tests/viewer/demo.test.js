@@ -10,15 +10,18 @@ const browser = await launch();
 after(() => browser.close());
 
 /** @param {TestContext} context */
-async function startDemo(context, address = "127.0.0.1:0") {
-  const demo = await start("demo", "--pace", "120ms", "--view-listen", address);
+async function startDemo(context, address = "127.0.0.1:0", flags = ["--points"]) {
+  const demo = await start("demo", ...flags, "--pace", "120ms", "--view-listen", address);
   context.after(() => demo.stop("SIGKILL"));
   return demo;
 }
 
-/** @param {TestContext} context */
-async function openDemo(context) {
-  const demo = await startDemo(context);
+/**
+ * @param {TestContext} context
+ * @param {string[]} [flags]
+ */
+async function openDemo(context, flags) {
+  const demo = await startDemo(context, undefined, flags);
   const tab = await open(browser, demo.url);
   const { page, view } = tab;
   context.after(() => page.close());
@@ -94,6 +97,30 @@ test("robots glide, a click selects one, and a second click breaks it", async (c
     requests.filter((url) => !url.startsWith(demo.url)),
     [],
   );
+});
+
+test("by default the robots have bodies, which face along the aisles and turn", async (context) => {
+  const { page, view, errors, frame, halted, click } = await openDemo(context, ["--agents", "8"]);
+  const look = () =>
+    view.evaluate(({ scene }) => {
+      const { floor, poses } = /** @type {Scene} */ (scene);
+      const quarters = Array.from(poses.heading, (heading) => heading / (Math.PI / 2));
+      return { reach: floor.bodies[0].reach, vehicles: Array.from(poses.vehicle), quarters };
+    });
+  const { reach, vehicles, quarters } = await halted(look);
+  assert.equal(reach.toFixed(3), (0.45 / 1.2).toFixed(3));
+  assert.deepEqual(vehicles, [0, 1, 0, 1, 0, 1, 0, 1]);
+  const isSquare = (/** @type {number} */ quarter) => Math.abs(quarter - Math.round(quarter)) < 0.01;
+  assert.ok(quarters.every(isSquare), String(quarters));
+  await until("one is seen to turn", async () => !(await look()).quarters.every(isSquare));
+
+  await halted(({ at }) => click(at[7]));
+  await shows(page, "#agent-type", "tug");
+  await page.getByRole("button", { name: "Break robot" }).click();
+  await shows(page, "#agent-status", "Held");
+  await page.getByRole("button", { name: "Repair robot" }).click();
+  await until("goals are reached", async () => (await frame()).goalsReached >= 4);
+  assert.deepEqual(errors, []);
 });
 
 test("closing a cell on a robot's path reroutes it, and keeps everyone out", async (context) => {
@@ -173,7 +200,12 @@ test("the demo refuses what it cannot do, and names the cause", async (context) 
 });
 
 test("any series of clicks leaves the demo running", async (context) => {
-  const { demo, record, errors } = await openDemo(context);
+  await clickEverything(await openDemo(context));
+  await clickEverything(await openDemo(context, ["--agents", "10"]));
+});
+
+/** @param {Awaited<ReturnType<typeof openDemo>>} tab */
+async function clickEverything({ demo, record, errors }) {
   // More than there are of each.
   const [cells, robots] = [400, 35].map((count) => [...Array(count).keys()]);
   const clicks = [
@@ -193,4 +225,5 @@ test("any series of clicks leaves the demo running", async (context) => {
   const [{ goalsReached }] = await record(0);
   await until("the fleet is back at work", async () => (await record(1))[0].goalsReached > goalsReached + 5);
   assert.deepEqual(errors, []);
-});
+  await demo.stop();
+}

@@ -5,7 +5,14 @@ import { launch, open, search, shows, start } from "./harness.js";
 
 const SECONDS = 10;
 
-const demo = await start("demo", "--agents", process.argv[2] ?? "10000", "--view-listen", "127.0.0.1:0");
+const demo = await start(
+  "demo",
+  "--points",
+  "--agents",
+  process.argv[2] ?? "10000",
+  "--view-listen",
+  "127.0.0.1:0",
+);
 const browser = await launch();
 try {
   const began = performance.now();

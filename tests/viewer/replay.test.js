@@ -35,6 +35,7 @@ async function replay(layout, ...flags) {
       return {
         ids,
         goals: frame.goalsReached,
+        headings: Array.from(poses.heading),
         points: ids.map((_, at) => [poses.x[at] - 0.5, poses.y[at] - 0.5]),
       };
     });
@@ -62,6 +63,24 @@ test("a replay plays, and its slider shows the positions of --paths", async () =
   await page.click("#play");
   await shows(page, "#step", "step 30 of 30");
   await shows(page, "#totals", `${summary.goals_reached} goals reached`);
+  await finish();
+});
+
+test("a physical robot is drawn where it is, and faces the way that it drives", async () => {
+  const types = join(scratch, "types.json");
+  writeFileSync(types, JSON.stringify({ radius: 0.4, max_speed: 1, acceleration: 1, turn_rate: 1 }));
+  const { seek, finish } = await replay(GRID, "--agents", "1", "--cell-size", "2", "--vehicle-types", types);
+  let [before, driven] = [await seek(0), 0];
+  for (let step = 0.5; step <= 30; step += 0.5) {
+    const now = await seek(step);
+    const [[x, y], [lastX, lastY], heading] = [now.points[0], before.points[0], now.headings[0]];
+    const far = Math.hypot(x - lastX, y - lastY);
+    assert.equal(GRID.grid.rows[Math.round(y)][Math.round(x)], ".");
+    assert.ok(far < 0.26, `it drove ${far} cells in half a second`);
+    if (far > 0.2) assert.ok((x - lastX) * Math.cos(heading) + (y - lastY) * Math.sin(heading) > 0.19);
+    [before, driven] = [now, driven + far];
+  }
+  assert.ok(driven > 5, `it drove ${driven} cells`);
   await finish();
 });
 

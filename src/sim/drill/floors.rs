@@ -21,8 +21,18 @@ type Xy = (usize, usize);
 pub(super) fn draw_layout(seed: u64, rng: &mut Rng) -> Result<Layout, LayoutError> {
     let (pattern, has_rules) = (Pattern::draw(seed % 3, rng), seed / 6 % 2 == 1);
     let layout = if has_rules { pattern.uneven(rng)? } else { pattern.even()? };
+    with_traffic_rules(layout, seed % 2 == 1, has_rules, rng)
+}
+
+/// `has_zones` adds exclusive zones of vertices, and `has_rules` all other kinds of zone and no-waiting vertices.
+pub(super) fn with_traffic_rules(
+    layout: Layout,
+    has_zones: bool,
+    has_rules: bool,
+    rng: &mut Rng,
+) -> Result<Layout, LayoutError> {
     let mut taken = BTreeSet::new();
-    let exclusive = draw_apart(&layout, DRAWS * (seed % 2) as usize, &mut taken, rng);
+    let exclusive = draw_apart(&layout, DRAWS * usize::from(has_zones), &mut taken, rng);
     let mut zones = Vec::from_iter(exclusive.iter().map(|edge| zone(&[edge.source, edge.target], &[])));
     let mut no_waiting = Vec::new();
     if has_rules {
@@ -66,9 +76,9 @@ fn draw_apart(layout: &Layout, count: usize, taken: &mut BTreeSet<VertexId>, rng
 }
 
 /// The cells of a floor, before they have coordinates.
-struct Pattern {
-    width: usize,
-    height: usize,
+pub(super) struct Pattern {
+    pub width: usize,
+    pub height: usize,
     walls: BTreeSet<Xy>,
     /// From one junction to the next, across and down.
     block: Xy,
@@ -77,7 +87,7 @@ struct Pattern {
 }
 
 impl Pattern {
-    fn draw(kind: u64, rng: &mut Rng) -> Self {
+    pub fn draw(kind: u64, rng: &mut Rng) -> Self {
         let (columns, rows) = (rng.usize(2..=6), rng.usize(2..=4));
         let (width, height, block) = match kind {
             0 => (2 * columns + 1, 2 * rows + 1, (2, 2)),
@@ -93,11 +103,11 @@ impl Pattern {
         cell.0 < self.width && cell.1 < self.height && !self.walls.contains(&cell)
     }
 
-    fn cells(&self) -> impl Iterator<Item = Xy> {
+    pub fn cells(&self) -> impl Iterator<Item = Xy> {
         (0..self.height).flat_map(|y| (0..self.width).map(move |x| (x, y))).filter(|&cell| self.is_free(cell))
     }
 
-    fn lanes(&self) -> Vec<(Xy, Xy)> {
+    pub fn lanes(&self) -> Vec<(Xy, Xy)> {
         let mut lanes = Vec::new();
         for (x, y) in self.cells() {
             let neighbours = [((x + 1, y), y % 2 == 0), ((x, y + 1), x % 2 == 1)];
@@ -124,13 +134,17 @@ impl Pattern {
             let next = |at: &f64| Some(at + SPACING.0 + (SPACING.1 - SPACING.0) * rng.f64());
             Vec::from_iter(std::iter::successors(Some(0.0), next).take(count))
         });
-        let (mut lanes, (across, down)) = (self.lanes(), self.block);
-        for _ in 0..DRAWS {
-            let (x, y) = (rng.usize(..(self.width - 1) / across), rng.usize(..(self.height - 1) / down));
-            let (left, top, right, bottom) = (x * across, y * down, (x + 1) * across, (y + 1) * down);
-            lanes.extend([((left, top), (right, bottom)), ((right, top), (left, bottom))]);
-        }
+        let mut lanes = self.lanes();
+        lanes.extend((0..DRAWS).flat_map(|_| self.draw_short_cuts(rng)));
         self.graph(&lanes, |(x, y)| [xs[x], ys[y]])
+    }
+
+    /// The two diagonals of a block.
+    pub fn draw_short_cuts(&self, rng: &mut Rng) -> [(Xy, Xy); 2] {
+        let (across, down) = self.block;
+        let (x, y) = (rng.usize(..(self.width - 1) / across), rng.usize(..(self.height - 1) / down));
+        let (left, top, right, bottom) = (x * across, y * down, (x + 1) * across, (y + 1) * down);
+        [((left, top), (right, bottom)), ((right, top), (left, bottom))]
     }
 
     fn graph(&self, lanes: &[(Xy, Xy)], position: impl Fn(Xy) -> [f64; 2]) -> Result<Layout, LayoutError> {

@@ -1,7 +1,9 @@
-//! Seeded free-running runs on small random floors, with closures and faults that clear.
+//! Seeded runs on small random floors, with closures and faults that clear: of points, or of [`vehicles`].
 
 mod floors;
 mod rehearsal;
+mod sites;
+mod vehicles;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +13,7 @@ use fastrand::Rng;
 pub(super) use rehearsal::Rehearsal;
 
 use super::environment::Incident;
+use super::recording::Recording;
 use super::robots::{Goal, UNIT};
 use super::{SimError, Timing, scenario};
 use crate::fleet::{DriveMode, Driving, Passage};
@@ -22,14 +25,33 @@ use floors::draw_layout;
 const TROUBLED_TIME: u32 = 40;
 const GOALS_EACH: usize = 3;
 
-/// What one run came to.
+/// What kind of run a seed makes.
+#[derive(Clone, Copy)]
 pub(crate) struct Drill {
+    pub has_vehicles: bool,
+    pub work_budget: u64,
+}
+
+/// What one run came to.
+pub(crate) struct Passed {
     pub agents: usize,
     pub goals: usize,
 }
 
-/// Fails on any foul, or on a goal that is never reached.
-pub(crate) async fn drill(seed: u64, work_budget: u64) -> Result<Drill, SimError> {
+impl Drill {
+    /// Fails on any foul or contact, or on a goal that is never reached. A `recording` is made even then.
+    pub async fn run(self, seed: u64, recording: Option<&mut Recording>) -> Result<Passed, SimError> {
+        let mut run = if self.has_vehicles {
+            vehicles::prepare(seed, self.work_budget).await?
+        } else {
+            prepare(seed, self.work_budget).await?
+        };
+        run.finish(recording).await?;
+        Ok(Passed { agents: run.engine.robots.iter().len(), goals: run.engine.goals_reached() as usize })
+    }
+}
+
+async fn prepare(seed: u64, work_budget: u64) -> Result<Rehearsal, SimError> {
     let mut rng = Rng::with_seed(seed);
     let layout = Arc::new(draw_layout(seed, &mut rng).map_err(|error| SimError::Setup(error.to_string()))?);
     let mut floor = scenario::floor(layout.graph());
@@ -46,19 +68,18 @@ pub(crate) async fn drill(seed: u64, work_budget: u64) -> Result<Drill, SimError
     for number in (0..starts.len()).flat_map(|number| [number; GOALS_EACH]) {
         let dwell = UNIT * rng.u32(..12).saturating_sub(7);
         let vertex = floor[rng.usize(..floor.len())];
-        run.engine.give_goal(number, Goal { vertex, keep: false, dwell, priority: rng.u32(..8) / 7 });
+        run.engine.give_goal(
+            number,
+            Goal { vertex, keep: false, dwell, priority: rng.u32(..8) / 7, heading: None },
+        );
     }
-    run.engine.environment.script = draw_incidents(&layout, &floor, starts.len(), &mut rng);
-    run.finish().await?;
-    Ok(Drill { agents: starts.len(), goals: run.engine.goals_reached() as usize })
+    run.engine.environment.script = draw_incidents(&layout, &floor, &mut rng);
+    let carry = Incident::Carry { robot: rng.usize(..starts.len()), to: floor[rng.usize(..floor.len())] };
+    run.engine.environment.script.push((UNIT * rng.u32(..TROUBLED_TIME), carry));
+    Ok(run)
 }
 
-fn draw_incidents(
-    layout: &Layout,
-    floor: &[VertexId],
-    robots: usize,
-    rng: &mut Rng,
-) -> Vec<(Duration, Incident)> {
+fn draw_incidents(layout: &Layout, floor: &[VertexId], rng: &mut Rng) -> Vec<(Duration, Incident)> {
     let (edges, mut incidents) = (layout.graph().edges(), Vec::new());
     let (vertex, edge) = (Passage::Vertex(floor[rng.usize(..floor.len())]), edges[rng.usize(..edges.len())]);
     let closures = [vertex, Passage::Lane(edge.source, edge.target)];
@@ -70,7 +91,5 @@ fn draw_incidents(
         let at = UNIT * rng.u32(..TROUBLED_TIME);
         incidents.extend([(at, start), (at + UNIT * rng.u32(1..TROUBLED_TIME), end)]);
     }
-    let carry = Incident::Carry { robot: rng.usize(..robots), to: floor[rng.usize(..floor.len())] };
-    incidents.push((UNIT * rng.u32(..TROUBLED_TIME), carry));
     incidents
 }

@@ -22,9 +22,8 @@ pub(in crate::sim) struct Goals {
 
 impl Goals {
     pub fn new(scenario: Scenario, motion: Motion, floor: Arc<[VertexId]>, seed: u64) -> Self {
-        let Scenario { starts, tasks, dwell, .. } = scenario;
-        // In continuous time a robot gets its next goal in advance, as it would from a real manager.
-        let queue_length = if motion.is_stepwise() { 1 } else { 2 };
+        let Scenario { starts, tasks, dwell, queued_goals, .. } = scenario;
+        let queue_length = if motion.is_stepwise() { 1 } else { queued_goals };
         Self { tasks, team_size: starts.len(), dwell, queue_length, floor, seed }
     }
 
@@ -43,22 +42,34 @@ impl Goals {
 
     /// A robot's goal after `earlier` others. A random one is never on `previous`.
     pub fn nth(&self, robot: usize, earlier: usize, previous: VertexId) -> Option<Goal> {
+        let draw = |among: &[VertexId]| {
+            let mut rng = Rng::with_seed(FxBuildHasher.hash_one((self.seed, robot, earlier)));
+            let has_no_other = among.iter().all(|&goal| goal == previous);
+            std::iter::from_fn(|| rng.choice(among).copied()).find(|&goal| goal != previous || has_no_other)
+        };
         let vertex = match &self.tasks {
             Tasks::RoundRobin(tasks) => tasks[(earlier * self.team_size + robot) % tasks.len()],
             Tasks::OneShot(first) | Tasks::Random(first) if earlier == 0 && robot < first.len() => {
                 first[robot]
             }
-            Tasks::Random(_) => {
-                let mut rng = Rng::with_seed(FxBuildHasher.hash_one((self.seed, robot, earlier)));
-                let mut draws = std::iter::repeat_with(|| self.floor[rng.usize(..self.floor.len())]);
-                draws.find(|&goal| goal != previous || self.floor.len() == 1)?
+            Tasks::Random(_) => draw(&self.floor)?,
+            Tasks::Stops(lists) => {
+                let groups = &lists[robot % lists.len()];
+                draw(&groups[earlier % groups.len()])?
             }
             Tasks::OneShot(_) | Tasks::Scripted => return None,
         };
         Some(self.at(vertex))
     }
 
+    /// All the goals of a robot that starts on `start`.
+    pub fn of(&self, robot: usize, start: VertexId) -> impl Iterator<Item = Goal> {
+        (0..).scan(start, move |previous, earlier| {
+            self.nth(robot, earlier, *previous).inspect(|goal| *previous = goal.vertex)
+        })
+    }
+
     pub fn at(&self, vertex: VertexId) -> Goal {
-        Goal { vertex, keep: self.are_kept(), dwell: self.dwell, priority: 0 }
+        Goal { vertex, keep: self.are_kept(), dwell: self.dwell, priority: 0, heading: None }
     }
 }

@@ -28,7 +28,13 @@ pub(super) enum Incident {
         robot: usize,
         is_announced: bool,
     },
-    /// It happens as soon as the robot stands still and there is room.
+    /// A physical robot stops dead, drops its route, and stays for a while. It may first have to be on a lane.
+    EmergencyStop {
+        robot: usize,
+        lasts: Duration,
+        is_on_a_lane: bool,
+    },
+    /// For a robot without a body. It happens as soon as the robot stands still and there is room.
     Carry {
         robot: usize,
         to: VertexId,
@@ -53,7 +59,7 @@ impl Environment {
         let floor = Arc::from(scenario::floor(&open_graph));
         let disturbances = match motion {
             Motion::Steps(disturbances) => disturbances,
-            Motion::Continuous(_) => Disturbances::default(),
+            Motion::Continuous(_) | Motion::Physical(_) => Disturbances::default(),
         };
         let turnover = rng.fork();
         let goals = Goals::new(scenario, motion, Arc::clone(&floor), rng.u64(..));

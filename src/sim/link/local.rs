@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Command, Link, Order, Release, agent_number, by_agent, refused_event};
+use super::{Command, Link, Order, Release, agent_number, by_agent, known_arrivals, refused_event};
 use crate::fleet::{EventOutcome, Fleet, FleetSettings, NewAgent, TickRequest};
 use crate::layout::Layout;
 use crate::runtime::{Budget, Runtime, RuntimeError, Session, Step};
@@ -41,14 +41,19 @@ impl Link for LocalLink {
         Ok(Command {
             moves: by_agent(&outcome.moves, |step| {
                 let after = step.after.as_deref().map(agent_number).transpose()?;
-                Ok((&step.agent, Order { source: step.source, target: step.target, after }))
+                Ok((
+                    &step.agent,
+                    Order { source: step.source, target: step.target, after, steering: step.steering },
+                ))
             })?,
             releases: by_agent(&outcome.releases, |release| {
-                let (sequence, stop) = (release.sequence, release.stop);
-                Ok((&release.agent, Release { vertices: release.vertices.clone(), sequence, stop }))
+                let (sequence, stop, steering) = (release.sequence, release.stop, release.steering.clone());
+                Ok((&release.agent, Release { vertices: release.vertices.clone(), sequence, stop, steering }))
             })?,
             reached: by_agent(&outcome.reached, |(agent, goal)| Ok((agent, *goal)))?,
             troubles: by_agent(&outcome.troubles, |(agent, status)| Ok((agent, status.condition)))?,
+            arrivals: known_arrivals(by_agent(&outcome.previews, |it| Ok((&it.agent, it.arrival_in)))?),
+            planning_time: outcome.timing.planning,
             step_within: outcome.step_within,
             report: outcome.report,
             fallback: outcome.fallback,

@@ -11,7 +11,7 @@ pub(crate) use local::LocalLink;
 pub(crate) use remote::RemoteLink;
 
 use super::SimError;
-use crate::fleet::{Condition, Fallback, TickRequest};
+use crate::fleet::{Condition, Fallback, Steering, TickRequest};
 use crate::layout::VertexId;
 use crate::planner::Report;
 
@@ -21,7 +21,10 @@ pub(crate) struct Command {
     pub releases: Vec<(usize, Release)>,
     pub reached: Vec<(usize, VertexId)>,
     pub troubles: Vec<(usize, Condition)>,
+    /// The `arrival_in` of each preview that has one.
+    pub arrivals: Vec<(usize, Duration)>,
     pub step_within: Option<Duration>,
+    pub planning_time: Duration,
     pub report: Report,
     pub fallback: Option<Fallback>,
 }
@@ -32,12 +35,15 @@ pub(crate) struct Order {
     pub target: VertexId,
     /// The agent that must clear the target first.
     pub after: Option<usize>,
+    pub steering: Option<Steering>,
 }
 
 pub(crate) struct Release {
     pub vertices: Vec<VertexId>,
     pub sequence: u64,
     pub stop: bool,
+    /// One for each lane, if the agent has a type.
+    pub steering: Vec<Steering>,
 }
 
 /// A fleet that was created and has finished its preparation.
@@ -59,6 +65,10 @@ fn by_agent<'a, T, U>(
     read: impl Fn(&'a T) -> Result<(&'a str, U), SimError>,
 ) -> Result<Vec<(usize, U)>, SimError> {
     items.iter().map(|item| read(item).and_then(|(id, value)| Ok((agent_number(id)?, value)))).collect()
+}
+
+fn known_arrivals(previews: Vec<(usize, Option<Duration>)>) -> Vec<(usize, Duration)> {
+    previews.into_iter().filter_map(|(agent, arrival_in)| Some((agent, arrival_in?))).collect()
 }
 
 fn refused_event(detail: &str) -> SimError {

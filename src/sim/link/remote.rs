@@ -5,10 +5,10 @@ use std::time::Duration;
 use tonic::Code;
 
 use super::retry::{Backoff, PATIENCE};
-use super::{Command, Link, Order, Release, agent_number, by_agent, refused_event};
+use super::{Command, Link, Order, Release, agent_number, by_agent, known_arrivals, refused_event};
 use crate::fleet::{Condition, DriveMode, FleetSettings, NewAgent, TickRequest};
 use crate::grpc::client::{self, Client, Target};
-use crate::grpc::convert::layout;
+use crate::grpc::convert::{layout, vehicles};
 use crate::grpc::pb;
 use crate::layout::{Layout, LayoutFile};
 use crate::sim::SimError;
@@ -52,7 +52,7 @@ impl<'a> RemoteLink<'a> {
             layout: Some(LayoutFile::new(layout.to_json()).into()),
             agents: roster.into_iter().map(Into::into).collect(),
             settings: Some(settings.into()),
-            vehicle_types: Vec::new(),
+            vehicle_types: vehicles::write_types(&settings.vehicle_types),
         };
         let is_lockstep = settings.driving.mode == DriveMode::Lockstep;
         let mut link =
@@ -211,6 +211,7 @@ impl Link for RemoteLink<'_> {
             layout::read_vertex(self.layout, field, location.cloned())
                 .map_err(|error| SimError::Foul(format!("a reply's {error}")))
         };
+        let time = |time: Option<prost_types::Duration>| Duration::try_from(time?).ok();
         let report = reply.report.unwrap_or_default();
         Ok(Command {
             moves: by_agent(&reply.moves, |step| {
@@ -219,12 +220,19 @@ impl Link for RemoteLink<'_> {
                     .transpose()?;
                 let (source, target) =
                     (vertex("source", step.source.as_ref())?, vertex("target", step.target.as_ref())?);
-                Ok((&step.agent_id, Order { source, target, after }))
+                Ok((
+                    &step.agent_id,
+                    Order { source, target, after, steering: step.manoeuvre.map(Into::into) },
+                ))
             })?,
             releases: by_agent(&reply.releases, |release| {
                 let vertices = release.vertices.iter().map(|location| vertex("release", Some(location)));
                 let vertices = vertices.collect::<Result<_, _>>()?;
-                Ok((&release.agent_id, Release { vertices, sequence: release.sequence, stop: release.stop }))
+                let steering = release.manoeuvres.iter().map(|&manoeuvre| manoeuvre.into()).collect();
+                Ok((
+                    &release.agent_id,
+                    Release { vertices, sequence: release.sequence, stop: release.stop, steering },
+                ))
             })?,
             reached: by_agent(&reply.reached_goals, |reached| {
                 Ok((&reached.agent_id, vertex("goal", reached.goal.as_ref())?))
@@ -232,7 +240,11 @@ impl Link for RemoteLink<'_> {
             troubles: by_agent(&reply.statuses, |status| {
                 Ok((&status.agent_id, Option::from(status.condition()).unwrap_or(Condition::EnRoute)))
             })?,
-            step_within: reply.step_within.and_then(|within| within.try_into().ok()),
+            arrivals: known_arrivals(by_agent(&reply.previews, |it| {
+                Ok((&it.agent_id, time(it.arrival_in)))
+            })?),
+            step_within: time(reply.step_within),
+            planning_time: time(report.planning_time).unwrap_or_default(),
             report: report.into(),
             fallback: report.fallback().into(),
         })

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::TickRecord;
 use crate::fleet::Condition;
-use crate::layout::{Layout, VertexId};
+use crate::layout::{Layout, VehicleId, VehicleType, VertexId};
 use crate::sim::link::Command;
 use crate::sim::robots::{POLLS, UNIT};
+use crate::sim::vehicles::{Placement, bend};
 use crate::sim::{Engine, Tick};
 
 /// In tenths of a step, which is how often an asynchronous run is looked at.
@@ -19,6 +20,8 @@ struct Sighting {
     goal: Option<VertexId>,
     /// Whether it has left its position. `None` in a run of whole steps.
     is_moving: Option<bool>,
+    /// The type and the placement of a physical robot.
+    body: Option<(Option<VehicleId>, Placement)>,
 }
 
 #[derive(Default)]
@@ -31,6 +34,10 @@ pub(crate) struct Track {
     /// Each change, with its time.
     pub goals: Vec<(Time, Option<VertexId>)>,
     pub troubles: Vec<(Time, Option<Condition>)>,
+    pub vehicle: Option<VehicleId>,
+    /// A physical robot's x, y and heading, which change evenly from each of these times to the next. The heading
+    /// counts whole turns too.
+    pub motion: Vec<(Time, [f64; 3])>,
     seen_at: Time,
     was_moving: bool,
 }
@@ -48,6 +55,7 @@ pub(crate) struct Sample {
 pub(crate) struct Recording {
     /// Known once the run has begun.
     pub layout: Option<Arc<Layout>>,
+    pub vehicle_types: Arc<[VehicleType]>,
     /// By robot number.
     pub tracks: Vec<Track>,
     pub samples: Vec<Sample>,
@@ -57,6 +65,7 @@ pub(crate) struct Recording {
 impl Recording {
     pub(in crate::sim) fn begin(&mut self, engine: &Engine) {
         self.layout = Some(Arc::clone(&engine.layout));
+        self.vehicle_types = Arc::clone(&engine.types);
         self.look(engine);
     }
 
@@ -80,6 +89,7 @@ impl Recording {
             position: robot.position,
             goal: robot.goal(),
             is_moving: (!robots.motion.is_stepwise()).then_some(robot.is_moving),
+            body: robot.chassis.as_ref().map(|chassis| (chassis.vehicle, chassis.placement)),
         });
         self.see((robots.now.as_nanos() / (UNIT / POLLS).as_nanos()) as Time, sightings);
     }
@@ -113,7 +123,11 @@ impl Recording {
 }
 
 impl Track {
-    fn see(&mut self, time: Time, &Sighting { position, goal, is_moving, .. }: &Sighting) {
+    fn see(&mut self, time: Time, &Sighting { position, goal, is_moving, body, .. }: &Sighting) {
+        if let Some((vehicle, placement)) = body {
+            self.vehicle = vehicle;
+            self.see_body(time, placement);
+        }
         note_change(&mut self.goals, time, goal);
         let (seen_at, last) = (std::mem::replace(&mut self.seen_at, time), self.path.last().copied());
         let Some(is_moving) = is_moving else { return self.path.push(position) };
@@ -131,6 +145,20 @@ impl Track {
             self.times.push(time);
         }
     }
+
+    /// A stand, a turn or a drive at a steady speed needs only its two ends.
+    fn see_body(&mut self, time: Time, Placement { pivot: [x, y], heading, .. }: Placement) {
+        self.motion.pop_if(|&mut (seen_at, _)| seen_at == time);
+        let heading = self.motion.last().map_or(heading, |(_, [.., last])| last + bend(*last, heading));
+        let pose = [x, y, heading];
+        if let [.., (began, from), (seen_at, seen)] = self.motion[..] {
+            let share = (seen_at - began) as f64 / (time - began) as f64;
+            if (0..3).all(|at| (from[at] + share * (pose[at] - from[at]) - seen[at]).abs() < 1e-6) {
+                self.motion.pop();
+            }
+        }
+        self.motion.push((time, pose));
+    }
 }
 
 fn note_change<T: Copy + PartialEq>(changes: &mut Vec<(Time, Option<T>)>, time: Time, value: Option<T>) {
@@ -144,7 +172,7 @@ mod tests {
     use super::*;
 
     fn sighting(number: usize, vertex: u32, is_moving: Option<bool>) -> Sighting {
-        Sighting { number, position: VertexId::new(vertex), goal: None, is_moving }
+        Sighting { number, position: VertexId::new(vertex), goal: None, is_moving, body: None }
     }
 
     #[test]
@@ -156,6 +184,17 @@ mod tests {
         let spans: Vec<_> =
             recording.tracks.iter().map(|track| (track.since, track.until, track.path.len())).collect();
         assert_eq!(spans, [(0, Some(20), 2), (10, None, 3)]);
+    }
+
+    #[test]
+    fn a_body_is_kept_only_where_its_motion_changes() {
+        let mut track = Track::default();
+        let looks = [(0.0, 3.0), (0.0, 3.0), (0.0, 3.0), (1.0, 3.0), (2.0, 3.0), (2.0, -3.0)];
+        for (time, (x, heading)) in (0..).zip(looks) {
+            track.see_body(time, Placement { pivot: [x, 0.0], heading, near: VertexId::new(0) });
+        }
+        assert_eq!(Vec::from_iter(track.motion.iter().map(|&(time, _)| time)), [0, 2, 4, 5]);
+        assert!((track.motion[3].1[2] - 3.283).abs() < 0.001, "it turns the shorter way");
     }
 
     #[test]

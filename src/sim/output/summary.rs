@@ -24,6 +24,15 @@ pub(crate) struct Summary {
     pub arrivals: u64,
     pub departures: u64,
     pub setup_ms: f64,
+    pub mean_planning_ms: f64,
+    /// From here to the ticks, only for physical robots.
+    pub contacts: Option<u64>,
+    pub first_contact: Option<String>,
+    pub free_flow: Option<u64>,
+    pub longest_wait_s: Option<f64>,
+    pub starved: Option<usize>,
+    pub needless_brakings: Option<u64>,
+    pub median_arrival_error: Option<f64>,
     pub ticks: Vec<TickRecord>,
 }
 
@@ -44,7 +53,7 @@ impl Summary {
     /// The scores of a run that has ended. The caller adds what it knows of the start and the ticks.
     pub(in crate::sim) fn of(engine: &Engine) -> Self {
         let (score, one_shot) = (&engine.score, engine.is_one_shot());
-        Self {
+        let summary = Self {
             solved: one_shot.then(|| engine.is_solved()),
             steps: engine.time(),
             off_goal: one_shot.then_some(score.off_goal),
@@ -54,8 +63,39 @@ impl Summary {
             fewest_goals: engine.robots.iter().map(|robot| robot.goals_reached).min().filter(|_| !one_shot),
             arrivals: score.arrivals,
             departures: score.departures,
+            mean_planning_ms: (score.planning_time / score.ticks.max(1)).as_micros() as f64 / 1000.0,
             ..Self::default()
+        };
+        let Some(bodies) = &engine.referee.bodies else { return summary };
+        let (service, now) = (&engine.service, engine.robots.now);
+        let chassis = engine.robots.iter().filter_map(|robot| robot.chassis.as_ref());
+        Self {
+            contacts: Some(bodies.contacts),
+            first_contact: bodies.describe_contact(),
+            free_flow: Some(engine.free_flow()),
+            longest_wait_s: Some(service.longest_waits(now).fold(0.0, f64::max)),
+            starved: Some(service.starved(now, score.goals_reached)),
+            needless_brakings: Some(chassis.map(|chassis| chassis.needless_brakings).sum()),
+            median_arrival_error: service.median_preview_error(),
+            ..summary
         }
+    }
+
+    fn write_physical(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(contacts) = self.contacts else { return Ok(()) };
+        let first =
+            self.first_contact.as_ref().map(|first| format!("; the first: {first}")).unwrap_or_default();
+        let lines = [
+            ("contacts", Some(format!("{contacts}{first}"))),
+            ("longest wait", self.longest_wait_s.map(|wait| format!("{wait:.1} s for a goal"))),
+            ("starved", self.starved.map(|robots| robots.to_string())),
+            ("braked in vain", self.needless_brakings.map(|times| format!("{times} times"))),
+            ("arrival error", self.median_arrival_error.map(|error| format!("median {:.1}%", 100.0 * error))),
+            ("planning", Some(format!("mean {:.2} ms", self.mean_planning_ms))),
+        ];
+        lines
+            .iter()
+            .try_for_each(|(name, text)| text.iter().try_for_each(|text| writeln!(f, "  {name:<16}{text}")))
     }
 }
 
@@ -93,6 +133,13 @@ impl fmt::Display for Summary {
                     "Not solved: {goals_reached} of {present} agents are on their goals after {steps} steps"
                 )?;
             }
+            None if let Some(free_flow) = self.free_flow => {
+                let share = goals_reached as f64 / free_flow.max(1) as f64;
+                writeln!(
+                    f,
+                    "{agents} agents reached {goals_reached} goals in {steps} s ({share:.2} of the {free_flow} in free flow)"
+                )?;
+            }
             None => {
                 let rate = goals_reached as f64 / steps.max(1) as f64;
                 writeln!(
@@ -116,6 +163,7 @@ impl fmt::Display for Summary {
         for (name, count) in counts {
             count.map_or(Ok(()), |count| writeln!(f, "  {name:<16}{count}"))?;
         }
+        self.write_physical(f)?;
         writeln!(f, "  {:<16}{:.1} ms", "set-up", self.setup_ms)?;
         let mean = |value: fn(&TickRecord) -> f64| {
             self.ticks.iter().map(value).fold(0.0, |sum, value| sum + value) / self.ticks.len().max(1) as f64

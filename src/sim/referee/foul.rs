@@ -30,6 +30,16 @@ pub(in crate::sim) enum Fault {
     SentThroughClosure,
     #[error("was told to wait on a no-waiting vertex")]
     ToldToWait,
+    #[error("was sent off the lane that it stands on")]
+    SentOffItsLane,
+    #[error("was given a move without a manoeuvre")]
+    NoManoeuvre,
+    #[error("was told to turn where it may not")]
+    ToldToTurn,
+    #[error("was sent along a lane that is closed to its type, or in a heading that the lane forbids")]
+    SentAgainstItsRules,
+    #[error("was told a speed that its type or the lane forbids")]
+    ToldAWrongSpeed,
 }
 
 impl Foul {

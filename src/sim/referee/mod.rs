@@ -3,9 +3,15 @@
 //!
 //! It is told where each robot is [`put`](Referee::put). It then sees every move, either as its
 //! [`begin`](Referee::begin) and its [`end`](Referee::end), or with all others of one [`step`](Referee::step).
+//! Physical robots have their [`bodies`] watched as well.
 
+mod bodies;
+#[cfg(test)]
+mod body_tests;
 mod foul;
+mod manoeuvres;
 mod sections;
+mod shape;
 #[cfg(test)]
 mod tests;
 
@@ -13,6 +19,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
+pub(super) use bodies::Bodies;
 pub(super) use foul::{Fault, Foul};
 
 use crate::layout::{Graph, VertexId};
@@ -26,12 +33,13 @@ pub(super) struct Move {
 }
 
 impl Move {
-    fn foul(self, fault: Fault) -> Foul {
+    pub fn foul(self, fault: Fault) -> Foul {
         Foul { robot: self.robot, vertex: self.to, fault }
     }
 }
 
 pub(super) struct Referee {
+    pub bodies: Option<Bodies>,
     graph: Arc<Graph>,
     /// By place: a vertex, or a whole zone.
     occupants: Vec<Option<usize>>,
@@ -43,6 +51,7 @@ pub(super) struct Referee {
 impl Referee {
     pub fn new(graph: Arc<Graph>, ignore_crossings: bool) -> Self {
         Self {
+            bodies: None,
             occupants: vec![None; graph.vertex_count()],
             sections: Sections::new(&graph.rules().sections, ignore_crossings),
             closed_vertices: FxHashSet::default(),

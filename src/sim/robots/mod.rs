@@ -1,7 +1,10 @@
 //! The robots. The manager fills their routes, and they [`drive`](Robots::drive) them without a look at
-//! each other, in one of two ways: [`steps`] or [`continuous`].
+//! each other, in one of three ways: [`steps`], [`continuous`] or [`physical`].
 
+mod chassis;
 mod continuous;
+mod leg;
+mod physical;
 mod steps;
 
 use std::cmp::Reverse;
@@ -11,13 +14,16 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+pub(super) use chassis::Chassis;
 pub(crate) use continuous::Timing;
+pub(super) use leg::Leg;
+pub(crate) use physical::Physics;
 pub(crate) use steps::Disturbances;
 
 use super::SimError;
 use super::link::unknown_agent;
 use super::referee::{Foul, Move, Referee};
-use crate::layout::VertexId;
+use crate::layout::{Layout, VertexId};
 
 /// One step, or one unit of continuous time.
 pub(super) const UNIT: Duration = Duration::from_secs(1);
@@ -31,6 +37,9 @@ pub(crate) enum Motion {
     Steps(Disturbances),
     /// Each move takes its own time. The run must be lifelong.
     Continuous(Timing),
+    /// Robots have the bodies and the brakes of the fleet's vehicle types, and a unit is a second. The run must
+    /// be lifelong.
+    Physical(Physics),
 }
 
 impl Motion {
@@ -38,8 +47,13 @@ impl Motion {
         matches!(self, Self::Steps(_))
     }
 
-    pub fn turns_in_a_unit(self) -> u32 {
-        if self.is_stepwise() { 1 } else { POLLS }
+    /// The wall time of a turn, if that of a unit is `pace`.
+    pub fn turn_at(self, pace: Duration) -> Duration {
+        match self {
+            Self::Steps(_) => pace,
+            Self::Continuous(_) => pace / POLLS,
+            Self::Physical(physics) => pace.mul_f64(physics.report_interval.div_duration_f64(UNIT)),
+        }
     }
 }
 
@@ -49,6 +63,7 @@ pub(super) struct Goal {
     pub keep: bool,
     pub dwell: Duration,
     pub priority: u32,
+    pub heading: Option<f64>,
 }
 
 #[derive(Default)]
@@ -60,9 +75,12 @@ pub(super) struct Robot {
     pub sequence: u64,
     /// What it may drive. While it moves, the first is where to.
     pub route: VecDeque<VertexId>,
+    /// Whether it is between two vertices. A physical robot may stand there.
     pub is_moving: bool,
-    /// It finishes a move that it has begun, and begins no other.
+    /// It finishes a move that it has begun, and begins no other. A physical robot stops dead.
     pub is_broken: bool,
+    /// Only a physical robot has one.
+    pub chassis: Option<Box<Chassis>>,
     /// In lockstep: the robot that must clear its target first, and the one that waits for it.
     pub leader: Option<usize>,
     pub follower: Option<usize>,
@@ -81,6 +99,22 @@ impl Robot {
 
     pub fn is_on_goal(&self) -> bool {
         self.goal() == Some(self.position)
+    }
+
+    /// Whether it stands still, and will unless it is told more or is mended.
+    pub fn is_at_rest(&self) -> bool {
+        if self.chassis.is_some() { self.route.is_empty() || self.is_broken } else { !self.is_moving }
+    }
+
+    /// A physical robot stops dead. Any other finishes a move that it has begun.
+    pub fn drop_route(&mut self) {
+        self.route.truncate(usize::from(self.is_moving && self.chassis.is_none()));
+        self.chassis.iter_mut().for_each(|chassis| chassis.drop_legs());
+    }
+
+    /// A physical robot does not move before `time`.
+    pub fn stay_until(&mut self, time: Duration) {
+        self.chassis.iter_mut().for_each(|chassis| chassis.still_until = chassis.still_until.max(time));
     }
 
     pub fn stand_on(&mut self, vertex: VertexId) {
@@ -130,12 +164,13 @@ impl Robots {
     }
 
     /// Lets the time of one turn pass.
-    pub fn drive(&mut self, referee: &mut Referee, rng: &mut Rng) -> Result<(), Foul> {
+    pub fn drive(&mut self, layout: &Layout, referee: &mut Referee, rng: &mut Rng) -> Result<(), Foul> {
         match self.motion {
             Motion::Steps(Disturbances { delay, .. }) => self.step(referee, || rng.f64() < delay),
             Motion::Continuous(timing) => {
                 self.drive_until(self.now + UNIT / POLLS, referee, || timing.draw(rng))
             }
+            Motion::Physical(physics) => self.drive_bodies(physics, layout, referee, rng),
         }
     }
 

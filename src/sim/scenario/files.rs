@@ -8,14 +8,14 @@ use serde_json::Value;
 use super::{Scenario, Tasks};
 use crate::layout::{FileError, Grid, Layout, LayoutFile, Location, VertexId, decode_text};
 
-fn read_text(path: &Path) -> Result<String, FileError> {
+pub(super) fn read_text(path: &Path) -> Result<String, FileError> {
     let bytes = std::fs::read(path).map_err(|error| FileError::new(path, None, error))?;
     decode_text(&bytes).map(Into::into).map_err(|error| FileError::of_layout(path, &error))
 }
 
 /// An instance's map. A path that it names in turn is not opened.
-fn read_layout(path: &Path) -> Result<Layout, FileError> {
-    let import = LayoutFile::new(read_text(path)?).read();
+fn read_layout(path: &Path, cell_size: Option<f64>) -> Result<Layout, FileError> {
+    let import = LayoutFile { cell_size, ..LayoutFile::new(read_text(path)?) }.read();
     import.map(|import| import.layout).map_err(|error| FileError::of_layout(path, &error))
 }
 
@@ -107,7 +107,11 @@ fn scenario_row(row: &str, layout: &Layout, grid: &Grid) -> Result<[VertexId; 2]
 }
 
 /// A lifelong instance, with `agents` in place of its team size if given.
-pub(super) fn read_instance(path: &Path, agents: Option<usize>) -> Result<Scenario, FileError> {
+pub(super) fn read_instance(
+    path: &Path,
+    agents: Option<usize>,
+    cell_size: Option<f64>,
+) -> Result<Scenario, FileError> {
     let spec: Value = serde_json::from_str(&read_text(path)?)
         .map_err(|error| FileError::new(path, Some(error.line()), format!("not valid JSON: {error}")))?;
     let field = |key: &str| {
@@ -128,7 +132,7 @@ pub(super) fn read_instance(path: &Path, agents: Option<usize>) -> Result<Scenar
         return Err(FileError::new(path, None, cause));
     }
 
-    let layout = read_layout(&file("mapFile")?)?;
+    let layout = read_layout(&file("mapFile")?, cell_size)?;
     let agent_file = file("agentFile")?;
     let starts = read_cells(&agent_file, &layout, team)?;
     let starts = distinct(&agent_file, "start", &layout, &starts[..team])?;

@@ -1,28 +1,32 @@
 //! What a run starts from: a layout, the robots' starts, and where their goals come from.
 
 mod files;
+mod floor_file;
+mod outfits;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
 
 pub(crate) use files::read_scenario;
+pub(crate) use floor_file::FloorFile;
+pub(super) use outfits::{Range, draw_starts};
 
 use super::SimError;
 use super::referee::Referee;
+use super::vehicles::Outfit;
 use crate::layout::connectivity::strong_parts;
-use crate::layout::{Graph, Layout, VertexId};
+use crate::layout::{Graph, Layout, VehicleId, VehicleType, VertexId};
 
 pub(crate) enum Source {
     /// Without a scenario, the starts and goals are random.
-    Map {
-        layout: Arc<Layout>,
-        scenario: Option<PathBuf>,
-        lifelong: bool,
-    },
-    Instance(PathBuf),
+    Map { layout: Arc<Layout>, scenario: Option<PathBuf>, lifelong: bool },
+    /// The side of a cell, in metres, is needed for physical robots.
+    Instance { path: PathBuf, cell_size: Option<f64> },
+    /// For physical robots, whose goals are drawn from each group of stops in turn.
+    Floor { layout: Arc<Layout>, stops: Vec<Vec<VertexId>> },
 }
 
 pub(crate) enum Tasks {
@@ -32,6 +36,8 @@ pub(crate) enum Tasks {
     RoundRobin(Vec<VertexId>),
     /// Random goals, after these first ones.
     Random(Vec<VertexId>),
+    /// Robots take these lists in turn. A robot's goals are drawn from each group of its list in turn.
+    Stops(Vec<Vec<Vec<VertexId>>>),
     /// None, but for those that a drill gives.
     Scripted,
 }
@@ -42,18 +48,97 @@ pub(crate) struct Scenario {
     pub tasks: Tasks,
     /// How long a robot works at each goal.
     pub dwell: Duration,
+    /// How many goals a robot has at a time, except in whole steps.
+    pub queued_goals: usize,
+    /// One for each start, if the robots are physical.
+    pub outfits: Vec<Outfit>,
 }
 
 impl Scenario {
+    /// A robot gets its next goal in advance, as it would from a real manager.
+    pub const QUEUED_GOALS: usize = 2;
+
     pub fn new(layout: Arc<Layout>, starts: Vec<VertexId>, tasks: Tasks) -> Self {
-        Self { layout, starts, tasks, dwell: Duration::ZERO }
+        Self {
+            layout,
+            starts,
+            tasks,
+            dwell: Duration::ZERO,
+            queued_goals: Self::QUEUED_GOALS,
+            outfits: Vec::new(),
+        }
     }
 
-    pub fn load(source: &Source, agents: Option<usize>, rng: &mut Rng) -> Result<Self, SimError> {
-        let (layout, scenario, lifelong) = match source {
-            Source::Instance(path) => return Ok(files::read_instance(path, agents)?),
-            Source::Map { layout, scenario, lifelong } => (Arc::clone(layout), scenario, *lifelong),
-        };
+    /// With `types` the robots are physical, and take them in turn.
+    pub fn load(
+        source: &Source,
+        agents: Option<usize>,
+        types: &[VehicleType],
+        rng: &mut Rng,
+    ) -> Result<Self, SimError> {
+        match source {
+            Source::Floor { layout, stops } => {
+                Self::draw(layout, Some(stops), agents.unwrap_or(1), types, rng)
+            }
+            Source::Map { layout, scenario: None, .. } if !types.is_empty() => {
+                Self::draw(layout, None, agents.unwrap_or(1), types, rng)
+            }
+            Source::Map { layout, scenario, lifelong } => {
+                Self::on_map(Arc::clone(layout), scenario.as_deref(), *lifelong, agents, rng)?
+                    .equip(types, rng)
+            }
+            Source::Instance { path, cell_size } => {
+                files::read_instance(path, agents, *cell_size)?.equip(types, rng)
+            }
+        }
+    }
+
+    /// Gives the robots the `types` in turn, where they stand.
+    pub fn equip(self, types: &[VehicleType], rng: &mut Rng) -> Result<Self, SimError> {
+        let ranges = ranges(&self.layout, types)?;
+        Ok(self.with_outfits(&ranges, rng))
+    }
+
+    pub(super) fn with_outfits(self, ranges: &[Range], rng: &mut Rng) -> Self {
+        let robots = self.starts.iter().zip(ranges.iter().cycle());
+        Self { outfits: robots.map(|(&start, range)| range.outfit(start, rng)).collect(), ..self }
+    }
+
+    /// Physical robots on random starts. Each is sent only to those of the `stops` that its type can reach.
+    fn draw(
+        layout: &Arc<Layout>,
+        stops: Option<&[Vec<VertexId>]>,
+        agents: usize,
+        types: &[VehicleType],
+        rng: &mut Rng,
+    ) -> Result<Self, SimError> {
+        let ranges = ranges(layout, types)?;
+        let lists = ranges.iter().zip(types).map(|(range, kind)| {
+            let open = range.vertices();
+            let reachable = |group: &Vec<VertexId>| {
+                Vec::from_iter(group.iter().copied().filter(|stop| open.binary_search(stop).is_ok()))
+            };
+            let groups =
+                stops.map_or_else(|| vec![open.clone()], |stops| stops.iter().map(reachable).collect());
+            if groups.iter().any(Vec::is_empty) {
+                let cause =
+                    format!("vehicle type {:?} has no goal that it can reach and leave again", kind.name);
+                return Err(SimError::Setup(cause));
+            }
+            Ok(groups)
+        });
+        let tasks = Tasks::Stops(lists.collect::<Result<_, _>>()?);
+        let starts = draw_starts(layout, &ranges, agents, |_| true, rng)?;
+        Ok(Self::new(Arc::clone(layout), starts, tasks).with_outfits(&ranges, rng))
+    }
+
+    fn on_map(
+        layout: Arc<Layout>,
+        scenario: Option<&Path>,
+        lifelong: bool,
+        agents: Option<usize>,
+        rng: &mut Rng,
+    ) -> Result<Self, SimError> {
         let (starts, goals) = match scenario {
             Some(path) => files::read_scenario(path, &layout, agents)?,
             None => {
@@ -70,6 +155,12 @@ impl Scenario {
         };
         Ok(Self::new(layout, starts, if lifelong { Tasks::Random(goals) } else { Tasks::OneShot(goals) }))
     }
+}
+
+/// One for each type, once the types are known to suit the layout.
+fn ranges(layout: &Layout, types: &[VehicleType]) -> Result<Vec<Range>, SimError> {
+    VehicleType::check_all(types, layout).map_err(|error| SimError::Setup(error.to_string()))?;
+    Ok((0..types.len()).map(|id| Range::new(layout, Some(id as VehicleId), types)).collect())
 }
 
 /// Where random starts and goals go: one vertex of each place and section, in the largest part whose vertices

@@ -20,26 +20,36 @@ impl Link for Faulty {
     }
 }
 
-fn nothing() -> Command {
+pub(super) fn nothing() -> Command {
     Command {
         moves: Vec::new(),
         releases: Vec::new(),
         reached: Vec::new(),
         troubles: Vec::new(),
+        arrivals: Vec::new(),
         step_within: None,
+        planning_time: Duration::ZERO,
         report: Report::default(),
         fallback: None,
     }
 }
 
 fn moves(orders: &[(u32, u32)]) -> Command {
-    let order = |&(from, to)| Order { source: VertexId::new(from), target: VertexId::new(to), after: None };
+    let order = |&(from, to)| Order {
+        source: VertexId::new(from),
+        target: VertexId::new(to),
+        after: None,
+        steering: None,
+    };
     Command { moves: orders.iter().map(order).enumerate().collect(), ..nothing() }
 }
 
 fn release(vertices: &[u32]) -> Command {
     let vertices = vertices.iter().copied().map(VertexId::new).collect();
-    Command { releases: vec![(0, Release { vertices, sequence: 0, stop: false })], ..nothing() }
+    Command {
+        releases: vec![(0, Release { vertices, sequence: 0, stop: false, steering: Vec::new() })],
+        ..nothing()
+    }
 }
 
 fn corridor() -> Layout {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::fleet::{Condition, DriveMode, Driving, Passage};
 use crate::layout::{Layout, Location, Region, VertexId};
 use crate::planner::{MotionRule, PlannerSettings};
-use crate::sim::drill::{Rehearsal, drill};
+use crate::sim::drill::{Drill, Rehearsal};
 use crate::sim::environment::Incident;
 use crate::sim::robots::{Goal, Timing, UNIT};
 
@@ -63,7 +63,9 @@ impl Site {
     }
 
     fn send(&mut self, robot: usize, goal: Xy, dwell: Duration, priority: u32) {
-        self.run.engine.give_goal(robot, Goal { vertex: self.at(goal), keep: false, dwell, priority });
+        self.run
+            .engine
+            .give_goal(robot, Goal { vertex: self.at(goal), keep: false, dwell, priority, heading: None });
     }
 
     fn play(&mut self, incident: Incident) {
@@ -85,7 +87,7 @@ impl Site {
     }
 
     async fn finish(&mut self) {
-        self.run.finish().await.unwrap();
+        self.run.finish(None).await.unwrap();
     }
 
     fn reached(&self) -> Vec<usize> {
@@ -109,8 +111,18 @@ impl Site {
 
 #[tokio::test]
 async fn a_share_of_the_drill_passes() {
-    for seed in 0..18 {
-        let run = drill(seed, WORK).await.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    pass_drill(false, 0..18).await;
+}
+
+#[tokio::test]
+async fn a_share_of_the_vehicle_drill_passes() {
+    pass_drill(true, 0..8).await;
+}
+
+async fn pass_drill(has_vehicles: bool, seeds: std::ops::Range<u64>) {
+    for seed in seeds {
+        let run = Drill { has_vehicles, work_budget: WORK }.run(seed, None).await;
+        let run = run.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(run.goals, 3 * run.agents);
     }
 }

@@ -82,12 +82,12 @@ export class Camera {
   }
 
   /**
-   * Whether something of an agent's size at this pixel shows.
+   * Whether something at this pixel shows, if it reaches so many units from there.
    * @param {number} left
    * @param {number} top
    */
-  sees(left, top) {
-    const { scale, width, height } = this;
-    return left > -scale && top > -scale && left < width + scale && top < height + scale;
+  sees(left, top, reach = 1) {
+    const rim = reach * this.scale;
+    return left > -rim && top > -rim && left < this.width + rim && top < this.height + rim;
   }
 }

@@ -1,5 +1,7 @@
 // A layout as it is drawn: a point for each vertex, with y down, in units of about one agent.
 
+import { Body } from "./bodies.js";
+
 /** @import {GraphData, LayoutData} from "./types.js" */
 /** @typedef {{name: string, left: number, top: number, width: number, height: number}} Level */
 /** @typedef {Map<string, number[][]>} Curves The points of each curved lane, ends included, by "from to". */
@@ -16,6 +18,9 @@ export class Floor {
     this.y = plan.y;
     this.levels = plan.levels;
     this.curves = plan.curves;
+    /** The units in a metre. */
+    this.metre = plan.scale / (data.frame?.[0] ?? 1);
+    this.bodies = (data.vehicles ?? []).map((vehicle) => new Body(vehicle, this.metre));
     this.width = plan.levels.reduce((most, level) => Math.max(most, level.left + level.width), 1);
     this.height = plan.levels.reduce((most, level) => Math.max(most, level.top + level.height), 1);
     /** @type {Map<number, string>} */
@@ -68,6 +73,31 @@ export class Floor {
    */
   heading(from, to) {
     return Math.atan2(this.y[to] - this.y[from], this.x[to] - this.x[from]);
+  }
+
+  /**
+   * A heading on the site, as it is drawn.
+   * @param {number} radians
+   */
+  drawnHeading(radians) {
+    return (this.data.frame?.[3] ?? 0) - radians;
+  }
+
+  /**
+   * A point on the site, as it is drawn on the level of a vertex.
+   * @param {number} vertex
+   * @param {number} x In metres.
+   * @param {number} y
+   */
+  drawnPoint(vertex, x, y) {
+    const { data, metre } = this;
+    if (data.graph) {
+      const [baseX, baseY] = data.graph.positions[vertex];
+      return [this.x[vertex] + (x - baseX) * metre, this.y[vertex] - (y - baseY) * metre];
+    }
+    const [, left, bottom, yaw] = data.frame ?? [1, 0, 0, 0];
+    const [east, north, cos, sin] = [(x - left) * metre, (y - bottom) * metre, Math.cos(yaw), Math.sin(yaw)];
+    return [east * cos + north * sin, this.height + east * sin - north * cos];
   }
 
   /**
@@ -129,6 +159,7 @@ function planGrid(rows) {
     y: new Float32Array(y),
     levels,
     curves: /** @type {Curves} */ (new Map()),
+    scale: 1,
   };
 }
 
@@ -177,7 +208,7 @@ function planGraph(graph) {
     ]);
     curves.set(`${from} ${to}`, [[x[from], y[from]], ...bends, [x[to], y[to]]]);
   }
-  return { x, y, levels, curves };
+  return { x, y, levels, curves, scale };
 }
 
 /**

@@ -1,10 +1,11 @@
 // Turns the frames of a live fleet into motion. An agent glides to where it last reported, never ahead of that.
 
+import { bend } from "./bodies.js";
 import { HELD, MOVING } from "./palette.js";
 import { blankPoses } from "./view.js";
 
 /** @import {Floor} from "./floor.js" */
-/** @import {Frame} from "./types.js" */
+/** @import {Bodies, Frame} from "./types.js" */
 
 /** The bounds of one glide, in milliseconds. */
 const [QUICKEST, SLOWEST] = [40, 1500];
@@ -19,6 +20,7 @@ const stillness = matchMedia("(prefers-reduced-motion: reduce)");
  * @property {number} began
  * @property {number} duration
  * @property {number} heading
+ * @property {number} turned The heading in which its body is drawn, or NaN.
  * @property {number} status What the agent shows once it is there.
  * @property {number} toldAt When it got a move that it is not yet shown to make, or Infinity.
  */
@@ -31,6 +33,9 @@ export class Glide {
   #legs = [];
   /** How long the fleet's quickest agents take for a move. */
   #pace = 400;
+  /** @type {Bodies | undefined} */
+  #bodies;
+  #advancedAt = 0;
 
   /** @param {Floor} floor */
   constructor(floor) {
@@ -42,10 +47,11 @@ export class Glide {
    * @param {Frame} frame
    * @param {number} now
    */
-  aim(ids, { at, to, status }, now) {
+  aim(ids, { at, to, status, bodies }, now) {
     const { floor } = this;
     if (ids !== this.#ids) this.#enrol(ids, at);
     this.advance(now);
+    this.#bodies = bodies;
     const quickest = this.#legs.reduce(
       (least, leg, agent) => (leg.vertex === at[agent] ? least : Math.min(least, now - leg.began)),
       Infinity,
@@ -86,11 +92,12 @@ export class Glide {
       began: -Infinity,
       duration: 0,
       heading: 0,
+      turned: NaN,
       status: MOVING,
       toldAt: Infinity,
     };
     this.#legs = ids.map((id, agent) => known.get(id) ?? { ...newcomer, vertex: at[agent] });
-    [this.#ids, this.poses] = [ids, blankPoses(ids.length)];
+    [this.#ids, this.poses, this.#bodies] = [ids, blankPoses(ids.length), undefined];
   }
 
   /**
@@ -100,6 +107,9 @@ export class Glide {
   advance(now) {
     const { floor, poses } = this;
     let isUnderWay = false;
+    // A quarter turn takes about as long as a move.
+    const mostTurn = stillness.matches ? Math.PI : (2 * Math.max(0, now - this.#advancedAt)) / this.#pace;
+    this.#advancedAt = now;
     this.#legs.forEach((leg, agent) => {
       const ahead = leg.duration > 0 ? Math.min(1, Math.max(0, 1 - (now - leg.began) / leg.duration)) : 0;
       const onCurve = ahead > 0 ? floor.onCurve(leg.source, leg.vertex, 1 - ahead) : null;
@@ -110,8 +120,37 @@ export class Glide {
       // A slow robot must not seem to wait for the whole of its move.
       if (now > leg.toldAt + SLOWEST) [leg.status, leg.toldAt] = [MOVING, Infinity];
       poses.status[agent] = ahead > 0 && leg.status < HELD ? MOVING : leg.status;
-      isUnderWay ||= ahead > 0 || leg.toldAt < Infinity;
+      const isTurning = this.#placeBody(agent, leg, ahead, mostTurn);
+      isUnderWay ||= ahead > 0 || leg.toldAt < Infinity || isTurning;
     });
     return isUnderWay;
+  }
+
+  /**
+   * Turns a body towards the heading that it should have, and says whether it has further to turn.
+   * @param {number} agent
+   * @param {Leg} leg
+   * @param {number} ahead The share of its glide that is left.
+   * @param {number} mostTurn
+   */
+  #placeBody(agent, leg, ahead, mostTurn) {
+    const [{ floor, poses }, bodies] = [this, this.#bodies];
+    const [vehicle, towards] = [bodies?.vehicle[agent] ?? -1, bodies?.towards[agent] ?? -1];
+    const isAstride = towards >= 0 && ahead === 0;
+    [poses.vehicle[agent], poses.isAstride[agent]] = [vehicle, Number(isAstride)];
+    if (isAstride && floor.glides(leg.vertex, towards)) {
+      const onCurve = floor.onCurve(leg.vertex, towards, 0.5);
+      poses.x[agent] = onCurve?.x ?? (floor.x[leg.vertex] + floor.x[towards]) / 2;
+      poses.y[agent] = onCurve?.y ?? (floor.y[leg.vertex] + floor.y[towards]) / 2;
+    }
+    if (!bodies || vehicle < 0) return false;
+    const known = (ahead > 0 || isAstride ? bodies.heading : bodies.facing)[agent] ?? NaN;
+    // On a curve it keeps the angle to the lane that it has at the end.
+    const end = ahead > 0 ? floor.onCurve(leg.source, leg.vertex, 1) : null;
+    const wanted = floor.drawnHeading(known / 1000) + (end ? leg.heading - end.heading : 0);
+    const angle = bend(leg.turned, wanted);
+    const isTurning = Math.abs(angle) > Math.max(mostTurn, 1e-6);
+    poses.heading[agent] = leg.turned = isTurning ? leg.turned + Math.sign(angle) * mostTurn : wanted;
+    return isTurning;
   }
 }

@@ -36,7 +36,11 @@ export class Inspector {
         ? `, still for ${counted(followed.ticksSinceMove, "tick")}`
         : "";
     setText(part("agent-status"), STATUSES[status].name + still);
-    setText(part("agent-at"), floor.describe(frame.at[agent]));
+    const [here, towards] = [floor.describe(frame.at[agent]), frame.bodies?.towards[agent] ?? -1];
+    setText(part("agent-at"), towards < 0 ? here : `between ${here} and ${floor.describe(towards)}`);
+    const body = floor.bodies[scene.poses.vehicle[agent]];
+    [part("agent-type").hidden, part("agent-type-term").hidden] = [!body, !body];
+    setText(part("agent-type"), body?.name ?? "");
     setText(part("agent-goal"), goal < 0 ? "none" : floor.describe(goal));
     const moves = followed?.path.filter(
       (vertex, index, path) => vertex !== (path[index - 1] ?? frame.at[agent]),

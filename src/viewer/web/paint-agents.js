@@ -1,5 +1,6 @@
 // The agents, and the path and the blockers of the selected one. This runs for every animation frame.
 
+import { paintBodies } from "./bodies.js";
 import { paintIds } from "./paint-ids.js";
 import { HELD, INK, STATUSES, WAITING, paintStatus } from "./palette.js";
 
@@ -12,10 +13,13 @@ const [SHAPED, NAMED] = [3.5, 8.5];
 const ALARM_RADIUS = 5;
 
 /**
+ * That of an agent's mark, which lies inside its body if it has one.
  * @param {Camera} camera
  * @param {Scene} scene
  */
 export function agentRadius({ scale }, { floor, ids }) {
+  const girths = floor.bodies.map((body) => body.girth);
+  if (girths.length > 0) return Math.min(16, Math.max(1.5, 0.62 * scale * Math.min(...girths)));
   if (!floor.data.graph) return Math.min(30, Math.max(1, 0.39 * scale));
   // Most graphs are sparse, and have room for agents that are larger than life.
   return Math.min(16, Math.max(ids.length <= 200 ? 6 : 1, 0.36 * scale));
@@ -31,6 +35,7 @@ export function paintAgents(context, camera, scene) {
   const radius = agentRadius(camera, scene);
   const selected = scene.selected === null ? -1 : scene.ids.indexOf(scene.selected);
   if (selected >= 0) paintRoute(context, camera, scene, selected);
+  paintBodies(context, camera, scene);
   // One status at a time, so that the gravest lie on top.
   STATUSES.forEach(({ colour }, kind) => {
     const size = kind >= HELD ? Math.max(radius, ALARM_RADIUS) : radius;
@@ -41,11 +46,13 @@ export function paintAgents(context, camera, scene) {
       const top = camera.top(y[agent]);
       if (!camera.sees(left, top)) continue;
       if (size < SHAPED) context.fillRect(left - size, top - size, 2 * size, 2 * size);
-      else paintStatus(context, kind, left, top, size, heading[agent]);
+      else paintStatus(context, kind, left, top, size, heading[agent] || 0);
     }
   });
   if (radius >= NAMED) paintIds(context, camera, scene, radius);
   const reach = Math.max(9, 1.55 * radius);
+  const around = (/** @type {number} */ agent) =>
+    Math.max(reach, 3 + camera.scale * (scene.floor.bodies[scene.poses.vehicle[agent]]?.reach ?? 0));
   if (scene.marked >= 0) {
     paintRing(
       context,
@@ -57,9 +64,10 @@ export function paintAgents(context, camera, scene) {
   }
   if (selected < 0) return;
   for (const other of (scene.frame.followed?.waitsFor ?? []).map((id) => scene.ids.indexOf(id))) {
-    if (other >= 0) paintRing(context, camera, [x[other], y[other]], reach, STATUSES[WAITING].colour, [4, 3]);
+    if (other >= 0)
+      paintRing(context, camera, [x[other], y[other]], around(other), STATUSES[WAITING].colour, [4, 3]);
   }
-  paintRing(context, camera, [x[selected], y[selected]], reach, INK.path);
+  paintRing(context, camera, [x[selected], y[selected]], around(selected), INK.path);
 }
 
 /**

@@ -78,6 +78,12 @@ export function place(poses, present, floor, time) {
   present.forEach((track, agent) => {
     const index = track.indexAt(time);
     const from = track.path[index];
+    const pose = track.poseAt(time);
+    if (pose) {
+      [poses.x[agent], poses.y[agent]] = floor.drawnPoint(from, pose[0], pose[1]);
+      [poses.heading[agent], poses.vehicle[agent]] = [floor.drawnHeading(pose[2]), track.vehicle];
+      return;
+    }
     const to = track.path[index + 1] ?? from;
     const began = track.timeOf(index);
     const share =

@@ -96,7 +96,8 @@ export class Stage {
     if (!scene) return { agent: -1, vertex: -1 };
     const [x, y] = camera.toFloor(left, top);
     const reach = Math.max(7, 1.35 * agentRadius(camera, scene)) / camera.scale;
-    return { agent: nearest(scene.poses, x, y, reach), vertex: scene.floor.vertexAt(x, y, reach) };
+    const bodyReach = Math.max(reach, ...scene.floor.bodies.map((body) => body.girth));
+    return { agent: nearest(scene.poses, x, y, bodyReach), vertex: scene.floor.vertexAt(x, y, reach) };
   }
 
   /**

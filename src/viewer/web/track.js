@@ -39,12 +39,15 @@ const latest = (changes, time) =>
 
 export class Track {
   /** @param {TrackData} data */
-  constructor({ number, since, until, path, times, goals, troubles }) {
+  constructor({ number, since, until, path, times, vehicle, motion, goals, troubles }) {
     this.id = String(number);
     this.since = since;
     this.until = until ?? Infinity;
     this.path = sums(path);
     this.times = times.length > 0 ? sums(times) : null;
+    this.vehicle = vehicle ?? -1;
+    // Map coordinates in centimetres may not fit 32 bits, so these count from the first.
+    this.motion = motion?.map(([first, ...rest]) => ({ first, later: sums([0, ...rest]) }));
     this.goals = goals;
     this.troubles = troubles;
   }
@@ -64,6 +67,24 @@ export class Track {
   indexAt(time) {
     if (!this.times) return Math.min(Math.floor((time - this.since) / STEP), this.path.length - 1);
     return lastUpTo(this.path.length, (index) => this.timeOf(index), time);
+  }
+
+  /**
+   * A physical robot's x, y and heading on the site.
+   * @param {number} time
+   */
+  poseAt(time) {
+    if (!this.motion) return null;
+    const [{ first, later: times }, ...columns] = this.motion;
+    const index = Math.max(
+      0,
+      lastUpTo(times.length, (at) => first + times[at], time),
+    );
+    const next = Math.min(index + 1, times.length - 1);
+    const share = next > index ? (time - first - times[index]) / (times[next] - times[index]) : 0;
+    return columns.map(
+      ({ first, later }) => (first + later[index] + share * (later[next] - later[index])) / 100,
+    );
   }
 
   /** @param {number} time */

@@ -19,12 +19,22 @@
  */
 
 /**
+ * A body in metres, around its pivot and facing +x. It has one of `radius` and `outline`.
+ * @typedef {object} VehicleData
+ * @property {string} name
+ * @property {number} [radius]
+ * @property {[number, number][]} [outline]
+ */
+
+/**
  * A grid has `rows`, and its vertices are its free cells in reading order. Any other layout has `graph`.
  * @typedef {object} LayoutData
  * @property {string[]} [rows]
  * @property {GraphData} [graph]
  * @property {Region[]} stations
  * @property {Region[]} zones
+ * @property {VehicleData[]} [vehicles]
+ * @property {[cellSize: number, x: number, y: number, yaw: number]} [frame] Of a grid's bottom left corner.
  */
 
 /**
@@ -44,12 +54,22 @@
  */
 
 /**
+ * Each list has an entry for each agent. Headings are in milliradians, anticlockwise.
+ * @typedef {object} Bodies
+ * @property {(number | null)[]} vehicle
+ * @property {(number | null)[]} heading On its vertex.
+ * @property {(number | null)[]} facing As it sets off from there.
+ * @property {(number | null)[]} towards The other end of the lane on which it rests.
+ */
+
+/**
  * A fleet at one moment. The first four lists have an entry for each agent.
  * @typedef {object} Frame
  * @property {ArrayLike<number>} at
  * @property {ArrayLike<number>} to The next vertex, or `at` for an agent that stands.
  * @property {ArrayLike<number>} goal Or -1.
  * @property {ArrayLike<number>} status An index of `STATUSES`.
+ * @property {Bodies} [bodies]
  * @property {number} tick
  * @property {number} goalsReached
  * @property {{vertex: number, pending: boolean}[]} closedVertices
@@ -63,8 +83,10 @@
  * @typedef {object} Poses
  * @property {Float32Array} x
  * @property {Float32Array} y
- * @property {Float32Array} heading
+ * @property {Float32Array} heading Clockwise. NaN for a body whose heading is unknown.
  * @property {Uint8Array} status
+ * @property {Int8Array} vehicle Or -1.
+ * @property {Uint8Array} isAstride Whether it rests somewhere on a lane, and is drawn in the middle.
  */
 
 /**
@@ -89,6 +111,8 @@
  * @property {number | null} until
  * @property {number[]} path
  * @property {number[]} times
+ * @property {number} [vehicle]
+ * @property {number[][]} [motion] A physical robot's times, and its x, y and heading in hundredths: all differences.
  * @property {[time: number, vertex: number | null][]} goals
  * @property {[time: number, trouble: [status: number, detail: string] | null][]} troubles
  */

@@ -24,7 +24,9 @@ const NO_FRAME = {
  */
 export function blankPoses(agents) {
   const floats = () => new Float32Array(agents);
-  return { x: floats(), y: floats(), heading: floats(), status: new Uint8Array(agents) };
+  const bytes = () => new Uint8Array(agents);
+  const vehicle = new Int8Array(agents).fill(-1);
+  return { x: floats(), y: floats(), heading: floats(), status: bytes(), vehicle, isAstride: bytes() };
 }
 
 class View {

@@ -1,25 +1,30 @@
 //! The fleet manager, which stands between the robots and the fleet. It gathers events as they happen,
 //! sends them with the next [`report`](Manager::report), and has the robots [`obey`](Manager::obey) the answer.
 
+mod orders;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::SimError;
-use super::link::{Command, Order, Release};
-use super::referee::Referee;
 use super::robots::{Goal, Motion, Robot, Robots, UNIT};
 use crate::fleet::{
-    Area, Change, Condition, DriveMode, Event, Fallback, GoalSpec, NewAgent, Passage, PositionReport,
-    Progress, TickRequest,
+    Area, Change, DriveMode, Event, FleetSettings, GoalSpec, NewAgent, Passage, PositionReport, Progress,
+    TickRequest,
 };
-use crate::layout::{Layout, VertexId};
+use crate::layout::{Layout, VehicleType};
+
+/// How often previews are asked for, if they are checked.
+const PREVIEW_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) struct Manager {
     /// How long the fleet is told that a unit lasts. With `None` it reads the wall clock.
     pub unit: Option<Duration>,
+    /// With `None` it never asks for previews.
+    pub next_preview_at: Option<Duration>,
     layout: Arc<Layout>,
+    types: Arc<[VehicleType]>,
     mode: DriveMode,
     motion: Motion,
     /// By robot number.
@@ -46,7 +51,7 @@ struct Account {
 }
 
 impl Manager {
-    pub fn new(layout: Arc<Layout>, mode: DriveMode, motion: Motion, losses: Rng) -> Self {
+    pub fn new(layout: Arc<Layout>, settings: &FleetSettings, motion: Motion, losses: Rng) -> Self {
         Self {
             unit: (!motion.is_stepwise()).then_some(UNIT),
             accounts: Vec::new(),
@@ -55,7 +60,9 @@ impl Manager {
             last_tick_at: Duration::ZERO,
             next_tick_at: Some(Duration::ZERO),
             layout,
-            mode,
+            next_preview_at: None,
+            types: Arc::clone(&settings.vehicle_types),
+            mode: settings.driving.mode,
             motion,
             losses,
         }
@@ -80,7 +87,12 @@ impl Manager {
     /// In continuous time an agent begins idle, and its whole queue follows as events.
     pub fn describe(&self, robot: &Robot) -> NewAgent {
         let goal = robot.goals.front().filter(|_| self.motion.is_stepwise()).map(|&goal| self.spec(goal));
-        NewAgent::new(robot.number.to_string(), self.layout.location(robot.position), goal)
+        let vehicle = robot.chassis.as_ref().and_then(|chassis| chassis.vehicle);
+        NewAgent {
+            vehicle_type: vehicle.map(|id| self.types[usize::from(id)].name.clone()).unwrap_or_default(),
+            heading: heading(robot),
+            ..NewAgent::new(robot.number.to_string(), self.layout.location(robot.position), goal)
+        }
     }
 
     pub fn tell(&mut self, change: Change) {
@@ -101,16 +113,17 @@ impl Manager {
         self.tell(if is_closed { Change::Close(area) } else { Change::Reopen(area) });
     }
 
-    /// The robot finishes a move that it has begun, and drops the rest.
+    /// The robot drops its route, and reports where it has come to rest.
     pub fn stop(&mut self, robot: &mut Robot) {
-        robot.route.truncate(robot.is_moving.into());
+        robot.drop_route();
         self.accounts[robot.number].is_stopping = true;
     }
 
     /// All that has happened since the last tick, if it is time for another.
     pub fn report(&mut self, robots: &mut Robots) -> Option<TickRequest> {
         let now = robots.now;
-        let is_due = self.next_tick_at.is_some_and(|at| at <= now);
+        let is_due = self.next_tick_at.is_some_and(|at| at <= now)
+            || matches!(self.motion, Motion::Physical(physics) if physics.always_asks);
         let mut progress = self.hear_progress(robots);
         let reports = match self.mode {
             DriveMode::Lockstep => {
@@ -130,7 +143,12 @@ impl Manager {
         };
         let passed = now - std::mem::replace(&mut self.last_tick_at, now);
         let scaled = |unit: Duration| unit.as_nanos() * passed.as_nanos() / UNIT.as_nanos();
+        let preview = self.next_preview_at.is_some_and(|at| at <= now);
+        if preview {
+            self.next_preview_at = Some(now + PREVIEW_INTERVAL);
+        }
         Some(TickRequest {
+            preview,
             reports,
             progress,
             events: std::mem::take(&mut self.events),
@@ -140,51 +158,17 @@ impl Manager {
         })
     }
 
-    /// Turns a command into the robots' routes.
-    pub fn obey(
-        &mut self,
-        command: &Command,
-        robots: &mut Robots,
-        referee: &Referee,
-    ) -> Result<(), SimError> {
-        self.last_tick += 1;
-        if command.fallback == Some(Fallback::UnsafeCommand) {
-            let tick = self.last_tick;
-            return Err(SimError::Foul(format!("the command of tick {tick} failed the safety check")));
-        }
-        let pause = match self.mode {
-            DriveMode::Lockstep => Some(Duration::ZERO),
-            DriveMode::FreeRunning => command.step_within,
-        };
-        self.next_tick_at = pause.map(|pause| robots.now + pause);
-        for &(number, order) in &command.moves {
-            self.take_order(number, order, robots, referee)?;
-        }
-        let is_left_out = |robot: &&Robot| self.accounts[robot.number].ordered_in < self.last_tick;
-        if self.motion.is_stepwise()
-            && let Some(robot) = robots.iter().find(is_left_out)
-        {
-            return Err(no_move(robot.number));
-        }
-        for (number, release) in &command.releases {
-            self.take_release(*number, release, robots, referee)?;
-        }
-        for &(number, condition) in &command.troubles {
-            // An operator looks at a robot that seems stuck, and finds it sound.
-            if condition == Condition::Stuck && !robots.named(number)?.is_broken {
-                self.tell(Change::Resume { agent: number.to_string() });
-            }
-        }
-        Ok(())
-    }
-
-    fn spec(&self, Goal { vertex, keep, dwell, priority }: Goal) -> GoalSpec {
-        GoalSpec { dwell, priority, ..GoalSpec::new(self.layout.location(vertex), keep) }
+    fn spec(&self, Goal { vertex, keep, dwell, priority, heading }: Goal) -> GoalSpec {
+        GoalSpec { dwell, priority, heading, ..GoalSpec::new(self.layout.location(vertex), keep) }
     }
 
     /// The reports that get through, of robots that have reached another vertex.
     fn hear_progress(&mut self, robots: &Robots) -> Vec<Progress> {
-        let Motion::Continuous(timing) = self.motion else { return Vec::new() };
+        let loss = match self.motion {
+            Motion::Steps(_) => return Vec::new(),
+            Motion::Continuous(timing) => timing.loss,
+            Motion::Physical(physics) => physics.loss,
+        };
         let mut progress = Vec::new();
         for robot in robots.iter() {
             let account = &mut self.accounts[robot.number];
@@ -192,7 +176,7 @@ impl Manager {
             if !has_news || account.silent_until > robots.now {
                 continue;
             }
-            if self.losses.f64() < timing.loss {
+            if self.losses.f64() < loss {
                 account.silent_until = robots.now + UNIT;
             } else {
                 account.reported_sequence = robot.sequence;
@@ -203,7 +187,8 @@ impl Manager {
     }
 
     fn has_finished(&self, robot: &Robot) -> bool {
-        !robot.is_moving && robot.sequence == self.accounts[robot.number].reported_sequence
+        let account = &self.accounts[robot.number];
+        robot.is_at_rest() && (account.is_stopping || robot.sequence == account.reported_sequence)
     }
 
     /// A robot that is reported at rest drops whatever it was told before.
@@ -212,82 +197,23 @@ impl Manager {
         let mut reports = Vec::with_capacity(expected);
         for robot in robots.iter_mut() {
             let account = &mut self.accounts[robot.number];
-            if robot.is_moving || !is_asked(account) || std::mem::take(&mut account.is_new) {
+            if !robot.is_at_rest() || !is_asked(account) || std::mem::take(&mut account.is_new) {
                 continue;
             }
-            robot.route.clear();
+            robot.drop_route();
             (robot.leader, robot.follower) = (None, None);
             (account.is_stopping, account.reported_sequence) = (false, robot.sequence);
             let position = self.layout.location(robot.position);
-            reports.push(PositionReport::new(robot.number.to_string(), position));
+            let towards = robot.chassis.as_ref().and_then(|chassis| chassis.towards());
+            let towards = towards.map(|vertex| self.layout.location(vertex));
+            let at_rest = PositionReport::new(robot.number.to_string(), position);
+            reports.push(PositionReport { heading: heading(robot), towards, ..at_rest });
         }
         reports
     }
-
-    fn take_order(
-        &mut self,
-        number: usize,
-        Order { source, target, after }: Order,
-        robots: &mut Robots,
-        referee: &Referee,
-    ) -> Result<(), SimError> {
-        if robots.named(number)?.position != source {
-            return Err(no_move(number));
-        }
-        self.accounts[number].ordered_in = self.last_tick;
-        if target != source {
-            self.extend_route(number, target, robots, referee)?;
-            robots[number].leader = after;
-            if let Some(leader) = after {
-                robots.named(leader)?.follower = Some(number);
-            }
-        }
-        Ok(())
-    }
-
-    fn take_release(
-        &mut self,
-        number: usize,
-        release: &Release,
-        robots: &mut Robots,
-        referee: &Referee,
-    ) -> Result<(), SimError> {
-        let robot = robots.named(number)?;
-        if release.stop {
-            self.stop(robot);
-        }
-        let account = &mut self.accounts[number];
-        if account.is_stopping {
-            return Ok(());
-        }
-        // The numbers go on from a higher one after a report of rest.
-        if release.sequence > robot.sequence {
-            (robot.sequence, account.reported_sequence) = (release.sequence, release.sequence);
-        }
-        let known = 1 + (robot.sequence - release.sequence) as usize + robot.route.len();
-        if release.vertices.len() > known {
-            let goals = robot.goals.iter().map(|goal| goal.vertex);
-            let verdict = referee.judge_release(number, &release.vertices, goals);
-            verdict.map_err(|foul| foul.at(robots.moment(), &self.layout))?;
-        }
-        let mut new = release.vertices.iter().skip(known);
-        new.try_for_each(|&vertex| self.extend_route(number, vertex, robots, referee))
-    }
-
-    fn extend_route(
-        &self,
-        number: usize,
-        to: VertexId,
-        robots: &mut Robots,
-        referee: &Referee,
-    ) -> Result<(), SimError> {
-        let robot = &mut robots[number];
-        let next = robot.move_after_route(to);
-        robot.route.push_back(to);
-        referee.judge_order(next).map_err(|foul| foul.at(robots.moment(), &self.layout))
-    }
 }
 
-fn no_move(robot: usize) -> SimError {
-    SimError::Foul(format!("agent {robot} got no move from where it is"))
+/// A point has none.
+fn heading(robot: &Robot) -> Option<f64> {
+    robot.chassis.as_ref().and_then(|chassis| chassis.vehicle.and(Some(chassis.placement.heading)))
 }
