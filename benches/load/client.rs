@@ -60,6 +60,10 @@ impl Figures {
         Ok(self.latency.add(&other.latency)?)
     }
 
+    pub fn share_within(&self, time: Duration) -> f64 {
+        self.latency.quantile_below(time.as_micros() as u64)
+    }
+
     pub fn print(&self, name: &str, budget: Duration) {
         let ticks = self.latency.len();
         let [p50, p99, max] =
@@ -74,15 +78,13 @@ impl Figures {
     }
 }
 
-pub struct Client {
-    service: Service,
-    stream: Option<(mpsc::UnboundedSender<pb::ControlRequest>, Streaming<pb::ControlResponse>)>,
-    pub fleet_id: String,
+/// A fleet of points in lockstep.
+pub struct Lockstep {
+    pub client: Client,
     floor: Floor,
 }
 
-impl Client {
-    /// Creates the fleet, and waits until it is prepared.
+impl Lockstep {
     pub async fn create(
         server: &Server,
         group: &str,
@@ -90,21 +92,56 @@ impl Client {
         site: &Arc<Site>,
         stream: bool,
     ) -> Result<Self> {
-        let service = server.connect().await?;
-        let (fleet_id, floor) = (format!("{group} {number}"), Floor::new(site, number.into())?);
-        let mut client = Self { service, stream: None, fleet_id: fleet_id.clone(), floor };
+        let floor = Floor::new(site, number.into())?;
         let form = Some(pb::layout::Form::Grid(pb::Grid { rows: site.rows.clone() }));
         let request = pb::CreateFleetRequest {
-            fleet_id: fleet_id.clone(),
+            fleet_id: format!("{group} {number}"),
             layout: Some(pb::Layout { form, ..Default::default() }),
-            agents: client.floor.roster(),
+            agents: floor.roster(),
             // The rule of the published benchmarks.
             settings: Some(pb::FleetSettings {
                 motion_rule: pb::MotionRule::Rotation.into(),
                 ..Default::default()
             }),
-            vehicle_types: Vec::new(),
+            ..Default::default()
         };
+        Ok(Self { client: Client::create(server.connect().await?, request, stream).await?, floor })
+    }
+
+    pub async fn run(mut self, plan: Plan, phase: Duration, stop: CancellationToken) -> Result<Figures> {
+        let (mut figures, start) = (Figures::new()?, Instant::now() + phase);
+        for tick in (0..plan.steps).take_while(|_| !stop.is_cancelled()) {
+            if !plan.period.is_zero() {
+                tokio::time::sleep_until((start + plan.period * tick).into()).await;
+            }
+            let ((states, events), budget) = (self.floor.report(), Some(plan.budget.try_into()?));
+            let request = pb::StepRequest {
+                states,
+                events,
+                budget,
+                last_tick: Some(tick.into()),
+                ..Default::default()
+            };
+            self.floor.advance(&self.client.measure(request, &mut figures).await?.moves)?;
+            if plan.churn {
+                self.floor.churn();
+            }
+        }
+        self.client.finish(figures, self.floor.goals_reached).await
+    }
+}
+
+pub struct Client {
+    service: Service,
+    stream: Option<(mpsc::UnboundedSender<pb::ControlRequest>, Streaming<pb::ControlResponse>)>,
+    pub fleet_id: String,
+}
+
+impl Client {
+    /// Creates the fleet, and waits until it is prepared.
+    pub async fn create(service: Service, request: pb::CreateFleetRequest, stream: bool) -> Result<Self> {
+        let fleet_id = request.fleet_id.clone();
+        let mut client = Self { service, stream: None, fleet_id: fleet_id.clone() };
         client.service.create_fleet(request).await?;
         while !client.describe().await?.prepared {
             tokio::time::sleep(Duration::from_millis(10)).await;
@@ -122,42 +159,27 @@ impl Client {
         Ok(client)
     }
 
-    pub async fn run(mut self, plan: Plan, phase: Duration, stop: CancellationToken) -> Result<Figures> {
-        let (mut figures, start) = (Figures::new()?, Instant::now() + phase);
-        for tick in (0..plan.steps).take_while(|_| !stop.is_cancelled()) {
-            if !plan.period.is_zero() {
-                tokio::time::sleep_until((start + plan.period * tick).into()).await;
-            }
-            let (states, events) = self.floor.report();
-            let (fleet_id, budget) = (self.fleet_id.clone(), Some(plan.budget.try_into()?));
-            let request = pb::StepRequest {
-                fleet_id,
-                states,
-                events,
-                budget,
-                last_tick: Some(tick.into()),
-                ..Default::default()
-            };
-            let asked = Instant::now();
-            let reply = self.step(request).await?;
-            figures.latency.record(asked.elapsed().as_micros() as u64)?;
-            let fallback = reply.report.unwrap_or_default().fallback();
-            figures.late += u64::from(fallback == pb::Fallback::PlannerLate);
-            figures.store_late += u64::from(fallback == pb::Fallback::StoreLate);
-            self.floor.advance(&reply.moves)?;
-            if plan.churn {
-                self.floor.churn();
-            }
-        }
+    /// One `Step`, to which it adds the fleet's id.
+    pub async fn measure(
+        &mut self,
+        request: pb::StepRequest,
+        figures: &mut Figures,
+    ) -> Result<pb::StepResponse> {
+        let request = pb::StepRequest { fleet_id: self.fleet_id.clone(), ..request };
+        let asked = Instant::now();
+        let reply = self.step(request).await?;
+        figures.latency.record(asked.elapsed().as_micros() as u64)?;
+        let fallback = reply.report.unwrap_or_default().fallback();
+        figures.late += u64::from(fallback == pb::Fallback::PlannerLate);
+        figures.store_late += u64::from(fallback == pb::Fallback::StoreLate);
+        Ok(reply)
+    }
+
+    /// Adds the fleet's own counts.
+    pub async fn finish(&mut self, figures: Figures, goals_reached: u64) -> Result<Figures> {
         let pb::FleetCounters { all_wait_ticks: all_wait, failed_safety_checks, planner_failures, .. } =
             self.describe().await?.counters.unwrap_or_default();
-        Ok(Figures {
-            all_wait,
-            failed_safety_checks,
-            planner_failures,
-            goals_reached: self.floor.goals_reached,
-            ..figures
-        })
+        Ok(Figures { all_wait, failed_safety_checks, planner_failures, goals_reached, ..figures })
     }
 
     async fn step(&mut self, request: pb::StepRequest) -> Result<pb::StepResponse> {
@@ -165,9 +187,17 @@ impl Client {
             return Ok(self.service.step(request).await?.into_inner());
         };
         requests.send(pb::ControlRequest { kind: Some(Ask::Step(request)) })?;
-        match responses.message().await?.and_then(|response| response.kind) {
-            Some(Answer::Step(reply)) => Ok(reply),
-            other => Err(format!("the stream answered {other:?}").into()),
+        // The reply repeats the releases of any push before it, but not its goals.
+        let mut pushed_goals = Vec::new();
+        loop {
+            match responses.message().await?.and_then(|response| response.kind) {
+                Some(Answer::Push(push)) => pushed_goals.extend(push.reached_goals),
+                Some(Answer::Step(mut reply)) => {
+                    reply.reached_goals.splice(..0, pushed_goals);
+                    return Ok(reply);
+                }
+                other => return Err(format!("the stream answered {other:?}").into()),
+            }
         }
     }
 

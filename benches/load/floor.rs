@@ -14,7 +14,7 @@ use crate::{Result, pb};
 pub struct Site {
     pub rows: Vec<String>,
     pub agents: usize,
-    free: Vec<usize>,
+    pub free: Vec<usize>,
     /// Both are empty on a bare map, where starts and goals are random.
     starts: Vec<usize>,
     tasks: Vec<usize>,
@@ -44,13 +44,35 @@ impl Site {
         })
     }
 
-    fn location(&self, cell: usize) -> Option<pb::Location> {
+    pub fn width(&self) -> usize {
+        self.rows[0].len()
+    }
+
+    pub fn starts(&self, rng: &mut Rng) -> Result<Vec<usize>> {
+        let starts = if self.starts.is_empty() {
+            rng.choose_multiple(self.free.iter().copied(), self.agents)
+        } else {
+            self.starts.clone()
+        };
+        Ok(starts.get(..self.agents).ok_or("there are fewer starts than agents")?.to_vec())
+    }
+
+    /// A robot's goal after `earlier` others, whatever the others do.
+    pub fn task(&self, robot: usize, earlier: usize) -> usize {
+        let number = earlier * self.agents + robot;
+        match self.tasks.len() {
+            0 => self.free[Rng::with_seed(number as u64).usize(..self.free.len())],
+            count => self.tasks[number % count],
+        }
+    }
+
+    pub fn location(&self, cell: usize) -> Option<pb::Location> {
         let width = self.rows[0].len();
         let cell = pb::Cell { x: Some((cell % width) as i32), y: Some((cell / width) as i32) };
         Some(pb::Location { kind: Some(pb::location::Kind::Cell(cell)) })
     }
 
-    fn cell(&self, location: &Option<pb::Location>) -> Result<usize> {
+    pub fn cell(&self, location: &Option<pb::Location>) -> Result<usize> {
         match location.as_ref().and_then(|location| location.kind.as_ref()) {
             Some(pb::location::Kind::Cell(cell)) => {
                 Ok(cell.y() as usize * self.rows[0].len() + cell.x() as usize)
@@ -82,14 +104,9 @@ pub struct Floor {
 impl Floor {
     pub fn new(site: &Arc<Site>, seed: u64) -> Result<Self> {
         let mut rng = Rng::with_seed(seed);
-        let starts = if site.starts.is_empty() {
-            rng.choose_multiple(site.free.iter().copied(), site.agents)
-        } else {
-            site.starts.clone()
-        };
-        let starts = starts.get(..site.agents).ok_or("there are fewer starts than agents")?;
+        let starts = site.starts(&mut rng)?;
         let robots =
-            (0..).zip(starts).map(|(id, &cell)| Robot { id, cell, goal: cell, goals_reached: 0 }).collect();
+            (0..).zip(starts).map(|(id, cell)| Robot { id, cell, goal: cell, goals_reached: 0 }).collect();
         let mut floor = Self {
             site: Arc::clone(site),
             robots,
@@ -158,7 +175,7 @@ impl Floor {
         let (site, robot) = (&self.site, &mut self.robots[index]);
         robot.goal = match site.tasks.len() {
             0 => site.free[self.rng.usize(..site.free.len())],
-            count => site.tasks[(robot.goals_reached * site.agents + index) % count],
+            _ => site.task(index, robot.goals_reached),
         };
         let goal = pb::SetGoal {
             agent_id: robot.id.to_string(),

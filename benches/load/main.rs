@@ -2,8 +2,11 @@
 
 mod client;
 mod floor;
+mod free_flow;
 mod production;
+mod robots;
 mod server;
+mod vehicles;
 mod watchers;
 
 #[allow(clippy::large_enum_variant, clippy::enum_variant_names, reason = "generated")]
@@ -19,7 +22,7 @@ use clap::{Args, Parser, Subcommand};
 use humantime::parse_duration;
 use tokio_util::sync::CancellationToken;
 
-use client::{Client, Figures, Plan};
+use client::{Figures, Lockstep, Plan};
 use floor::Site;
 use production::Production;
 use server::Server;
@@ -70,6 +73,8 @@ enum Scenario {
     Soak(FleetArgs),
     /// Many small fleets at a fixed rate, beside one large fleet
     Mixed(MixedArgs),
+    /// One free-running fleet of robots with bodies and brakes, on cells of 1.2 m
+    Vehicles(vehicles::VehicleArgs),
 }
 
 #[derive(Args)]
@@ -110,6 +115,7 @@ impl Scenario {
                 let plan = Plan { budget: args.budget, period: Duration::ZERO, steps: args.steps, churn };
                 vec![Group { name: "fleet", fleets: 1, site: Site::read(&args.file, args.agents)?, plan }]
             }
+            Self::Vehicles(_) => Vec::new(),
             Self::Mixed(args) => {
                 let paced = |budget, period| Plan {
                     budget,
@@ -143,7 +149,7 @@ fn executor() -> Result<tokio::runtime::Runtime> {
 }
 
 /// Runs a group's fleets, with their ticks spread evenly over the period.
-async fn drive(clients: Vec<Client>, plan: Plan, stop: CancellationToken) -> Result<Figures> {
+async fn drive(clients: Vec<Lockstep>, plan: Plan, stop: CancellationToken) -> Result<Figures> {
     let phase = plan.period / clients.len().max(1) as u32;
     let runs = (0..).zip(clients).map(|(number, client)| client.run(plan, phase * number, stop.clone()));
     let mut total = Figures::new()?;
@@ -151,6 +157,13 @@ async fn drive(clients: Vec<Client>, plan: Plan, stop: CancellationToken) -> Res
         total.add(&figures?)?;
     }
     Ok(total)
+}
+
+fn print_production(server: &Server) -> Result<()> {
+    if let Some(production) = &server.production {
+        println!("production: {}", production.summary()?);
+    }
+    Ok(())
 }
 
 fn main() -> Result<()> {
@@ -164,13 +177,20 @@ fn main() -> Result<()> {
     };
     groups.push(Group { name: "no agents", fleets: 1, site: Site::empty(), plan: noise });
     let server = Server::start(&cli.policy, cli.production.then(Production::new).transpose()?)?;
+    if let Scenario::Vehicles(args) = &cli.scenario {
+        if cli.watch {
+            return Err("--watch does not go with the scenario `vehicles`".into());
+        }
+        executor()?.block_on(vehicles::run(args, &server, cli.stream))?;
+        return print_production(&server);
+    }
 
     let began = Instant::now();
     let mut ready = Vec::new();
     for Group { name, fleets, site, plan } in groups {
         let (executor, site) = (executor()?, Arc::new(site));
         let clients = (0..fleets)
-            .map(|number| executor.block_on(Client::create(&server, name, number, &site, cli.stream)));
+            .map(|number| executor.block_on(Lockstep::create(&server, name, number, &site, cli.stream)));
         let clients = clients.collect::<Result<Vec<_>>>()?;
         ready.push((format!("{name} ({fleets} x {})", site.agents), executor, clients, plan));
     }
@@ -182,7 +202,8 @@ fn main() -> Result<()> {
     );
 
     let stop = CancellationToken::new();
-    let watched = ready.iter().filter_map(|(_, _, clients, _)| Some(clients.first()?.fleet_id.clone()));
+    let watched =
+        ready.iter().filter_map(|(_, _, clients, _)| Some(clients.first()?.client.fleet_id.clone()));
     let watchers = cli.watch.then(|| watchers::start(&server, watched.collect(), &stop)).transpose()?;
     let mut runs: Vec<_> = (ready.into_iter())
         .map(|(name, executor, clients, plan)| {
@@ -213,9 +234,7 @@ fn main() -> Result<()> {
     if let Some(watchers) = watchers {
         println!("watchers: {} frames", watchers.join().map_err(|_| "a watcher panicked")??);
     }
-    if let Some(production) = &server.production {
-        println!("production: {}", production.summary()?);
-    }
+    print_production(&server)?;
     if failures > 0 {
         Err(format!("{failures} failed safety checks and planner failures").into())
     } else {
