@@ -2,15 +2,23 @@
 
 use std::time::Duration;
 
-use super::{Agent, Roster};
+use super::{Agent, Astride, Roster};
 use crate::fleet::floor::Floor;
-use crate::motion::Pose;
+use crate::motion::{Action, Pose};
 
 impl Roster {
     /// An agent whose way out of a patch is barred could only go round in it. So it may stop, and choose again.
     pub fn free_trapped(&mut self, floor: &Floor) {
         for agent in self.iter_mut().filter(|agent| floor.is_trapped(agent.way.end_pose())) {
             agent.way.settle(floor.model().plain(agent.way.end_pose()));
+        }
+        for agent in self.iter_mut() {
+            let Some(&Astride { leg, .. }) = agent.way.stranded_on() else { continue };
+            let [from, to] = [leg.action.from, leg.action.to].map(|pose| floor.model().plain(pose));
+            if !floor.is_open(leg.action) && floor.is_open(Action { from, to }) {
+                agent.put_astride(Action { from, to }, agent.way.heading(), floor);
+                agent.may_overlap = true;
+            }
         }
     }
 

@@ -76,7 +76,10 @@ impl Agent {
         // The move that it was making knows its convoy and its way out.
         let own = way.astride().copied().or(driven).filter(|own| {
             let fits = |(steering, heading)| floor.lies_along(rest.position, towards, steering, heading);
+            let is_more_exact =
+                model.heading(own.leg.action.from).is_none() && model.heading(lane.from).is_some();
             own.leg.vertex == towards
+                && !is_more_exact
                 && (own.leg.action == lane || own.steering.zip(rest.heading).is_none_or(fits))
         });
         let (had_legs, was_astride) = (way.planned() > 0, way.towards().is_some());

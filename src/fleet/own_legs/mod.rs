@@ -65,13 +65,15 @@ impl OwnLegs {
         for (index, agent) in roster.iter_mut().enumerate() {
             let next = within_own_claims(agent, floor);
             agent.findings.is_barred = agent.job().is_some() && next.is_some_and(|(_, is_open)| !is_open);
-            if !agent.may_overlap {
+            if !agent.may_overlap || !floor.has_bodies() {
                 agent.findings.partings.clear();
                 let leg = next.filter(|&(_, is_open)| is_open && is_ready(agent, scene));
                 own.legs.extend(leg.map(|(leg, _)| (index, leg)));
             }
         }
-        if floor.has_bodies() && !overlaps.is_empty() {
+        if !floor.has_bodies() {
+            own.keep_clear_of_points(roster, floor);
+        } else if !overlaps.is_empty() {
             let parting = Parting::choose(roster, scene, overlaps, check);
             (own.takes_new_floor, own.has_more) =
                 (!parting.legs.is_empty(), own.has_more || parting.has_more);
@@ -79,6 +81,16 @@ impl OwnLegs {
         }
         own.keep_clear_of(doubts, roster, floor);
         own
+    }
+
+    /// A point may leave the vertex that a follower has reached. But it waits for a leader that may be on its target.
+    fn keep_clear_of_points(&mut self, roster: &Roster, floor: &Floor) {
+        let mut occupancy = Occupancy::default();
+        for (index, agent) in roster.iter().enumerate().take_while(|_| !self.legs.is_empty()) {
+            occupancy.add(&index, floor.claims_of(&agent.way));
+        }
+        self.legs
+            .retain(|(index, leg)| occupancy.rivals(floor.claims(leg.action)).all(|other| other == index));
     }
 
     fn keep_clear_of(&mut self, doubts: &Doubts, roster: &Roster, floor: &Floor) {

@@ -1,9 +1,7 @@
 //! Finds the idle agents that stand on a lane which an agent in trouble needs.
 
-use std::collections::VecDeque;
-use std::collections::hash_map::Entry;
-
-use rustc_hash::FxHashMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use super::is_idle_on_lane;
 use crate::fleet::Condition;
@@ -50,7 +48,7 @@ pub(super) fn trace(roster: &mut Roster, floor: &Floor) -> bool {
     true
 }
 
-/// The moves of a shortest way from the end of the agent's legs to its next goal. Empty if there is none.
+/// The moves of a fairly direct way from the end of the agent's legs to its next goal. Empty if there is none.
 fn route(agent: &Agent, floor: &Floor, overlay: &Overlay) -> Vec<Action> {
     let (model, way) = (floor.model(), &agent.way);
     let is_passed = |job| (way.released()..=way.planned()).any(|legs| agent.visits(job, legs, floor));
@@ -61,16 +59,24 @@ fn route(agent: &Agent, floor: &Floor, overlay: &Overlay) -> Vec<Action> {
             && floor.goal_heading(job.heading, agent.vehicle, vertex).is_none_or(|to| floor.serves(pose, to))
     };
     let start = way.end_pose();
-    let (mut came_from, mut open) = (FxHashMap::from_iter([(start, start)]), VecDeque::from([start]));
-    while let Some(pose) = open.pop_front() {
+    let (poses, goal) = (model.poses_of(agent.vehicle), job.goal.vertex().unwrap_or_default());
+    let mut came_from = vec![None; poses.len()];
+    // The nearest to the goal as the crow flies goes first, so that few are looked at where there is a way.
+    let mut open = BinaryHeap::from([Reverse((0, 0, start))]);
+    while let Some(Reverse((_, moves, pose))) = open.pop() {
         if is_goal(pose) {
-            let step = |to: Pose| (to != start).then(|| Action { from: came_from[&to], to });
+            let step = |to: Pose| came_from[to.index() - poses.start].map(|from| Action { from, to });
             return std::iter::successors(step(pose), |action| step(action.from)).collect();
         }
-        for action in model.moves(pose).filter(|&action| overlay.allows(model, action)) {
-            if let Entry::Vacant(entry) = came_from.entry(action.to) {
-                entry.insert(pose);
-                open.push_back(action.to);
+        for action in model.moves(pose).filter(|action| action.to != start) {
+            let known = &mut came_from[action.to.index() - poses.start];
+            if known.is_none() && overlay.allows(model, action) {
+                *known = Some(pose);
+                open.push(Reverse((
+                    floor.distance(model.vertex(action.to), goal).to_bits(),
+                    moves + 1,
+                    action.to,
+                )));
             }
         }
     }

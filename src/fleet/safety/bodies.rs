@@ -16,6 +16,8 @@ use crate::layout::{Body, Layout, Orientation, VehicleId, VehicleType, VertexId}
 const SLACK: f64 = 0.0005;
 /// In metres. A shorter piece of a lane has no direction.
 const NO_LENGTH: f64 = 1e-6;
+/// In radians: what rounding makes of a straight line.
+const NO_BEND: f64 = 1e-6;
 
 const POINT: Shape = Shape { corners: &[[0.0; 2]], extent: 0.0, radius: 0.0 };
 
@@ -158,35 +160,35 @@ impl Bodies {
         strokes.push(self.standing(vehicle, target, None));
     }
 
-    /// Adds, in order, the strokes of a run's body from the start of the leg with the number `first`.
-    pub fn add_sweep<'a>(&'a self, run: &Run, first: usize, strokes: &mut Vec<Stroke<'a>>) {
+    /// Adds, in order, the strokes of a run's body: at rest, or on the legs whose numbers are `wanted`.
+    pub fn add_sweep<'a>(&'a self, run: &Run, wanted: impl Fn(usize) -> bool, strokes: &mut Vec<Stroke<'a>>) {
         let (bearing, vehicle) = (&run.bearing, run.bearing.vehicle);
         let mut heading = bearing.heading;
         if run.vertices.len() == 1 {
             strokes.push(self.standing(vehicle, run.vertices[0], heading));
         }
         for (number, ends) in run.vertices.windows(2).enumerate() {
-            let (part, before) = ((ends[0], ends[1]), strokes.len());
+            let part @ (source, target) = (ends[0], ends[1]);
             let is_astride = number == 0 && bearing.is_astride;
             let steered = vehicle.zip(bearing.steering.get(number));
             match steered.filter(|_| !is_astride || bearing.is_aligned) {
+                _ if !wanted(number) => {}
                 Some((vehicle, steering)) => {
                     // One that stands on the lane has the lane's heading, and makes no turn at its start.
                     let from = if is_astride { Some(steering.start_heading) } else { heading };
-                    heading = self.add_leg(vehicle, part, from, steering, strokes);
+                    self.add_leg(vehicle, part, from, steering, strokes);
                 }
-                None => {
-                    self.add_band(vehicle, part, strokes);
-                    heading = steered.map(|(_, steering)| steering.end_heading);
-                }
+                None => self.add_band(vehicle, part, strokes),
             }
-            if number < first {
-                strokes.truncate(before);
-            }
+            let is_known = heading.is_some() || !self.is_lift(source, target);
+            heading = steered.filter(|_| is_known).map(|(_, steering)| steering.end_heading);
         }
     }
 
-    /// Returns the heading after it.
+    fn is_lift(&self, source: VertexId, target: VertexId) -> bool {
+        source != target && self.segments(source, target).is_empty()
+    }
+
     fn add_leg<'a>(
         &'a self,
         vehicle: VehicleId,
@@ -194,7 +196,7 @@ impl Bodies {
         mut heading: Option<f64>,
         steering: &Steering,
         strokes: &mut Vec<Stroke<'a>>,
-    ) -> Option<f64> {
+    ) {
         let (shape, level) = (self.shape(Some(vehicle)), self.spots[source.index()].1);
         let turn = |at, from: Option<f64>, to| match from {
             Some(from) => Stroke::standing(shape, level, at, from).turning(bend(from, to)),
@@ -203,24 +205,24 @@ impl Bodies {
         let segments = self.segments(source, target);
         if segments.is_empty() {
             strokes.push(turn(self.spots[source.index()].0, heading, steering.end_heading));
-            heading = Some(steering.end_heading).filter(|_| heading.is_some() || source == target);
-            strokes.push(self.standing(Some(vehicle), target, heading));
-            return heading;
+            return strokes.push(self.standing(
+                Some(vehicle),
+                target,
+                heading.and(Some(steering.end_heading)),
+            ));
         }
         let orientation = self.orientation(vehicle, part, steering);
         if self.layout.lane_rule(source, target, &self.types[usize::from(vehicle)].name).may_rotate {
-            self.add_band(Some(vehicle), part, strokes);
-            return segments.last().map(|last| last.heading(orientation));
+            return self.add_band(Some(vehicle), part, strokes);
         }
         for segment in segments {
             let along = segment.heading(orientation);
-            if shape.corners.len() > 1 && heading.is_none_or(|heading| bend(heading, along).abs() > 1e-9) {
+            if shape.corners.len() > 1 && heading.is_none_or(|heading| bend(heading, along).abs() > NO_BEND) {
                 strokes.push(turn(segment.from, heading, along));
             }
             strokes.push(Stroke::standing(shape, level, segment.from, along).sliding_to(segment.to));
             heading = Some(along);
         }
-        heading
     }
 
     /// Adds the envelopes on and between these vertices.
@@ -232,10 +234,10 @@ impl Bodies {
     ) {
         let Some(vehicle) = vehicle.filter(|_| !self.envelopes.is_empty()) else { return };
         for part in parts(vertices) {
-            let [level, end_level] = [part.0, part.1].map(|end| self.spots[end.index()].1);
-            let is_lift =
-                || part.0 != part.1 && (level != end_level || self.segments(part.0, part.1).is_empty());
-            if let Some(corners) = self.envelopes.get(&(vehicle, part)).filter(|_| !is_lift()) {
+            let level = self.spots[part.0.index()].1;
+            if let Some(corners) =
+                self.envelopes.get(&(vehicle, part)).filter(|_| !self.is_lift(part.0, part.1))
+            {
                 // It never turns, so its extent does not matter.
                 strokes.push(Stroke::standing(
                     Shape { corners, extent: 0.0, radius: 0.0 },

@@ -3,8 +3,11 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::bodies::Bodies;
 use super::grid::Grid;
+use super::plane::Bounds;
 use super::stroke::{Stroke, never_nears};
 use super::{Bystanders, Run, Violation};
 
@@ -15,6 +18,7 @@ const HEADINGS: u32 = 72;
 /// The new legs of all agents, as strokes.
 struct NewLegs<'a> {
     strokes: Vec<Stroke<'a>>,
+    bounds: Vec<Bounds>,
     /// Each agent that has any, with its strokes. `grid` has a box for each.
     movers: Vec<(usize, Range<usize>)>,
     grid: Grid,
@@ -42,7 +46,11 @@ impl Bodies {
                 continue;
             }
             others.clear();
-            self.add_sweep(other, 0, &mut others);
+            let is_near = |leg: usize| {
+                let bounds = self.bounds(vehicle, &other.vertices[leg..=leg + 1]);
+                near.iter().any(|&mover| new.grid.bounds(mover).meets(bounds))
+            };
+            self.add_sweep(other, is_near, &mut others);
             self.add_envelopes(vehicle, &other.vertices, &mut others);
             if let Some(agent) =
                 new.meeting(&near, &others).find(|&agent| !self.leads_apart(&runs[agent], other))
@@ -70,15 +78,17 @@ impl Bodies {
     }
 
     fn new_legs(&self, runs: &[Run]) -> NewLegs<'_> {
-        let (mut strokes, mut movers, mut boxes) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut strokes, mut bounds, mut movers, mut boxes) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (agent, run) in runs.iter().enumerate().filter(|(_, run)| run.new > 0) {
             let start = strokes.len();
-            self.add_sweep(run, run.first_new(), &mut strokes);
+            self.add_sweep(run, |leg| leg >= run.first_new(), &mut strokes);
             self.add_envelopes(run.bearing.vehicle, &run.vertices[run.first_new()..], &mut strokes);
-            boxes.extend(strokes[start..].iter().map(Stroke::bounds).reduce(|all, next| all.with(next)));
+            bounds.extend(strokes[start..].iter().map(Stroke::bounds));
+            boxes.push(bounds[start..].iter().copied().fold(Bounds::EMPTY, Bounds::with));
             movers.push((agent, start..strokes.len()));
         }
-        NewLegs { strokes, movers, grid: Grid::new(boxes) }
+        NewLegs { strokes, bounds, movers, grid: Grid::new(boxes) }
     }
 
     /// Whether an agent that is too close to one at rest gets no nearer to it, however that may stand.
@@ -89,8 +99,8 @@ impl Bodies {
             return false;
         }
         let (mut own, mut others) = (Vec::new(), Vec::new());
-        self.add_sweep(run, 0, &mut own);
-        self.add_sweep(other, 0, &mut others);
+        self.add_sweep(run, |_| true, &mut own);
+        self.add_sweep(other, |_| true, &mut others);
         if !own.iter().any(|own| others.iter().any(|other| own.meets(other))) {
             return true;
         }
@@ -122,9 +132,14 @@ impl Bodies {
 impl NewLegs<'_> {
     /// The agents, of the movers with the numbers `near`, whose new legs meet any of `others`.
     fn meeting(&self, near: &[u32], others: &[Stroke]) -> impl Iterator<Item = usize> {
-        near.iter().map(|&mover| &self.movers[mover as usize]).filter_map(|(agent, range)| {
-            let meets = |own: &Stroke| others.iter().any(|other| own.meets(other));
-            self.strokes[range.clone()].iter().any(meets).then_some(*agent)
+        let boxes: SmallVec<[Bounds; 8]> = others.iter().map(Stroke::bounds).collect();
+        near.iter().map(|&mover| &self.movers[mover as usize]).filter_map(move |(agent, range)| {
+            let meets = |own: usize| {
+                let mut close =
+                    others.iter().zip(&boxes).filter(|(_, bounds)| bounds.meets(self.bounds[own]));
+                close.any(|(other, _)| self.strokes[own].meets(other))
+            };
+            range.clone().any(meets).then_some(*agent)
         })
     }
 }

@@ -33,6 +33,10 @@ impl Grid {
         Self { boxes, ..grid }
     }
 
+    pub fn bounds(&self, number: u32) -> Bounds {
+        self.boxes[number as usize]
+    }
+
     /// `None` if they are too many.
     fn cells_of(&self, bounds: Bounds) -> Option<impl Iterator<Item = [i32; 2]> + use<>> {
         let cell = |at: f64| (at * self.cells_per_metre).floor() as i32;

@@ -1,9 +1,10 @@
 //! Agents that rest between two vertices, with a vehicle type and without.
 
-use super::site::{Site, arrival, goal};
+use super::site::{Site, arrival, chains, goal, settings, with_no_waiting};
 use super::yard::*;
 use crate::fleet::*;
 use crate::layout::Location;
+use crate::planner::{MotionRule, Policy};
 
 /// `r` is bound from `a` for `b`, and stops on that lane. `other` can get from `x` to `y` only through `b`.
 fn stopped() -> impl Iterator<Item = Site> {
@@ -68,6 +69,50 @@ fn an_idle_one_finishes_its_lane_only_for_an_agent_that_it_cuts_off() {
         site.apply(goal("other", "y", false));
         site.run(16);
         assert_eq!((site.reached.join(" "), site.view("r").towards), ("y".into(), None));
+    }
+}
+
+#[test]
+fn an_idle_one_clears_the_only_siding_in_which_two_others_can_pass() {
+    let layout = floor("w 0 0, v 3 0, m 6 0, d 9 0, e 12 0, s 6 3, t 6 6, u 6 9", &["w v m d e", "m s t u"]);
+    for settings in both_modes() {
+        let mut site = site(&layout, settings, &["r disc s 1.57", "a disc w 0 e", "b disc e 3.14 w"]);
+        site.state(between("r", "s", "t"));
+        site.run(150);
+        assert_eq!((site.reached.len(), site.view("r").towards), (2, None));
+    }
+}
+
+#[test]
+fn a_point_waits_for_its_leader_and_not_for_its_follower() {
+    let mut settings = settings(DriveMode::Lockstep, Policy::Pibt);
+    settings.planner.motion_rule = MotionRule::Following;
+    let mut site = Site::new(&chains(&["a b c d e f"]), settings, &["last a d", "r b e", "first c f"]);
+    site.run(1);
+    let reports = vec![between("r", "b", "c"), PositionReport::new("last", Location::name("b"))];
+    site.answer(&TickRequest { reports, ..TickRequest::default() });
+    assert_eq!((site.told("r").as_str(), site.condition("last")), ("b", Condition::Overlapping));
+    site.report(&[("first", "d")]);
+    assert_eq!(site.told("r"), "b c");
+    site.run(8);
+    assert_eq!(site.reached.len(), 3);
+}
+
+#[test]
+fn one_that_was_to_pass_a_junction_takes_another_exit_when_its_own_is_closed() {
+    let layout = floor("a 0 0, j 4 0, e 8 0, n 4 4, far 8 4", &["a j e", "j n far"]);
+    for settings in both_modes() {
+        let mut site = site(&with_no_waiting(layout.clone(), "j"), settings, &["r cart a 0 e"]);
+        while site.told("r") == "a" {
+            site.report(&[]);
+        }
+        site.apply(Change::Hold { agent: "r".into() });
+        site.state(between("r", "a", "j"));
+        site.apply(Change::Close(area(&["e"], &[])));
+        site.apply(goal("r", "far", false));
+        site.apply(Change::Resume { agent: "r".into() });
+        site.run(10);
+        assert_eq!(site.reached, ["far"]);
     }
 }
 

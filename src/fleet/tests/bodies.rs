@@ -84,6 +84,26 @@ fn a_planner_that_drives_one_body_into_another_is_overruled() {
     assert_eq!((waits.count(), site.told("r")), (2, "a".into()));
 }
 
+#[test]
+fn a_release_that_some_timing_drives_into_another_is_refused_whole() {
+    let layout = aisles();
+    let mut site = site(&layout, typed(DriveMode::FreeRunning), &["r cart a 0", "s cart c 3.14"]);
+    let Fleet { roster, floor, clock, safety, .. } = &mut site.fleet;
+    for (agent, vertex) in roster.iter_mut().zip(vertices(&layout, "b near")) {
+        let action = floor.astride(agent.way.position(), vertex, agent.vehicle, agent.way.heading()).unwrap();
+        agent.way.push(agents::Leg { action, vertex, round: 1 });
+    }
+    let (scene, doubted) = (drive::Scene { floor, clock }, safety::Bystanders::default());
+    let check = safety.check(floor.closed(), &doubted);
+    let mut release = |lengths: [usize; 2]| {
+        let refused = drive::release_checked(lengths.into(), roster, scene, &check).is_err();
+        (refused, [0, 1].map(|index| roster[index].way.released()))
+    };
+    assert_eq!(release([1, 1]), (true, [0, 0]));
+    assert_eq!(release([1, 0]), (false, [1, 0]));
+    assert_eq!(release([1, 1]), (true, [1, 0]));
+}
+
 /// Each tick asserts that the safety check has refused nothing.
 #[test]
 fn every_goal_is_reached_once_stops_holds_and_odd_headings_have_ended() {

@@ -1,6 +1,7 @@
 mod between;
 mod bodies;
 mod crashes;
+mod crowds;
 mod headings;
 mod releases;
 mod restarts;
