@@ -134,13 +134,18 @@ impl OwnLegs {
         }
         let mut lengths: Vec<_> = roster.iter().map(|agent| agent.way.released()).collect();
         for &(index, leg) in &self.legs {
-            roster[index].way.push(leg);
-            lengths[index] = 1;
+            // A release goes on through a place without waiting. Its first leg has claimed that way.
+            // But only that leg is known to lead away from a body that is too close.
+            let goes_on = drive.takes_progress() && !(roster[index].may_overlap && scene.floor.has_bodies());
+            let onward = |leg: &Leg| way_out(leg, scene.floor).filter(|_| goes_on);
+            let way = &mut roster[index].way;
+            std::iter::successors(Some(leg), onward).for_each(|leg| way.push(leg));
+            lengths[index] = way.planned();
         }
         let checked = release_checked(lengths, roster, scene, check);
-        checked
+        let Command { stride, .. } = checked
             .inspect_err(|_| self.legs.iter().for_each(|&(index, _)| roster[index].way.drop_unreleased()))?;
-        command.stride = command.stride.max(1);
+        command.stride = command.stride.max(stride);
         command.has_grown_a_release |= drive.takes_progress();
         for step in command.moves.iter_mut().filter(|step| step.source == step.target) {
             if let Some(index) = roster.index_of(&step.agent) {
@@ -149,6 +154,15 @@ impl OwnLegs {
         }
         Ok(())
     }
+}
+
+/// The next leg of an agent that may not wait where `leg` ends.
+fn way_out(leg: &Leg, floor: &Floor) -> Option<Leg> {
+    let model = floor.model();
+    let onward =
+        model.moves(leg.action.to).filter(|&action| model.is_passing(action.from) && floor.is_open(action));
+    let action = onward.min_by_key(|&action| floor.steer(action).map(|(_, takes)| takes))?;
+    Some(Leg { action, vertex: model.vertex(action.to), round: Leg::OWN_ROUND })
 }
 
 fn is_idle_on_lane(agent: &Agent) -> bool {

@@ -86,6 +86,22 @@ fn touching_exactly_is_no_contact_and_a_margin_counts() {
 }
 
 #[test]
+fn equal_bodies_on_one_line_touch_whichever_way_it_runs() {
+    for direction in (0..48).map(|step| f64::from(step) * PI / 24.0) {
+        for (apart, touches) in [(0.3, true), (1.59, true), (1.6, false)] {
+            let spot = |at: f64| format!("{} {}", 100.0 + at * direction.cos(), at * direction.sin());
+            let [a, b, p, q] = [-4.0, 0.0, apart, 8.0].map(spot);
+            let layout = floor(&format!("a {a}, b {b}, p {p}, q {q}"), &["a b", "p q"]);
+            let mover = drive(&layout, CART, direction, "a b");
+            for (heading, names) in [(0.0, "p"), (PI, "p"), (0.0, "p q"), (PI, "q p")] {
+                let drives = [mover.clone(), drive(&layout, CART, direction + heading, names)];
+                assert_eq!(is_refused(&layout, &drives), touches, "{drives:?}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_turn_sweeps_the_shorter_way_round_and_an_unknown_heading_the_whole_disc() {
     let layout = floor("a 0 0, n 0 5, s 0 -5, p 0.55 0.55", &["n a s"]);
     let point = drive(&layout, None, 0.0, "p");

@@ -4,6 +4,9 @@ use std::f64::consts::{PI, TAU};
 
 pub(super) type Point = [f64; 2];
 
+/// In metres.
+const ROUNDING: f64 = 1e-5;
+
 pub(super) fn plus(a: Point, b: Point) -> Point {
     [a[0] + b[0], a[1] + b[1]]
 }
@@ -95,7 +98,9 @@ pub(super) fn distance(a: &[Point], b: &[Point]) -> f64 {
         return 0.0;
     }
     let pairs = sides(a).flat_map(|own| sides(b).map(move |other| square_distance(own, other)));
-    pairs.fold(f64::INFINITY, f64::min).sqrt()
+    let least = pairs.fold(f64::INFINITY, f64::min).sqrt();
+    // Bodies of one width on one line overlap with no side crossing another, and rounding alone parts their sides.
+    if least < ROUNDING { 0.0 } else { least }
 }
 
 /// How far one of two polygons that overlap must be pushed to clear the other. A hollow counts as filled.

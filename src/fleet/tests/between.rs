@@ -99,13 +99,24 @@ fn a_point_waits_for_its_leader_and_not_for_its_follower() {
 }
 
 #[test]
+fn one_that_stopped_before_a_junction_is_released_through_it() {
+    let layout = with_no_waiting(floor("a 0 0, j 4 0, e 8 0, n 4 4", &["a j e", "j n"]), "j");
+    let points = settings(DriveMode::FreeRunning, Policy::Auto);
+    for (settings, agent) in [(typed(DriveMode::FreeRunning), "r cart a 0 e"), (points, "r point a ? e")] {
+        let mut site = site(&layout, settings, &[agent]);
+        (0..3).for_each(|_| drop(site.report(&[])));
+        site.state(between("r", "a", "j"));
+        assert_eq!(site.told("r"), "a j e");
+    }
+}
+
+#[test]
 fn one_that_was_to_pass_a_junction_takes_another_exit_when_its_own_is_closed() {
     let layout = floor("a 0 0, j 4 0, e 8 0, n 4 4, far 8 4", &["a j e", "j n far"]);
     for settings in both_modes() {
         let mut site = site(&with_no_waiting(layout.clone(), "j"), settings, &["r cart a 0 e"]);
-        while site.told("r") == "a" {
-            site.report(&[]);
-        }
+        (0..3).for_each(|_| drop(site.report(&[])));
+        assert!(site.told("r").starts_with("a j"));
         site.apply(Change::Hold { agent: "r".into() });
         site.state(between("r", "a", "j"));
         site.apply(Change::Close(area(&["e"], &[])));
