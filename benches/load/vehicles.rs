@@ -129,8 +129,8 @@ pub async fn run(args: &VehicleArgs, server: &Server, stream: bool) -> Result<()
         events: Vec::new(),
         goals_reached: 0,
     };
-    for index in 0..args.agents {
-        fleet.holders[starts[index]] = Some(index);
+    for (index, &start) in starts.iter().enumerate() {
+        fleet.holders[start] = Some(index);
         (1..QUEUED_GOALS).for_each(|earlier| fleet.queue_goal(index, earlier));
     }
     let (service, creation) = (server.connect().await?, fleet.creation());

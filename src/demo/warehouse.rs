@@ -115,7 +115,7 @@ pub(super) fn scenario(agents: usize, rng: &mut Rng) -> Result<Scenario, LayoutE
     let stations: Vec<_> = layout.stations().iter().map(|station| station.vertices[0]).collect();
     let mut tasks = Vec::with_capacity(2 * TRIPS * agents);
     for (leg, agent) in (0..2 * TRIPS).flat_map(|leg| (0..agents).map(move |agent| (leg, agent))) {
-        let places = if (leg + agent) % 2 == 0 { &shelves } else { &stations };
+        let places = if (leg + agent / 2) % 2 == 0 { &shelves } else { &stations };
         tasks.extend(rng.choice(places));
     }
     Ok(Scenario::new(Arc::new(layout), starts, Tasks::RoundRobin(tasks)))

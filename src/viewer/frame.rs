@@ -94,6 +94,8 @@ pub(super) struct TickCost {
     pub elapsed_ms: f64,
     pub budget_ms: Option<f64>,
     pub horizon: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon_s: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -135,6 +137,7 @@ fn columns(Frame { fleet, latest, .. }: &Frame) -> FrameData<'static> {
         elapsed_ms: millis(tick.timing.queued + tick.timing.planning),
         budget_ms: Some(millis(tick.timing.budget)),
         horizon: tick.report.horizon,
+        horizon_s: tick.report.horizon_time.map(|time| time.as_secs_f64()),
     });
     let (goals_reached, bodies) = (fleet.counters.goals_reached, Bodies::of(&fleet.agents));
     let mut data = FrameData { tick: fleet.tick, goals_reached, cost, bodies, ..FrameData::default() };

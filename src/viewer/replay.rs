@@ -62,10 +62,10 @@ pub(crate) fn write(
     recording: &Recording,
     budget: Option<Duration>,
 ) -> io::Result<()> {
-    let sample = |&Sample { time, goals, elapsed_ms, horizon }| SampleData {
+    let sample = |&Sample { time, goals, elapsed_ms, horizon, horizon_s }| SampleData {
         clock: time,
         goals,
-        cost: TickCost { elapsed_ms, budget_ms: budget.map(millis), horizon },
+        cost: TickCost { elapsed_ms, budget_ms: budget.map(millis), horizon, horizon_s },
     };
     let data = ReplayData {
         title,

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { after, test } from "node:test";
-import { MARKUP, accbs, launch, open, search, serve, shows } from "./harness.js";
+import { MARKUP, accbs, launch, open, search, serve, shows, until } from "./harness.js";
+
+/** @import {Scene} from "../../src/viewer/web/types.js" */
 
 const browser = await launch();
 after(() => browser.close());
@@ -16,6 +18,37 @@ function call(server, method, request, ...flags) {
   const target = [server, `accbs.v1.FleetService/${method}`];
   execFileSync("grpcurl", ["-plaintext", ...flags, "-d", JSON.stringify(request), ...target]);
 }
+
+test("a robot between two vertices is drawn on its lane, and one without a heading as its disc", async (context) => {
+  const server = await serve();
+  context.after(() => server.stop());
+  const vertices = [{ name: "a" }, { name: "b", y: 6 }, { name: "c", x: 6 }];
+  const edges = ["b", "c"].map((target) => ({ source: "a", target, twoWay: true }));
+  const outline = [{ x: 1.5 }, { x: -0.5, y: 0.5 }, { x: -0.5, y: -0.5 }];
+  call(server.grpc, "CreateFleet", {
+    fleetId: "yard",
+    layout: { graph: { vertices, edges } },
+    vehicleTypes: [{ name: MARKUP, outline, maxSpeed: 1, acceleration: 1, turnRate: 1 }],
+    agents: ["a", "c"].map((name) => ({ id: `from-${name}`, position: { name }, vehicleType: MARKUP })),
+  });
+  const rest = { agentId: "from-a", position: { name: "a" }, towards: { name: "b" }, heading: Math.PI / 2 };
+  call(server.grpc, "Step", { fleetId: "yard", states: [rest] });
+  const { page, view, errors } = await open(browser, server.url);
+  context.after(() => page.close());
+  await shows(page, "#connection", "Live");
+  await search(page, "from-a");
+  await shows(page, "#agent-at", "between a and b");
+  assert.equal(await page.textContent("#agent-type"), MARKUP);
+  const drawn = await until("it is on its lane", () =>
+    view.evaluate(({ scene }) => {
+      const { floor, poses } = /** @type {Scene} */ (scene);
+      const metres = [floor.y[0] - poses.y[0], floor.bodies[0].reach].map((units) => units / floor.metre);
+      return poses.isAstride[0] ? [...metres, ...poses.heading].map((value) => value.toFixed(2)) : null;
+    }),
+  );
+  assert.deepEqual(drawn, ["3.00", "1.50", "-1.57", "NaN"]);
+  assert.deepEqual(errors, []);
+});
 
 test("ids made of HTML stay text, from an empty server to a deleted fleet", async (context) => {
   const server = await serve();

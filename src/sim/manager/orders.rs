@@ -90,7 +90,9 @@ impl Manager {
             (robot.sequence, account.reported_sequence) = (release.sequence, release.sequence);
         }
         let known = 1 + (robot.sequence - release.sequence) as usize + robot.route.len();
-        if release.vertices.len() > known {
+        // After a stop on a lane it has no other way than to the end of that lane, wherever that is.
+        let finishes_lane = robot.is_moving && robot.route.is_empty() && release.vertices.len() == 2;
+        if release.vertices.len() > known && !finishes_lane {
             let goals = robot.goals.iter().map(|goal| goal.vertex);
             let verdict = referee.judge_release(number, &release.vertices, goals);
             verdict.map_err(|foul| foul.at(robots.moment(), &self.layout))?;

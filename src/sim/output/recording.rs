@@ -49,6 +49,7 @@ pub(crate) struct Sample {
     pub goals: u64,
     pub elapsed_ms: f64,
     pub horizon: u32,
+    pub horizon_s: Option<f64>,
 }
 
 #[derive(Default)]
@@ -78,8 +79,14 @@ impl Recording {
     ) {
         tick.inspect(|tick| self.hear(&tick.command));
         self.look(engine);
-        if let Some(&TickRecord { elapsed_ms, horizon, .. }) = record {
-            self.samples.push(Sample { time: self.end, goals: engine.goals_reached(), elapsed_ms, horizon });
+        if let Some(&TickRecord { elapsed_ms, horizon, horizon_s, .. }) = record {
+            self.samples.push(Sample {
+                time: self.end,
+                goals: engine.goals_reached(),
+                elapsed_ms,
+                horizon,
+                horizon_s,
+            });
         }
     }
 

@@ -1,6 +1,7 @@
 //! What `accbs sim` prints at the end of a run.
 
 use std::fmt;
+use std::time::Duration;
 
 use serde::Serialize;
 
@@ -47,6 +48,10 @@ pub(crate) struct TickRecord {
     pub optimal: bool,
     pub source: &'static str,
     pub fallback: Option<&'static str>,
+    /// Only for a fleet that is planned in seconds.
+    pub horizon_s: Option<f64>,
+    pub prefix_s: Option<f64>,
+    pub lower_bound_s: Option<f64>,
 }
 
 impl Summary {
@@ -101,7 +106,11 @@ impl Summary {
 
 impl TickRecord {
     pub(in crate::sim) fn of(Tick { command: Command { report, fallback, .. }, took }: &Tick) -> Self {
+        let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64());
         Self {
+            horizon_s: seconds(report.horizon_time),
+            prefix_s: seconds(report.prefix_time),
+            lower_bound_s: seconds(report.lower_bound_time),
             elapsed_ms: took.as_micros() as f64 / 1000.0,
             horizon: report.horizon,
             prefix_cost: report.prefix_cost,
@@ -170,6 +179,9 @@ impl fmt::Display for Summary {
         };
         let longest = self.ticks.iter().map(|tick| tick.elapsed_ms).fold(0.0, f64::max);
         writeln!(f, "  {:<16}mean {:.1} ms, longest {longest:.1} ms", "tick", mean(|tick| tick.elapsed_ms))?;
+        if self.ticks.iter().any(|tick| tick.horizon_s.is_some()) {
+            return write!(f, "  {:<16}mean {:.1} s", "horizon", mean(|tick| tick.horizon_s.unwrap_or(0.0)));
+        }
         write!(f, "  {:<16}mean {:.1}", "horizon", mean(|tick| tick.horizon.into()))
     }
 }

@@ -25,8 +25,10 @@ export function showCharts(samples, period) {
     return (Math.max(0, goals - first.goals) * period.span) / (clock - first.clock || period.span);
   });
   const [times, horizons] = [shown.map(({ elapsedMs }) => elapsedMs), shown.map(({ horizon }) => horizon)];
+  const seconds = shown.flatMap(({ horizonS }) => horizonS ?? []);
   showChart("time", times, `${budget} ms`, budgets);
-  showChart("horizon", horizons, horizons.at(-1) === 1 ? " step" : " steps");
+  if (seconds.length > 0) showChart("horizon", seconds, " s");
+  else showChart("horizon", horizons, horizons.at(-1) === 1 ? " step" : " steps");
   showChart("throughput", rates.slice(SETTLING).slice(-SHOWN), ` goals/${period.name}`);
 }
 

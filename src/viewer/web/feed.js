@@ -9,6 +9,8 @@ import { view } from "./view.js";
 /** @import {Frame, LayoutData, Sample} from "./types.js" */
 
 const MINUTE = { name: "min", span: 60_000 };
+/** Robots with bodies have many ticks for each move, so the charts and the heat map take one in this many ms. */
+const SAMPLE_GAP = 400;
 
 export class Feed {
   /** Names the layout on the page, so that the server sends it only if it has changed. */
@@ -83,7 +85,8 @@ export class Feed {
     const now = performance.now();
     // The fleet has started afresh.
     if (frame.tick < this.#tick) this.#samples = [];
-    if (frame.tick !== this.#tick && frame.cost) {
+    const isTooSoon = frame.bodies && now < (this.#samples.at(-1)?.clock ?? -Infinity) + SAMPLE_GAP;
+    if (frame.tick !== this.#tick && frame.cost && !isTooSoon) {
       this.#samples.push({ ...frame.cost, clock: now, goals: frame.goalsReached });
       this.#samples = this.#samples.slice(-SAMPLES_NEEDED);
       view.scene?.heat.add(frame);

@@ -42,6 +42,7 @@
  * @property {number} elapsedMs
  * @property {number | null} budgetMs
  * @property {number} horizon
+ * @property {number} [horizonS] Of a fleet that is planned in seconds.
  */
 
 /**

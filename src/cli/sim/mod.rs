@@ -1,8 +1,9 @@
 //! `accbs sim`.
 
+mod planning;
+
 use std::fs::File;
 use std::io::BufWriter;
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -10,22 +11,15 @@ use clap::builder::RangedU64ValueParser;
 use clap::{ArgGroup, Args};
 use indicatif::{ProgressBar, ProgressStyle};
 
+use self::planning::PlanningArgs;
 use super::Outcome;
-use super::connection::ConnectionArgs;
 use super::layout_file::{LayoutOptions, print_notes, read_vehicle_types};
-use crate::fleet::{DriveMode, Driving, FleetSettings};
+use crate::fleet::{DriveMode, Driving};
 use crate::layout::{FileError, VehicleType};
-use crate::planner::{MotionRule, Part, PlannerSettings, Policy};
-use crate::runtime::{Budget, PoolSettings, Runtime};
 use crate::settings::parse;
 use crate::sim::recording::Recording;
-use crate::sim::{
-    Controller, Disturbances, FloorFile, Motion, Physics, Scenario, Simulation, Source, Timing,
-};
+use crate::sim::{Disturbances, FloorFile, Motion, Physics, Scenario, Simulation, Source, Timing};
 use crate::viewer::replay;
-
-/// Room for a tick beside those whose planners are still wrapping up, or hang.
-const MAX_TICKS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 
 /// The flags that only a run in whole steps takes.
 const STEPWISE: [&str; 4] = ["paths", "delay_probability", "arrival_probability", "departure_probability"];
@@ -147,59 +141,6 @@ fn report_interval(text: &str) -> Result<Duration, String> {
     if range.contains(&interval) { Ok(interval) } else { Err("expected from 10ms to 10s".to_owned()) }
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Planning")]
-struct PlanningArgs {
-    /// auto, paper, fixed or pibt
-    #[arg(long, default_value = "auto", value_parser = parse::policy)]
-    policy: Policy,
-    /// The time for each tick
-    #[arg(long, value_name = "TIME", default_value = "100ms", value_parser = parse::duration)]
-    budget: Duration,
-    /// A budget in units of work, on one thread, so that a run repeats exactly
-    #[arg(long, value_name = "UNITS", conflicts_with = "budget")]
-    work_budget: Option<u64>,
-    /// vacant, following or rotation [default: rotation, the paper's rule; vacant when asynchronous]
-    #[arg(long, value_name = "RULE", value_parser = parse::motion_rule)]
-    motion_rule: Option<MotionRule>,
-    /// Let agents drive at once on lanes that cross
-    #[arg(long)]
-    ignore_crossings: bool,
-    /// The longest horizon of paper and fixed; auto chooses its own
-    #[arg(long, value_name = "N", default_value_t = PlannerSettings::default().max_horizon, value_parser = parse::horizon)]
-    max_horizon: u32,
-    /// Split first on conflicts that must raise the cost [default: true, unless the search is plain]
-    #[arg(long, value_name = "BOOL", value_parser = parse::switch)]
-    prioritize_conflicts: Option<bool>,
-    /// Turn off every speed-up of the search, for the paper's plain algorithm
-    #[arg(long)]
-    plain_search: bool,
-    /// The memory cap of one tick's constraint trees
-    #[arg(long = "tree-memory-mib", value_name = "MIB", default_value = "256", value_parser = parse::mebibytes)]
-    tree_memory_bytes: usize,
-    /// The size of the cache of distance tables
-    #[arg(long = "distance-cache-mib", value_name = "MIB", default_value = "1024", value_parser = parse::mebibytes)]
-    distance_cache_bytes: usize,
-    /// Parts of auto to leave out, for the ablation
-    #[arg(long, hide = true, value_delimiter = ',', value_parser = part, conflicts_with = "server")]
-    without: Vec<Part>,
-    /// Planning threads; 0 is one for each core
-    #[arg(long, value_name = "N", default_value = "0", value_parser = parse::threads)]
-    threads: NonZeroUsize,
-    /// Plan on the server at this address, and not in this process
-    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["work_budget", "threads", "distance_cache_bytes"])]
-    server: Option<String>,
-    /// The id of the fleet on the server [default: a fresh one]
-    #[arg(long, value_name = "ID", requires = "server")]
-    fleet_id: Option<String>,
-    #[command(flatten)]
-    connection: ConnectionArgs,
-}
-
-fn part(name: &str) -> Result<Part, serde::de::value::Error> {
-    serde::Deserialize::deserialize(serde::de::value::StrDeserializer::new(name))
-}
-
 impl SimArgs {
     fn is_physical(&self) -> bool {
         self.floor.is_some() || self.physics.vehicle_types.is_some()
@@ -260,54 +201,6 @@ impl SimArgs {
     }
 }
 
-impl PlanningArgs {
-    fn settings(&self, run: &SimArgs, types: Vec<VehicleType>) -> Result<FleetSettings, &'static str> {
-        let motion_rule = match (self.motion_rule, run.drive_mode()) {
-            (Some(MotionRule::Rotation), Some(_)) => {
-                return Err(
-                    "agents cannot rotate in an --asynchronous run: give --motion-rule vacant or following",
-                );
-            }
-            (Some(motion_rule), _) => motion_rule,
-            (None, Some(_)) => Driving::FREE_RUNNING_RULE,
-            (None, None) => MotionRule::Rotation,
-        };
-        let planner = PlannerSettings {
-            policy: self.policy,
-            motion_rule,
-            max_horizon: self.max_horizon,
-            prioritize_conflicts: self.prioritize_conflicts,
-            plain_search: self.plain_search,
-            tree_memory_bytes: self.tree_memory_bytes,
-            seed: run.seed,
-            ignore_crossings: self.ignore_crossings,
-            without: self.without.clone(),
-        };
-        // Simulated robots never break down, and a step may take any time on the wall clock.
-        let driving = Driving {
-            mode: run.drive_mode().unwrap_or(DriveMode::Lockstep),
-            release_length: run.timing.release_length,
-            hold_after: Duration::ZERO,
-        };
-        Ok(FleetSettings { planner, default_budget: self.budget, driving, vehicle_types: types.into() })
-    }
-
-    fn controller(&self) -> Result<Controller, Box<dyn std::error::Error>> {
-        if let Some(address) = &self.server {
-            return Ok(Controller::Server {
-                target: self.connection.target(address)?,
-                fleet_id: self.fleet_id.clone(),
-            });
-        }
-        if self.connection.is_given() {
-            return Err("--tls-ca, --tls-cert, --tls-key and --token-file need --server".into());
-        }
-        let pool = PoolSettings { threads: self.threads, max_ticks: MAX_TICKS, low_priority: false };
-        let budget = self.work_budget.map_or(Budget::Time(self.budget), Budget::Work);
-        Ok(Controller::InProcess { runtime: Runtime::new(pool, self.distance_cache_bytes)?, budget })
-    }
-}
-
 pub(super) fn run(args: SimArgs) -> Outcome {
     let began = Instant::now();
     let input =
@@ -338,7 +231,7 @@ pub(super) fn run(args: SimArgs) -> Outcome {
         executor.block_on(simulation.run(&controller, args.html.is_some().then_some(&mut recording)));
     simulation.progress.finish_and_clear();
     if let (Some(path), Some(layout)) = (&args.html, &recording.layout) {
-        let budget = args.planning.work_budget.is_none().then_some(args.planning.budget);
+        let budget = args.planning.time_budget();
         let write = |file| replay::write(&mut BufWriter::new(file), &title, layout, &recording, budget);
         File::create(path).and_then(write).map_err(about_html)?;
     }
