@@ -39,6 +39,19 @@ impl Claim {
     pub fn excludes(self, other: Self) -> bool {
         self.place == other.place && (self.convoy != other.convoy || self.convoy == Self::ALONE)
     }
+
+    /// The first two that exclude each other, of the claims of two actions. Those are sorted, with one for each place.
+    #[inline]
+    pub fn first_clash(mut own: &[Self], mut others: &[Self]) -> Option<(Self, Self)> {
+        while let ([a, ..], [b, ..]) = (own, others) {
+            if a.excludes(*b) {
+                return Some((*a, *b));
+            }
+            (own, others) =
+                (&own[usize::from(a.place.0 <= b.place.0)..], &others[usize::from(b.place.0 <= a.place.0)..]);
+        }
+        None
+    }
 }
 
 /// The places that an action stands on at its start and at its end.

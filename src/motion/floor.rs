@@ -1,6 +1,6 @@
 //! The floor as it is now: the one successor function, and the one conflict test.
 
-use super::{Action, Conflict, GoalSet, Model, MotionRule, Overlay, Parts, Pose};
+use super::{Action, Claim, Conflict, GoalSet, Model, MotionRule, Overlay, Parts, Pose};
 use crate::layout::VertexId;
 
 #[derive(Clone, Copy)]
@@ -80,9 +80,7 @@ impl Floor<'_> {
     }
 
     fn conflict_in_sections(&self, a: Action, b: Action) -> Option<Conflict> {
-        let others = self.model.claims(b);
-        self.model.claims(a).iter().find_map(|&own| {
-            others.iter().find(|other| other.excludes(own)).map(|&other| Conflict::Section(own, other))
-        })
+        let (own, other) = Claim::first_clash(self.model.claims(a), self.model.claims(b))?;
+        Some(Conflict::Section(own, other))
     }
 }

@@ -216,6 +216,18 @@ impl Model {
         self.move_claims.get(edge)
     }
 
+    /// What a move takes that its agent does not hold at rest, the place that it ends on included.
+    pub fn new_claims(&self, action: Action) -> impl Iterator<Item = Claim> {
+        let (held, Transit { from, to }) = (self.claims(Action::wait(action.from)), self.transit(action));
+        let is_new = move |claim: &Claim| match held.binary_search_by_key(&claim.place, |held| held.place) {
+            // Sharing the room beside a body is not the same as taking its place.
+            Ok(index) => self.is_for_bodies(claim.place) && held[index] != *claim,
+            Err(_) => true,
+        };
+        let place = (to != from).then_some(Claim { place: to, convoy: Claim::ALONE });
+        place.into_iter().chain(self.claims(action).iter().copied().filter(is_new))
+    }
+
     /// The number of a move, by which its cost is listed. A wait has none.
     #[inline]
     pub fn edge(&self, action: Action) -> Option<usize> {

@@ -172,9 +172,8 @@ impl Floor {
     ) -> impl Iterator<Item = Action> {
         let model = &self.model;
         let onward = move |from| model.moves(from).filter(move |action| model.vertex(action.to) == target);
-        let mut moves = onward(model.pose(source, vehicle, None))
-            .filter(|action| !model.is_passing(action.to))
-            .peekable();
+        let mut moves =
+            onward(model.adrift(source, vehicle)).filter(|action| !model.is_passing(action.to)).peekable();
         // It may be unable to stop on the target, or to enter the lane unless it faces that way already.
         let is_own = move |&pose: &Pose| model.vehicle(pose) == vehicle && model.plain(pose) == pose;
         let otherwise =

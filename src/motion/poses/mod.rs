@@ -76,7 +76,8 @@ pub(super) fn build(lanes: &Arc<Graph>, ignore_crossings: bool) -> Poses {
 
 /// One claim for each section. To be in two convoys is to be alone.
 pub(super) fn united(mut claims: SmallVec<[Claim; 8]>) -> SmallVec<[Claim; 8]> {
-    claims.sort_unstable();
+    // They mostly come as a few sorted runs, which this sort merges.
+    claims.sort_by_key(|claim| claim.place.index());
     claims.dedup_by(|later, kept| {
         if kept.excludes(*later) {
             kept.convoy = Claim::ALONE;

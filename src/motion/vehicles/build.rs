@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::drives::Drives;
 use super::moves::{self, Moves};
-use super::{Vehicles, limits, overlaps};
+use super::{Vehicles, jams, limits, overlaps};
 use crate::layout::{Edge, Graph, Layout, VehicleError, VehicleType, VertexId};
 use crate::motion::Claim;
 use crate::motion::lists::Lists;
@@ -27,7 +27,7 @@ pub(in crate::motion) fn build(
         // Each type has at least the poses of a point.
         limits::POSES.check(pose_counts[index + 1] + points.graph.vertex_count())?;
         drives.push(Drives::new(layout, vehicle)?);
-        let [poses, moves] = moves::count(layout, points, &drives[index]);
+        let [poses, moves] = moves::count(layout, points, vehicle, &drives[index]);
         pose_counts.push(pose_counts[index + 1] + poses);
         move_count += moves;
         limits::POSES.check(pose_counts[index + 2])?;
@@ -57,10 +57,16 @@ pub(in crate::motion) fn build(
             .list()?,
     };
 
+    let mut poses = Poses { graph: Arc::new(graph), stances, pose_claims, move_claims, section_count };
+    if body_sections > 0 {
+        jams::prevent(lanes, &mut poses, &all.origins, points.graph.vertex_count())?;
+    }
+
     let move_manoeuvres: Vec<_> = all.moves.iter().map(|known| known.manoeuvre).collect();
     let mut hasher = FxBuildHasher.build_hasher();
-    (graph.fingerprint(), format!("{types:?}"), &pose_claims, &move_claims, &move_manoeuvres)
+    (poses.graph.fingerprint(), format!("{types:?}"), &poses.pose_claims, &poses.move_claims)
         .hash(&mut hasher);
+    move_manoeuvres.hash(&mut hasher);
     all.manoeuvres.iter().for_each(|manoeuvre| manoeuvre.bits().hash(&mut hasher));
     let is_curved = |lane: &Edge| !layout.curve(lane.source, lane.target).is_empty();
     let vehicles = Vehicles {
@@ -75,7 +81,7 @@ pub(in crate::motion) fn build(
         first_body_place,
         fingerprint: hasher.finish(),
     };
-    Ok((Poses { graph: Arc::new(graph), stances, pose_claims, move_claims, section_count }, vehicles))
+    Ok((poses, vehicles))
 }
 
 struct Claims<'c, 'a> {

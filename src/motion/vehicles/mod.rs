@@ -1,17 +1,20 @@
 //! Bodies and headings as poses and claims, so that no search needs to know of either.
 //!
 //! `drives` finds how each type may take each lane, and `moves` copies the poses and moves of a point for every
-//! bearing that this gives. Each pose and move has `footprints`, and their `overlaps` become sections. `build`
-//! runs these in order, and this file is what the finished model answers.
+//! bearing that this gives. Each pose and move has `footprints`, and their `overlaps` become sections, as do
+//! the `jams` of two robots. `build` runs these in order, and this file is what the finished model answers.
 
 mod angle;
 mod build;
 mod drives;
 mod footprints;
+mod jams;
 mod limits;
 mod moves;
 mod overlaps;
+mod search;
 mod shape;
+mod steps;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -20,7 +23,7 @@ use std::ops::Range;
 use self::angle::Angle;
 pub(super) use self::build::build;
 use super::{Action, Model, Place, Pose};
-use crate::layout::{VehicleId, VehicleType, VertexId};
+use crate::layout::{Body, VehicleId, VehicleType, VertexId};
 
 /// In radians: how far a robot may be turned from the heading of its pose. Its claims have room for that.
 pub(crate) const HEADING_TOLERANCE: f64 = 0.05;
@@ -88,6 +91,12 @@ impl Vehicles {
     }
 }
 
+/// Whether a type has a pose for being [adrift](Model::adrift), just before that in any heading. A round body
+/// covers the same floor however it is turned.
+fn has_own_drift(vehicle: &VehicleType) -> bool {
+    matches!(vehicle.body, Body::Outline(_))
+}
+
 impl Model {
     pub fn vehicle_types(&self) -> &[VehicleType] {
         &self.vehicles.types
@@ -130,6 +139,22 @@ impl Model {
         let aligned = (any.index() + 1..).map(Pose::new).take_while(|&pose| self.heading(pose).is_some());
         let fits = aligned.filter_map(|pose| Some((self.misfit(pose, heading?)?, pose)));
         fits.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(any, |fit| fit.1)
+    }
+
+    /// Like the pose in any heading, but its moves cover a robot that rests anywhere on their lanes and turns there.
+    pub fn adrift(&self, vertex: VertexId, vehicle: Option<VehicleId>) -> Pose {
+        let is_apart = vehicle.is_some_and(|id| has_own_drift(&self.vehicles.types[usize::from(id)]));
+        Pose::new(self.pose(vertex, vehicle, None).index() - usize::from(is_apart))
+    }
+
+    /// The pose in any heading, if that has the same claims and ways on, as for a round body that is free to turn.
+    /// Otherwise `pose` itself.
+    pub fn likeness(&self, pose: Pose) -> Pose {
+        let (vertex, vehicle) = (self.vertex(pose), self.vehicle(pose));
+        let any = self.pose(vertex, vehicle, None);
+        let onward = |from| self.moves(from).filter(|&action| !self.is_turn(action)).map(|action| action.to);
+        let is_round = vehicle.is_some() && self.adrift(vertex, vehicle) == any;
+        if is_round && self.plain(pose) == pose && onward(pose).eq(onward(any)) { any } else { pose }
     }
 
     /// How far a pose is turned from `heading`, if that is within the tolerance.
@@ -177,6 +202,12 @@ impl Model {
         self.has_vehicles() && section.index() >= self.vehicles.first_body_place
     }
 
+    /// Whether a robot can be in the way of another that has no vertex in common with it.
+    #[inline]
+    pub fn has_bulky_bodies(&self) -> bool {
+        self.has_vehicles() && self.place_count() > self.vehicles.first_body_place
+    }
+
     /// Whether a type may drive the lane from `source` to `target`, given that there is one.
     pub(super) fn admits(&self, vehicle: Option<VehicleId>, source: VertexId, target: VertexId) -> bool {
         let leads_there = |pose| self.moves(pose).any(|action| self.vertex(action.to) == target);
@@ -210,6 +241,6 @@ impl Model {
             let is_reverse = self.edge(action).is_some_and(|edge| self.manoeuvre(edge).is_reverse);
             (self.is_passing(action.to), off(action).map(f64::to_bits), is_reverse)
         };
-        aligned.min_by_key(rank).or_else(|| onward(self.pose(source, vehicle, None)).min_by_key(rank))
+        aligned.min_by_key(rank).or_else(|| onward(self.adrift(source, vehicle)).min_by_key(rank))
     }
 }

@@ -4,10 +4,10 @@ use std::f64::consts::FRAC_PI_2;
 
 use rustc_hash::FxHashMap;
 
-use super::angle::Angle;
-use super::drives::{Bearing, Drive, Drives, Track};
+use super::drives::{Bearing, Drives, Track};
 use super::footprints::{Act, Footprints};
-use super::{Manoeuvre, Posture, limits};
+use super::steps::Kind;
+use super::{Manoeuvre, Posture, has_own_drift, limits};
 use crate::layout::{Edge, Layout, VehicleError, VehicleId, VehicleType, VertexId};
 use crate::motion::Pose;
 use crate::motion::poses::Poses;
@@ -16,8 +16,6 @@ use crate::motion::poses::Poses;
 /// nor run backwards for long. Sixteenths keep a grid's distances in 16 bits.
 const TURN_SURCHARGE: f32 = 0.25;
 const REVERSE_SURCHARGE: f32 = 0.125;
-/// In radians: what the rounding of coordinates makes of a straight line.
-const NO_BEND: f64 = 1e-6;
 
 pub(super) struct Move {
     pub edge: Edge,
@@ -34,6 +32,8 @@ pub(super) struct Move {
 pub(super) struct Origin {
     pub of_point: VertexId,
     pub footprint: u32,
+    /// See [`Model::adrift`](crate::motion::Model::adrift).
+    pub is_adrift: bool,
 }
 
 pub(super) struct Moves<'a> {
@@ -76,7 +76,7 @@ impl<'a> Moves<'a> {
         for pose in points.graph.vertices() {
             let vertex = points.stance(pose).vertex;
             let footprint = all.footprints.of(Act::Disc(vertex));
-            all.origins.push(Origin { of_point: pose, footprint });
+            all.origins.push(Origin { of_point: pose, footprint, is_adrift: false });
             all.postures.push(Posture { vehicle: None, heading: None, plain: Pose::at(vertex) });
             for index in points.graph.outgoing(pose) {
                 let (edge, lane) = (points.graph.edges()[index], points.lane(layout.graph(), index));
@@ -105,36 +105,43 @@ impl<'a> Moves<'a> {
         drives: &Drives,
     ) -> Result<Vec<Pose>, VehicleError> {
         self.footprints.turn_to(vehicle);
-        let (points, by_vertex) = (self.points, self.by_vertex.clone());
+        let (points, by_vertex, before) = (self.points, self.by_vertex.clone(), self.origins.len());
         // By a point's pose: its copy in any heading, which those in each bearing follow.
         let mut first = vec![Pose::default(); by_vertex.len()];
         for &of_point in &by_vertex {
             let vertex = points.stance(of_point).vertex;
+            if has_own_drift(vehicle) && of_point == vertex {
+                let (footprint, plain) =
+                    (self.footprints.of(Act::Disc(vertex)), Pose::new(self.origins.len()));
+                self.origins.push(Origin { of_point, footprint, is_adrift: true });
+                self.postures.push(Posture { vehicle: Some(id), heading: None, plain });
+            }
             first[of_point.index()] = Pose::new(self.origins.len());
             for (offset, bearing) in bearings(drives, vertex).enumerate() {
                 let heading = bearing.map(|bearing| bearing.heading);
                 let footprint =
                     self.footprints.of(heading.map_or(Act::Disc(vertex), |to| Act::Rest(vertex, to)));
-                self.origins.push(Origin { of_point, footprint });
+                self.origins.push(Origin { of_point, footprint, is_adrift: false });
                 let plain = Pose::new(first[vertex.index()].index() + offset);
                 self.postures.push(Posture { vehicle: Some(id), heading, plain });
             }
             limits::SHAPES.check(self.footprints.pieces.len())?;
         }
         let kind = Kind { vehicle, drives, first: &first };
-        for &of_point in &by_vertex {
-            for (offset, bearing) in bearings(drives, points.stance(of_point).vertex).enumerate() {
-                let start = self.moves.len();
-                self.add_moves(&kind, Pose::new(first[of_point.index()].index() + offset), bearing)?;
-                self.moves[start..].sort_unstable_by_key(|added| added.edge.target);
-            }
+        for pose in before..self.origins.len() {
+            let (of_point, start) = (self.origins[pose].of_point, self.moves.len());
+            let rank = pose.checked_sub(first[of_point.index()].index() + 1);
+            let bearing = rank.map(|rank| drives.bearings.get(points.stance(of_point).vertex.index())[rank]);
+            self.add_moves(&kind, Pose::new(pose), bearing)?;
+            self.moves[start..].sort_unstable_by_key(|added| added.edge.target);
         }
         first.truncate(self.layout.graph().vertex_count());
         Ok(first)
     }
 
     fn add_moves(&mut self, kind: &Kind, from: Pose, bearing: Option<Bearing>) -> Result<(), VehicleError> {
-        let (points, Origin { of_point, footprint: rest }) = (self.points, self.origins[from.index()]);
+        let (points, Origin { of_point, footprint: rest, is_adrift }) =
+            (self.points, self.origins[from.index()]);
         let stance = points.stance(of_point);
         if let Some(bearing) =
             bearing.filter(|it| !it.is_locked && stance.exit.is_none() && kind.may_turn(stance.vertex))
@@ -155,7 +162,10 @@ impl<'a> Moves<'a> {
             let (edge, lane) = (points.graph.edges()[index], points.lane(self.layout.graph(), index));
             let ends = [stance.vertex, points.stance(edge.target).vertex];
             for drive in kind.drives.by_lane.get(lane) {
-                let Some(step) = kind.step(bearing, drive, lane as u32, ends) else { continue };
+                let Some(mut step) = kind.step(bearing, drive, lane as u32, ends) else { continue };
+                if is_adrift {
+                    step.acts[0] = Some(Act::Band(lane as u32));
+                }
                 let surcharge = TURN_SURCHARGE * f32::from(step.manoeuvre.turn > 0.0)
                     + REVERSE_SURCHARGE * f32::from(drive.is_reverse);
                 let edge = Edge {
@@ -196,9 +206,10 @@ impl<'a> Moves<'a> {
 }
 
 /// How many poses a type has, and the most moves.
-pub(super) fn count(layout: &Layout, points: &Poses, drives: &Drives) -> [usize; 2] {
+pub(super) fn count(layout: &Layout, points: &Poses, vehicle: &VehicleType, drives: &Drives) -> [usize; 2] {
     points.graph.vertices().fold([0, 0], |[poses, moves], pose| {
-        let copies = 1 + drives.bearings.get(points.stance(pose).vertex.index()).len();
+        let vertex = points.stance(pose).vertex;
+        let copies = bearings(drives, vertex).count() + usize::from(has_own_drift(vehicle) && pose == vertex);
         let gaits = |index| drives.by_lane.get(points.lane(layout.graph(), index)).len();
         [poses + copies, moves + copies * (1 + points.graph.outgoing(pose).map(gaits).sum::<usize>())]
     })
@@ -207,84 +218,4 @@ pub(super) fn count(layout: &Layout, points: &Poses, drives: &Drives) -> [usize;
 /// In the order of their poses. The first is "any".
 fn bearings(drives: &Drives, vertex: VertexId) -> impl Iterator<Item = Option<Bearing>> {
     [None].into_iter().chain(drives.bearings.get(vertex.index()).iter().copied().map(Some))
-}
-
-struct Kind<'k> {
-    vehicle: &'k VehicleType,
-    drives: &'k Drives,
-    first: &'k [Pose],
-}
-
-/// A turn if one is needed, and then a lane.
-struct Step {
-    manoeuvre: Manoeuvre,
-    acts: [Option<Act>; 2],
-    arrival: Option<Bearing>,
-}
-
-impl Kind<'_> {
-    fn may_turn(&self, vertex: VertexId) -> bool {
-        self.drives.may_turn[vertex.index()]
-    }
-
-    fn pose(&self, of_point: VertexId, vertex: VertexId, bearing: Option<Bearing>) -> Pose {
-        let rank =
-            |bearing| self.drives.bearings.get(vertex.index()).partition_point(|&known| known < bearing);
-        Pose::new(self.first[of_point.index()].index() + bearing.map_or(0, |bearing| 1 + rank(bearing)))
-    }
-
-    /// `None` if it needs a turn that is barred. Where no turn leads to the pose in any heading, a robot in that
-    /// pose has started there, and is let go by any lane.
-    fn step(
-        &self,
-        from: Option<Bearing>,
-        drive: &Drive,
-        lane: u32,
-        [here, there]: [VertexId; 2],
-    ) -> Option<Step> {
-        let heading = from.map(|from| from.heading);
-        let &Drive { length, speed, is_reverse, .. } = drive;
-        let manoeuvre = |must_stop, turn: f64, start: Angle| Manoeuvre {
-            must_stop,
-            turn: turn as f32,
-            length,
-            speed,
-            is_reverse,
-            start_heading: start.radians() as f32,
-        };
-        let (Some(gait), Some([start, end])) = (drive.gait, drive.bearings()) else {
-            // Otherwise a turn before the lift would count as a licence to turn after it.
-            let is_barred =
-                from.is_none() && self.may_turn(here) && (drive.no_turn_after || !self.may_turn(there));
-            return (!is_barred).then(|| Step {
-                manoeuvre: manoeuvre(true, 0.0, heading.unwrap_or_default()),
-                acts: [None, drive.may_rotate.then_some(Act::Band(lane))],
-                arrival: heading.map(|heading| Bearing {
-                    heading,
-                    course: None,
-                    is_locked: drive.no_turn_after,
-                }),
-            });
-        };
-        let along = Some(if drive.may_rotate { Act::Band(lane) } else { Act::Lane(lane, gait) });
-        let Some(from) = from else {
-            // It may also rest anywhere on the lane, and turn there.
-            let (manoeuvre, acts) =
-                (manoeuvre(true, FRAC_PI_2, start.heading), [Some(Act::Band(lane)), along]);
-            let is_barred = drive.no_turn_before && self.may_turn(here);
-            return (!is_barred).then_some(Step { manoeuvre, acts, arrival: Some(end) });
-        };
-        let (bend, most) = (from.heading.bend_to(start.heading).abs(), self.vehicle.max_bend + NO_BEND);
-        let swerve = from.course.map(|course| course.bend_to(drive.courses[0]).abs());
-        let (manoeuvre, turn) = if bend <= most {
-            let must_stop = swerve.is_none_or(|swerve| swerve > most || (swerve - bend).abs() > FRAC_PI_2);
-            let turn = (bend > 0.0).then_some(Act::Bend(here, from.heading, start.heading));
-            (manoeuvre(must_stop, 0.0, start.heading), turn)
-        } else if self.may_turn(here) && !from.is_locked && !drive.no_turn_before {
-            (manoeuvre(true, bend, start.heading), Some(Act::Disc(here)))
-        } else {
-            return None;
-        };
-        Some(Step { manoeuvre, acts: [turn, along], arrival: Some(end) })
-    }
 }

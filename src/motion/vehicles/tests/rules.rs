@@ -83,6 +83,17 @@ fn forklifts_pass_and_follow_each_other_but_need_room_to_turn() {
 }
 
 #[test]
+fn a_forklift_does_not_close_up_on_one_that_has_yet_to_turn() {
+    let site = Site::new(aisles(1, 8), forklift());
+    let closing_up = |from, to| site.moves(site.pose(from, 0.0), to)[0];
+    let at_the_corner = site.pose("e0-8", 0.0);
+    assert!(site.clash(closing_up("e0-6", "e0-7"), at_the_corner));
+    assert!(!site.clash(Action::wait(site.pose("e0-7", 0.0)), at_the_corner));
+    assert!(!site.clash(closing_up("e0-5", "e0-6"), at_the_corner));
+    assert!(!site.clash(closing_up("e0-0", "e0-1"), site.pose("e0-2", 0.0)));
+}
+
+#[test]
 fn a_manoeuvre_stops_for_a_sharp_bend_and_for_a_cusp() {
     let site = Site::new(junction(), reversing(round(0.4)));
     let from = site
@@ -209,6 +220,7 @@ fn envelopes_and_free_rotation_widen_a_claim() {
     let clashes = [Some(0.03), Some(0.3), Some(PI), None]
         .map(|heading| site.clash(astride(heading), site.pose('p', 0.0)));
     assert_eq!(clashes, [false, true, true, true]);
+    assert!(!site.clash(site.moves(site.pose('a', None), 'b')[0], site.pose('p', 0.0)));
 }
 
 #[test]
