@@ -232,10 +232,8 @@ impl<'a> Instance<'a> {
         let may_be_lost = || !overlay.is_empty() && task.distance(action.to) >= task.distance(action.from);
         let strands =
             parts.strands(model, action, task.is_cautious) && (is_free || task.is_cautious || may_be_lost());
-        let is_new = |place: &Place| places(self.floor, Action::wait(action.from)).all(|held| held != *place);
-        let intrudes = || {
-            places(self.floor, action).filter(is_new).any(|place| self.reserved.binary_search(&place).is_ok())
-        };
+        let intrudes =
+            || model.new_claims(action).any(|claim| self.reserved.binary_search(&claim.place).is_ok());
         time <= task.pinned_ticks as usize
             || strands
             || (time == 1 && !model.is_passing(action.from) && intrudes())

@@ -8,11 +8,15 @@ use crate::motion::Model;
 const EVEN_TABLE_BYTES: usize = 6;
 /// Finer costs take up to 8 bytes, and come with the ticks of each route.
 const UNEVEN_TABLE_BYTES: usize = 14;
+/// Types multiply the poses and the moves, so what is kept for those then counts too. For each pose and thread:
+/// a batch of tables in the making, and the marks of a search. For each move: a few sets of costs.
+const SEARCH_BYTES: usize = 96;
+const COST_BYTES: usize = 24;
 /// For each pose of its type: the times to an agent's goal, and to the next.
 const TIMED_TABLE_BYTES: usize = 4;
 
 pub(crate) struct Memory {
-    /// The reservation tables of its threads. The model is not counted: see [`Model::bytes`].
+    /// What its threads search with. The model is not counted: see [`Model::bytes`].
     pub fixed: usize,
     /// Its distance tables.
     pub per_agent: usize,
@@ -23,12 +27,14 @@ impl Memory {
         let lanes = model.lanes().edges();
         let is_even =
             lanes.iter().all(|lane| lane.travel_time == lanes[0].travel_time && lane.lane_cost == 1.0);
+        let reservations = if settings.policy == Policy::Auto {
+            most_reservation_bytes(model.place_count(), threads)
+        } else {
+            0
+        };
+        let for_types = SEARCH_BYTES * threads * model.pose_count() + COST_BYTES * model.move_count();
         Self {
-            fixed: if settings.policy == Policy::Auto {
-                most_reservation_bytes(model.place_count(), threads)
-            } else {
-                0
-            },
+            fixed: reservations + if model.has_vehicles() { for_types } else { 0 },
             per_agent: model.pose_count() * if is_even { EVEN_TABLE_BYTES } else { UNEVEN_TABLE_BYTES },
         }
     }

@@ -117,7 +117,14 @@ impl Site {
             wait: self.tables.base.wait(),
             reserved: &[],
         };
-        Tick { instance, roster, settings, host, order: roster.by_urgency(), lasting: self.now.lasting() }
+        Tick {
+            instance,
+            roster,
+            settings,
+            host,
+            order: roster.by_urgency(self.model()),
+            lasting: self.now.lasting(),
+        }
     }
 
     /// Counts the moves that were just sent in the flow.

@@ -61,6 +61,8 @@ pub const IDLE_MOVES_PER_ZONE: u32 = 6;
 pub const LONGEST_PUSH: usize = 400;
 /// Bounds each walk along a corridor, a chain of followers or a section.
 pub const LONGEST_WALK: usize = 256;
+/// Long enough for a few bodies to push their way out of a corner, one after the other.
+pub const STANDING_BACK_TICKS: u32 = 12;
 
 // ACCBS.
 

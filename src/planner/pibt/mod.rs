@@ -1,11 +1,12 @@
 //! Priority inheritance with backtracking (Okumura et al., 2022): one safe joint step.
 
+mod bodies;
 mod sections;
 mod swap;
 
 use smallvec::SmallVec;
 
-use self::sections::{Holders, Request};
+use self::sections::Holders;
 use super::MotionRule;
 use super::instance::{Instance, Successor};
 use super::tuning::LONGEST_PUSH;
@@ -81,7 +82,11 @@ impl Pibt {
             if instance.floor.rule.forbids_following() { MotionRule::Following } else { instance.floor.rule };
         let mut step =
             Step { tables: self, instance, floor: Floor { rule, ..instance.floor }, preference, rng };
-        let targets = step.decide_all(order, forced).then(|| step.joint_move());
+        let is_safe = match model.has_bulky_bodies() {
+            true => step.decide_bodies(order, forced),
+            false => step.decide_all(order, forced),
+        };
+        let targets = is_safe.then(|| step.joint_move());
         for (task, target) in instance.tasks.iter().zip(&self.targets) {
             self.standing[model.place(task.start).index()] = NOBODY;
             self.arriving[model.place(target.unwrap_or(task.start)).index()] = NOBODY;
@@ -95,8 +100,8 @@ impl Pibt {
 enum Cause {
     ItsTurn,
     PushedBy(usize),
-    /// Another waits for a section that it holds.
-    Asked(Request),
+    /// Another waits to take this step, through a section that it holds.
+    Asked(Action),
 }
 
 struct Step<'s, 'a, P> {
@@ -176,7 +181,9 @@ impl<P: Preference> Step<'_, '_, P> {
                 Cause::PushedBy(pusher) => {
                     (0, instance.tasks[pusher].distance(step.pose) < instance.tasks[pusher].distance(start))
                 }
-                Cause::Asked(request) => (self.steps_to_yield(agent, step.pose, request), false),
+                Cause::Asked(request) => {
+                    (self.steps_to_yield(agent, step.pose, request).unwrap_or(u32::MAX), false)
+                }
             };
             let is_taken = self.standing_on(step.pose).is_some_and(|other| other != agent);
             let tie = u32::from(hinders) << 17 | u32::from(is_taken) << 16 | u32::from(self.rng.u16(..));

@@ -31,15 +31,22 @@ impl Holders {
             self.agents.entry(claim.place).or_default().push(agent as u32);
         }
     }
-}
 
-/// The step that an agent waits to take.
-#[derive(Clone, Copy)]
-pub(super) struct Request(Action);
+    /// Keeps less urgent agents out of all that a body needs for this step.
+    pub fn want(&mut self, model: &Model, action: Action) {
+        let target = Claim { place: model.place(action.to), convoy: Claim::ALONE };
+        for &claim in model.claims(action).iter().chain([&target]) {
+            let wanted = self.wanted.entry(claim.place).or_insert(claim);
+            if wanted.excludes(claim) {
+                wanted.convoy = Claim::ALONE;
+            }
+        }
+    }
+}
 
 impl<P: Preference> Step<'_, '_, P> {
     /// The agents that keep `action` out of a section, with repeats. Two that were in each other's way
-    /// before anyone moved do not count, or neither could leave.
+    /// before anyone moved do not count, or neither could leave. Bodies do, or they might pass through each other.
     #[inline]
     pub(super) fn rivals(&self, agent: usize, action: Action) -> impl Iterator<Item = usize> {
         let (model, stays) = (self.floor.model, Action::wait(action.from));
@@ -55,8 +62,11 @@ impl<P: Preference> Step<'_, '_, P> {
                 .flatten()
                 .map(|&other| other as usize);
             holders.filter(move |&other| {
-                let is_old =
-                    || model.claims(stays).contains(&claim) && holds(Action::wait(self.start(other)), claim);
+                let is_old = || {
+                    !model.is_for_bodies(claim.place)
+                        && model.claims(stays).contains(&claim)
+                        && holds(Action::wait(self.start(other)), claim)
+                };
                 other != agent && holds(self.action(other), claim) && !is_old()
             })
         })
@@ -66,12 +76,9 @@ impl<P: Preference> Step<'_, '_, P> {
     #[inline]
     pub(super) fn jumps_a_queue(&self, agent: usize, to: Pose) -> bool {
         let (model, from) = (self.floor.model, self.start(agent));
-        let is_new =
-            |claim: &&Claim| model.claims(Action::wait(from)).iter().all(|held| held.place != claim.place);
-        let mut new = model.claims(Action { from, to }).iter().filter(is_new);
-        new.any(|claim| {
-            self.tables.holders.wanted.get(&claim.place).is_some_and(|wanted| wanted.excludes(*claim))
-        })
+        let wanted = &self.tables.holders.wanted;
+        let is_wanted = |claim: Claim| wanted.get(&claim.place).is_some_and(|wanted| wanted.excludes(claim));
+        !wanted.is_empty() && model.new_claims(Action { from, to }).any(is_wanted)
     }
 
     /// For an agent that waits: asks for the best of the steps that it was `refused`.
@@ -89,7 +96,7 @@ impl<P: Preference> Step<'_, '_, P> {
                 let may_stay =
                     self.tables.arriving[self.floor.model.place(self.start(rival)).index()] == NOBODY;
                 if !self.is_decided(rival) && may_stay {
-                    self.decide(rival, Cause::Asked(Request(action)), 0);
+                    self.decide(rival, Cause::Asked(action), 0);
                 }
             }
             for &claim in self.floor.model.claims(action) {
@@ -99,26 +106,29 @@ impl<P: Preference> Step<'_, '_, P> {
     }
 
     /// How many more steps `agent` needs after one to `first`, until it has made room for `request`.
-    /// The step along its own way counts as none if that way leads out.
-    pub(super) fn steps_to_yield(&self, agent: usize, first: Pose, Request(request): Request) -> u32 {
+    /// The step along its own way counts as none if that way leads out. `None` if no way does.
+    pub(super) fn steps_to_yield(&self, agent: usize, first: Pose, request: Action) -> Option<u32> {
         let (task, model) = (&self.instance.tasks[agent], self.floor.model);
         let is_clear = |pose| self.floor.conflict(request, Action::wait(pose)).is_none();
-        let is_passable = |pose: &Pose| model.place(*pose) != model.place(request.from);
+        let is_passable = |&pose: &Pose| match model.has_bulky_bodies() {
+            true => self.floor.conflict(Action::wait(request.from), Action::wait(pose)).is_none(),
+            false => model.place(pose) != model.place(request.from),
+        };
         let mut way = task.way(self.floor, task.start).take(LONGEST_WALK).take_while(is_passable).peekable();
         if self.preference.is_heading(agent) && way.peek() == Some(&first) && way.any(is_clear) {
-            return 0;
+            return Some(0);
         }
         let mut seen = FxHashSet::from_iter([first]);
         let mut open = VecDeque::from_iter(Some(first).filter(is_passable).map(|pose| (pose, 1)));
         while let Some((pose, steps)) = open.pop_front().filter(|_| seen.len() < LONGEST_WALK) {
             if is_clear(pose) {
-                return steps;
+                return Some(steps);
             }
             let onward = self.instance.successors(task, pose, usize::MAX, false, 0).map(|step| step.pose);
             open.extend(
                 onward.filter(|next| is_passable(next) && seen.insert(*next)).map(|next| (next, steps + 1)),
             );
         }
-        u32::MAX
+        (seen.len() >= LONGEST_WALK).then_some(u32::MAX)
     }
 }

@@ -131,14 +131,13 @@ impl Roster {
 
     /// Every agent, the most urgent first: by priority, by how long it has been on its way, and by the
     /// length of its trip. The distance that is left would make two agents push each other to and fro.
-    pub fn by_urgency(&self) -> Vec<u32> {
+    pub fn by_urgency(&self, model: &Model) -> Vec<u32> {
         let urgency = |(index, record): (usize, &Record)| {
             let (task, progress) = (record.task(), record.progress());
+            let stands_back = model.has_bulky_bodies() && progress.stands_back(record.agent.key);
+            let waiting = if stands_back { 0 } else { progress.waiting };
             let is_on_its_way = task.distance(task.start) > 0;
-            (
-                Reverse(is_on_its_way.then_some((record.agent.priority, progress.waiting, progress.first))),
-                index as u32,
-            )
+            (Reverse(is_on_its_way.then_some((record.agent.priority, waiting, progress.first))), index as u32)
         };
         let mut order: Vec<_> = self.records.iter().enumerate().map(urgency).collect();
         order.sort_unstable();

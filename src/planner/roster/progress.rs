@@ -1,7 +1,8 @@
 //! Whether an agent is getting anywhere.
 
 use crate::motion::distance::{Cost, UNREACHABLE};
-use crate::planner::tuning::STALL_TICKS;
+use crate::planner::AgentKey;
+use crate::planner::tuning::{STALL_TICKS, STANDING_BACK_TICKS};
 
 #[derive(Clone, Copy)]
 pub(in crate::planner) struct Progress {
@@ -26,6 +27,13 @@ impl Default for Progress {
 impl Progress {
     pub fn is_stalled(&self) -> bool {
         self.stuck_ticks >= STALL_TICKS && self.settled_ticks == 0
+    }
+
+    /// Whether it lets others go first for now. A body that presses on may wall in those who should make room for
+    /// it, so one that gets nowhere stands back in every other spell, by lot.
+    pub(super) fn stands_back(&self, key: AgentKey) -> bool {
+        let spell = self.stuck_ticks / STANDING_BACK_TICKS;
+        spell > 0 && fastrand::Rng::with_seed(key.0 ^ u64::from(spell) << 32).bool()
     }
 
     pub(super) fn count_tick_on_goal(&mut self, is_kept: bool) {

@@ -1,6 +1,7 @@
 //! The planner against brute force, and in scenarios, through its public interface.
 
 mod arrival;
+mod bodies;
 mod budgets;
 mod closures;
 mod costs;

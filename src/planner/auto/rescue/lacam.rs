@@ -10,7 +10,7 @@ use crate::motion::distance::Cost;
 use crate::motion::{Action, Pose};
 use crate::planner::Searches;
 use crate::planner::budget::Budget;
-use crate::planner::instance::{Instance, Successor};
+use crate::planner::instance::{Instance, Successor, Task};
 use crate::planner::pibt::{Nearest, Preference};
 
 /// What the search is for: the first agent advances, and the others give way.
@@ -102,7 +102,8 @@ impl Lacam {
     }
 
     fn reach(&mut self, instance: &Instance, errand: &Errand, joint: Joint, parent: Option<usize>) {
-        if let Some(&known) = self.known.get(&joint) {
+        let key = (without_idle_headings(instance, &joint.0), joint.1);
+        if let Some(&known) = self.known.get(&key) {
             self.bytes += 2 * size_of::<usize>();
             return self.stack.push(known);
         }
@@ -117,7 +118,7 @@ impl Lacam {
         let urgency = joint.0.iter().enumerate().map(urgency_of).collect();
         self.bytes += 256 + 2 * size_of_val(&*joint.0);
         self.stack.push(self.nodes.len());
-        self.known.insert(joint.clone(), self.nodes.len());
+        self.known.insert(key, self.nodes.len());
         self.nodes.push(Node { joint, parent, urgency, untried: [Vec::new()].into() });
     }
 
@@ -127,6 +128,17 @@ impl Lacam {
             |agent: usize| lineage.iter().rev().map(|&index| self.nodes[index].joint.0[agent]).collect();
         (0..self.nodes[end].joint.0.len()).map(path).collect()
     }
+}
+
+/// Headings that make no difference to where the agents can go would multiply the positions to try.
+fn without_idle_headings(instance: &Instance, poses: &Arc<[Pose]>) -> Arc<[Pose]> {
+    let model = instance.floor.model;
+    let like = |(task, &pose): (&Task, &Pose)| {
+        Some(model.likeness(pose))
+            .filter(|&like| task.is_at_goal(like) == task.is_at_goal(pose))
+            .unwrap_or(pose)
+    };
+    if model.has_vehicles() { instance.tasks.iter().zip(&**poses).map(like).collect() } else { poses.clone() }
 }
 
 struct Giving<'g, 'a> {
