@@ -90,7 +90,7 @@ fn disturb(site: &mut Site, rng: &mut Rng) {
 #[test]
 fn the_safety_check_refuses_nothing_that_the_fleet_and_its_planner_give() {
     let (mut moves, mut parted) = (0, 0);
-    for (seed, mut settings) in (0..4).flat_map(|seed| both_modes().map(move |settings| (seed, settings))) {
+    for (seed, mut settings) in (0..6).flat_map(|seed| both_modes().map(move |settings| (seed, settings))) {
         println!("seed {seed}");
         let mut rng = Rng::with_seed(seed);
         let vary = |vehicle: &VehicleType| VehicleType {
