@@ -5,6 +5,7 @@
 //! actions are closed for now, and a [`Floor`] is the two together. [`Floor::actions`] is the one successor
 //! function, and [`Floor::conflict`] the one conflict test.
 
+mod action;
 mod claim;
 pub(crate) mod distance;
 mod floor;
@@ -18,11 +19,12 @@ mod tests;
 mod topology;
 mod vehicles;
 
+pub(crate) use action::{Action, Pose};
 pub use claim::MotionRule;
 pub(crate) use claim::{Claim, Conflict, Place, Transit};
 pub(crate) use floor::{Actions, Floor};
 pub(crate) use goal::GoalSet;
-pub(crate) use model::{Action, Model, Pose};
+pub(crate) use model::Model;
 pub(crate) use overlay::Overlay;
 pub(crate) use topology::Parts;
 #[cfg(test)]

@@ -8,55 +8,8 @@ use super::lists::Lists;
 use super::poses::{self, Stance};
 use super::topology::Topology;
 use super::vehicles::{self, Vehicles};
-use super::{Claim, Place, Transit};
+use super::{Action, Claim, Place, Pose, Transit};
 use crate::layout::{Graph, Layout, VehicleError, VehicleType, VertexId};
-
-/// Where an agent can be between two steps: a vertex, and what else decides its actions from there.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Pose(u32);
-
-impl Pose {
-    /// A point on `vertex`, with nothing known of how it came there. These are numbered as the vertices are.
-    #[inline]
-    pub const fn at(vertex: VertexId) -> Self {
-        Self(vertex.index() as u32)
-    }
-
-    #[inline]
-    pub const fn new(index: usize) -> Self {
-        Self(index as u32)
-    }
-
-    #[inline]
-    pub const fn index(self) -> usize {
-        self.0 as usize
-    }
-
-    /// Its vertex in the graph of poses, of which [`Self::at`] is the inverse.
-    #[inline]
-    pub(super) const fn node(self) -> VertexId {
-        VertexId::new(self.0)
-    }
-}
-
-/// What an agent does in one step: a wait, or a move to the next pose.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Action {
-    pub from: Pose,
-    pub to: Pose,
-}
-
-impl Action {
-    #[inline]
-    pub const fn wait(pose: Pose) -> Self {
-        Self { from: pose, to: pose }
-    }
-
-    #[inline]
-    pub fn is_wait(self) -> bool {
-        self.from == self.to
-    }
-}
 
 #[derive(Debug)]
 pub(crate) struct Model {
@@ -291,7 +244,7 @@ impl Model {
     }
 
     pub(super) fn poses_on(&self, place: Place) -> impl Iterator<Item = Pose> {
-        let sole = self.places.is_empty().then_some(Pose(place.index() as u32));
+        let sole = self.places.is_empty().then_some(Pose::new(place.index()));
         self.poses_on.get(place.index()).iter().copied().chain(sole)
     }
 
