@@ -94,7 +94,7 @@ impl Fleet {
         Ok(Self {
             clock: Clock::default(),
             roster: Roster::default(),
-            drive: drive::new(settings.driving, layout.graph()),
+            drive: drive::new(settings.driving, &floor),
             safety: Safety::new(layout.graph(), &settings.planner)
                 .with_bodies(&layout, &settings.vehicle_types),
             floor,
@@ -148,9 +148,14 @@ impl Fleet {
 
     /// For the planner to prepare: what it would be asked now, and the agents that a restart has left in doubt.
     pub fn problem(&self) -> Problem {
-        let mut problem = Lineup::new(&self.roster, &*self.drive, self.scene()).problem;
-        let doubted = self.roster.iter().filter(|agent| agent.doubt.is_some() && agent.hold().is_none());
-        problem.agents.extend(doubted.map(|agent| self.drive.outlook(agent, self.scene())));
+        let Lineup { mut problem, mut planned, .. } = Lineup::new(&self.roster, &*self.drive, self.scene());
+        for (index, agent) in self.roster.iter().enumerate() {
+            if agent.doubt.is_some() && agent.hold().is_none() {
+                problem.agents.push(self.drive.outlook(agent, self.scene()));
+                planned.push(index);
+            }
+        }
+        self.drive.add_times(&mut problem, &planned, &self.roster, self.scene());
         problem
     }
 

@@ -1,6 +1,7 @@
 //! Where agents are expected to drive: previews for the client, and routes for the few that watchers follow.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::agents::{Agent, Roster};
 use super::clock::measure;
@@ -8,18 +9,23 @@ use super::drive::Scene;
 use super::floor::{Floor, Occupancy};
 use super::{AgentId, Preview, Route, Status};
 use crate::layout::{Layout, VertexId};
+use crate::planner::Decision;
 
-/// `routes` are those of the agents at the roster indices `planned`, if the planner gave any.
+/// `decision` is for the agents at the roster indices `planned`.
 pub(super) fn previews(
     roster: &Roster,
     planned: &[usize],
-    routes: &[Vec<VertexId>],
+    decision: &Decision,
     scene: Scene,
 ) -> Vec<Preview> {
     let previews = roster.iter().enumerate().filter_map(|(index, agent)| {
-        let route = planned.binary_search(&index).ok().and_then(|at| routes.get(at));
+        let at = planned.binary_search(&index).ok();
+        let route = at.and_then(|at| decision.routes.get(at));
         // A route starts where the legs end by now.
-        preview(agent, route.and_then(|route| route.get(1..)).unwrap_or_default(), scene)
+        let preview = preview(agent, route.and_then(|route| route.get(1..)).unwrap_or_default(), scene)?;
+        let timed = at.and_then(|at| *decision.dispatch.arrivals.get(at)?).filter(|_| preview.reaches_goal);
+        let arrival_in = timed.map(|time| Duration::from_millis(time.into())).or(preview.arrival_in);
+        Some(Preview { arrival_in, ..preview })
     });
     previews.collect()
 }
@@ -71,7 +77,7 @@ pub(super) fn follow(roster: &mut Roster, followed: &[AgentId]) {
     }
 }
 
-/// Keeps the routes of the followed agents. The arguments are as for [`previews`].
+/// Keeps the routes of the followed agents. `routes` are those of the agents at the roster indices `planned`.
 pub(super) fn note(roster: &mut Roster, planned: &[usize], routes: &[Vec<VertexId>]) {
     for (index, agent) in roster.iter_mut().enumerate() {
         if let Some(known) = &mut agent.route {

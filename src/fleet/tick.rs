@@ -87,6 +87,7 @@ impl Fleet {
             problem.agents.clear();
             planned.clear();
         }
+        self.drive.add_times(&mut problem, &planned, &self.roster, self.scene());
         let reply_size =
             planned.len() * (1 + self.drive.release_length() + if preview { PREVIEW_SIZE } else { 0 });
         Ok(OpenTick {
@@ -138,7 +139,7 @@ impl Fleet {
         }
         let (first_reached, reached) = (journal.first_unlisted(), journal.list_reached());
         let has_new_troubles = roster.note_troubles(&open.overlaps, &open.unreported);
-        let previews = || routes::previews(&self.roster, &open.planned, &decision.routes, self.scene());
+        let previews = || routes::previews(&self.roster, &open.planned, &decision, self.scene());
 
         let outcome = Arc::new(TickOutcome {
             tick: self.clock.tick,
@@ -175,6 +176,7 @@ impl Fleet {
         };
         let has_moves = || {
             problem.agents.iter().zip(&decision.targets).any(|(agent, &target)| agent.position != target)
+                || !decision.dispatch.moves.is_empty()
                 || (0..problem.agents.len()).any(|at| turns(decision, at))
                 || roster.iter().any(|agent| agent.way.planned() > agent.way.released())
         };

@@ -37,11 +37,7 @@ impl Iterator for Actions<'_> {
             let (to, edge) = (Pose::at(self.targets[self.offset]), self.first_edge + self.offset);
             self.offset = if self.offset + 1 == self.targets.len() { 0 } else { self.offset + 1 };
             self.left -= 1;
-            let Floor { model, overlay, .. } = self.floor;
-            if self.is_open
-                || (!overlay.closes(edge)
-                    && GoalSet::excuses(self.goal, model, Action { from: self.from, to }))
-            {
+            if self.is_open || self.floor.allows(Action { from: self.from, to }, edge, self.goal) {
                 return Some((to, Some(edge)));
             }
         }
@@ -67,6 +63,12 @@ impl Floor<'_> {
             offset: (usize::from(shuffle) * targets.len()) >> 16,
             left: targets.len(),
         }
+    }
+
+    /// Whether the move with this number is among those actions.
+    #[inline(always)]
+    pub fn allows(&self, action: Action, edge: usize, goal: Option<&GoalSet>) -> bool {
+        !self.overlay.closes(edge) && GoalSet::excuses(goal, self.model, action)
     }
 
     /// Why two agents cannot take these actions in one step, if they cannot. A cycle of more than two

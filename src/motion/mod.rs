@@ -10,6 +10,7 @@ mod claim;
 pub(crate) mod distance;
 mod floor;
 mod goal;
+mod kinematics;
 mod lists;
 mod model;
 mod overlay;
@@ -24,9 +25,12 @@ pub use claim::MotionRule;
 pub(crate) use claim::{Claim, Conflict, Place, Transit};
 pub(crate) use floor::{Actions, Floor};
 pub(crate) use goal::GoalSet;
+pub(crate) use kinematics::{Millis, Moment, NEVER, Timing};
 pub(crate) use model::Model;
 pub(crate) use overlay::Overlay;
 pub(crate) use topology::Parts;
+pub(crate) use vehicles::HEADING_TOLERANCE;
+#[cfg(test)]
+pub(crate) use vehicles::Manoeuvre;
 #[cfg(test)]
 pub(crate) use vehicles::tests::sites;
-pub(crate) use vehicles::{HEADING_TOLERANCE, Manoeuvre};

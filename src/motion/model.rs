@@ -181,6 +181,15 @@ impl Model {
         place.into_iter().chain(self.claims(action).iter().copied().filter(is_new))
     }
 
+    /// All that an action takes up, its ends included. Under [`Vacant`](super::MotionRule::Vacant), two
+    /// actions conflict just if one of these excludes one of the other's.
+    #[inline(always)]
+    pub fn footprint(&self, action: Action) -> impl Iterator<Item = Claim> {
+        let Transit { from, to } = self.transit(action);
+        let ends = [from, to].into_iter().take(1 + usize::from(from != to));
+        ends.map(|place| Claim { place, convoy: Claim::ALONE }).chain(self.claims(action).iter().copied())
+    }
+
     /// The number of a move, by which its cost is listed. A wait has none.
     #[inline]
     pub fn edge(&self, action: Action) -> Option<usize> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{AgentKey, Problem};
+use super::{AgentKey, Dispatch, Problem};
 use crate::layout::VertexId;
 use crate::motion::Pose;
 
@@ -21,6 +21,8 @@ pub struct Decision {
     pub report: Report,
     /// The pose on each target. Empty if each waits as it is, or is in the plain pose of its target.
     pub(crate) poses: Vec<Pose>,
+    /// The answer to a problem in seconds, in which every target is a wait.
+    pub(crate) dispatch: Dispatch,
 }
 
 impl Decision {

@@ -3,10 +3,12 @@
 //! [`Planner::plan`] is the way through a tick. It updates the `roster`, gets each agent its distance
 //! `tables`, and makes of them the `instance` that every search reads. Then the policy publishes ever
 //! better moves: `pibt` one step, `paper` the first step of each horizon that `accbs` solves, and
-//! `auto` the first step of a plan that it holds from tick to tick.
+//! `auto` the first step of a plan that it holds from tick to tick. A free-running fleet with vehicle
+//! types is `timed`: it is planned in seconds, and not in steps.
 
 mod accbs;
 mod auto;
+mod backoff;
 mod budget;
 mod conflicts;
 mod decision;
@@ -14,6 +16,7 @@ mod diagnosis;
 mod host;
 mod instance;
 mod memory;
+mod now;
 mod paper;
 mod pibt;
 mod problem;
@@ -25,6 +28,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod tick;
+mod timed;
 mod tuning;
 
 use std::sync::Arc;
@@ -35,6 +39,7 @@ pub(crate) use memory::Memory;
 pub use problem::{Agent, AgentKey, Goal, Problem};
 pub(crate) use settings::Part;
 pub use settings::{PlannerSettings, Policy};
+pub(crate) use timed::{Commitment, Dispatch, Errand, Underway};
 
 use self::accbs::Accbs;
 use self::auto::Auto;
@@ -43,6 +48,7 @@ use self::pibt::Pibt;
 use self::roster::Roster;
 use self::site::Site;
 use self::tick::Publisher;
+use self::timed::Timed;
 use self::tuning::{TABLES_BEFORE_FIRST_MOVE, TABLES_IN_ALL};
 pub use crate::motion::MotionRule;
 use crate::motion::distance::DistanceCache;
@@ -55,6 +61,7 @@ pub struct Planner {
     roster: Roster,
     searches: Searches,
     auto: Auto,
+    timed: Option<Timed>,
 }
 
 /// What every policy searches with.
@@ -69,13 +76,24 @@ impl Planner {
     pub fn new(settings: PlannerSettings, distances: Arc<DistanceCache>) -> Self {
         let rng = fastrand::Rng::with_seed(settings.seed);
         let searches = Searches { pibt: Pibt::default(), accbs: Accbs::default(), rng };
-        Self { settings, distances, site: None, roster: Roster::default(), searches, auto: Auto::default() }
+        Self {
+            settings,
+            distances,
+            site: None,
+            roster: Roster::default(),
+            searches,
+            auto: Auto::default(),
+            timed: None,
+        }
     }
 
     /// Builds the distance tables and the guidance that `problem` needs, and searches nothing.
     /// Returns whether all is ready; if not, another call goes on from there. [`Self::plan`] builds
     /// what is missing within its own budget, so this only takes work off the first ticks.
     pub fn prepare(&mut self, problem: &Problem, host: &dyn Host) -> bool {
+        if let Some((timed, underway)) = Timed::of(&mut self.timed, problem) {
+            return timed.prepare(problem, underway, host, 1.0);
+        }
         let mut site = self.take_in(problem);
         site.prepare();
         let is_ready = site.supply(&mut self.roster, &mut Budget::new(host, 1.0));
@@ -88,6 +106,9 @@ impl Planner {
     /// # Panics
     /// If `problem` names a vertex that its graph does not have.
     pub fn plan(&mut self, problem: &Problem, host: &dyn Host) -> Decision {
+        if let Some((timed, underway)) = Timed::of(&mut self.timed, problem) {
+            return timed.plan((problem, underway), &self.settings, &mut self.searches, host);
+        }
         let mut site = self.take_in(problem);
         self.find_distances(&mut site, problem, host);
         if !problem.is_preview {
@@ -123,6 +144,7 @@ impl Planner {
     pub fn tidy(&mut self) {
         self.searches.accbs.tidy();
         self.auto.tidy();
+        self.timed.iter_mut().for_each(Timed::tidy);
         if let Some(site) = &mut self.site {
             site.renew_guidance(&self.roster, &self.distances);
         }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Underway;
 use crate::layout::{Graph, VertexId};
 use crate::motion::{Action, Model, Overlay, Pose};
 
@@ -88,6 +89,8 @@ pub struct Problem {
     pub(crate) forbids_rotation: bool,
     /// Asks for the routes alone. Everyone waits, and the tick does not count as one without progress.
     pub(crate) is_preview: bool,
+    /// Asks for a plan in seconds. It needs a `model` with vehicle types.
+    pub(crate) underway: Option<Underway>,
 }
 
 impl Problem {
@@ -104,6 +107,7 @@ impl Problem {
             obstacles: Vec::new(),
             forbids_rotation: false,
             is_preview: false,
+            underway: None,
         }
     }
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use super::auto::Guidance;
 use super::budget::Budget;
 use super::instance::{Instance, Objective};
+use super::now::Now;
 use super::roster::{Record, Roster};
 use super::tables::{Conditions, Repairs, Tables};
 use super::tick::Tick;
 use super::tuning::FAR_REPAIR_SHARE;
-use super::{Host, MotionRule, PlannerSettings, Policy, Problem};
+use super::{Host, PlannerSettings, Policy, Problem};
+use crate::motion::Model;
 use crate::motion::distance::DistanceCache;
-use crate::motion::{Action, Floor, Model, Overlay, Parts, Pose};
 
 pub(super) struct Site {
     now: Now,
@@ -19,26 +20,6 @@ pub(super) struct Site {
     repairs: Repairs,
     /// Only `auto` has it.
     guidance: Option<Guidance>,
-}
-
-/// What a [`Floor`] borrows.
-struct Now {
-    model: Arc<Model>,
-    rule: MotionRule,
-    lasting: Arc<Overlay>,
-    parts: Arc<Parts>,
-    /// `lasting` with the obstacles of this tick, if it has any.
-    with_obstacles: Option<Overlay>,
-}
-
-impl Now {
-    fn lasting(&self) -> Floor<'_> {
-        Floor { model: &self.model, overlay: &self.lasting, parts: &self.parts, rule: self.rule }
-    }
-
-    fn floor(&self) -> Floor<'_> {
-        Floor { overlay: self.with_obstacles.as_ref().unwrap_or(&self.lasting), ..self.lasting() }
-    }
 }
 
 impl Site {
@@ -50,9 +31,7 @@ impl Site {
         let tables = Tables::new(model.clone(), cache);
         let guidance =
             (settings.policy == Policy::Auto).then(|| Guidance::new(tables.base.clone(), settings));
-        let (lasting, parts) = (Arc::default(), Parts::under(&model, &Overlay::default()));
-        let now = Now { model, rule: settings.motion_rule, lasting, parts, with_obstacles: None };
-        Self { now, tables, repairs: Repairs::default(), guidance }
+        Self { now: Now::new(model), tables, repairs: Repairs::default(), guidance }
     }
 
     pub fn is_of(&self, problem: &Problem) -> bool {
@@ -67,20 +46,7 @@ impl Site {
 
     pub fn take_in(&mut self, problem: &Problem, settings: &PlannerSettings, roster: &mut Roster) {
         let now = &mut self.now;
-        now.rule = match settings.motion_rule {
-            _ if now.model.has_vehicles() => MotionRule::Vacant,
-            MotionRule::Rotation if problem.forbids_rotation => MotionRule::Following,
-            rule => rule,
-        };
-        if !Arc::ptr_eq(&now.lasting, &problem.overlay) {
-            (now.lasting, now.parts) = (problem.overlay.clone(), Parts::under(&now.model, &problem.overlay));
-        }
-        let blocked = problem.blocked.iter().map(|&vertex| Action::wait(Pose::at(vertex)));
-        let mut obstacles = blocked.chain(problem.obstacles.iter().copied()).peekable();
-        now.with_obstacles = obstacles
-            .peek()
-            .is_some()
-            .then(|| Overlay::clone(&now.lasting).with_obstacles(&now.model, obstacles));
+        now.take_in(problem, settings.motion_rule);
         roster.update(problem, now.floor());
         self.repairs.take_in(roster.present_and_absent(), &now.lasting);
     }

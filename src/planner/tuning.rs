@@ -197,3 +197,58 @@ pub const DEAD_END_LEAD: u32 = 1;
 /// An agent further from its goal than this has not joined the queue yet.
 pub const QUEUE_LENGTH: u32 = 10;
 pub const STEPS_PER_PRIORITY: i64 = 100;
+
+// Planning in seconds. A hop is the time that a usual lane takes from rest to rest.
+
+/// In milliseconds. These keep a floor of tiny or huge lanes to horizons of sane lengths.
+pub const SHORTEST_HOP: u32 = 500;
+pub const LONGEST_HOP: u32 = 600_000;
+pub const MOST_LANES_SAMPLED: usize = 4096;
+/// The share of the budget that tables may take, and the one at which searching ends.
+pub const TIMED_TABLES_SHARE: f32 = 0.5;
+pub const TIMED_SEARCH_UNTIL: f32 = 0.85;
+/// Keeps one agent's search to a millisecond or two.
+pub const MOST_TIMED_NODES: usize = 10_000;
+/// One tree for a larger fleet would not finish.
+pub const MOST_AGENTS_FOR_TIMED_ACCBS: usize = 64;
+/// For how long an agent that is left out keeps its tables.
+pub const LONGEST_TIMED_ABSENCE: std::time::Duration = std::time::Duration::from_secs(60);
+/// What it costs to leave an idle agent in a zone.
+pub const PARKING_HOPS: u32 = 16;
+/// Without progress for this long, an agent gains weight, and ACCBS's cheapest prefix is not trusted.
+pub const GRACE_HOPS: u32 = 3;
+/// After this long it is rescued if its route gets it no further, and after that long in any case.
+pub const HOPS_UNTIL_RESCUE: u32 = 8;
+pub const HOPS_UNTIL_FORCED_RESCUE: u32 = 40;
+pub const HOPS_PER_FURTHER_MEMBER: u32 = 3;
+/// It then counts as stalled. A queue at a station seldom stands still for so long.
+pub const HOPS_UNTIL_STALLED: u32 = 16;
+/// An agent gains this much weight for each hop without progress,
+pub const WEIGHT_PER_STUCK_HOP: u64 = 2;
+/// and 1 for each few hops that it has lost on its trip, beyond the first. So nobody starves in a crowd.
+pub const HOPS_PER_WEIGHT: u32 = 5;
+pub const HOPS_LOST_FREELY: u32 = 10;
+/// How far ahead routes are planned. The horizon moves on by one hop at a time.
+pub const WINDOW_HOPS: u32 = 10;
+/// A route that has shifted by more than this is planned again.
+pub const HOPS_OF_DRIFT: f32 = 0.3;
+/// Each time, a delayed agent then gets this many tries at a better one. One that is delayed less gets none.
+pub const TRIES: u32 = 8;
+pub const LEAST_DELAY_HOPS: f32 = 0.1;
+/// The share of those in which it displaces others, each for a price from this much to ten times as much.
+pub const BOLD_TRIES: f32 = 0.8;
+pub const LEAST_BOLD_HOPS: f32 = 0.15;
+/// The longest chain of displacements and the most agents in one change: usually, and for one that is stuck.
+pub const LONGEST_CHAINS: [f32; 2] = [2.0, 5.0];
+pub const LARGEST_CHANGES: [usize; 2] = [6, 16];
+/// States that differ by less than this count as one, but for ACCBS. That spares most of the search.
+pub const HOPS_OF_SLACK: f32 = 0.05;
+/// Driving costs this share more than waiting, since it takes up more floor.
+pub const DRIVING_SURCHARGE: f32 = 0.03;
+/// The floor's crowding is counted in steps of this many agents for each vertex.
+pub const CROWDING_STEP: f32 = 0.02;
+/// Driving against a lane's direction costs this share more. Past this crowding, moving robots take up
+/// a third of the floor and a meeting head-on starts a jam, so the share doubles with each step, up to the most.
+pub const AGAINST_TIMED_LANE: f32 = 0.3;
+pub const CALM_CROWDING: u32 = 4;
+pub const MOST_AGAINST_TIMED_LANE: f32 = 5.0;

@@ -18,7 +18,7 @@ const SHORT_SHARE: usize = 4;
 /// An agent with this many legs more than a release has is planned no further, and the others pass it or wait.
 const SPARE_LEGS: usize = 5;
 /// How soon a fleet that has kept something back for the store wants another tick.
-const STORE_POLL: Duration = Duration::from_millis(20);
+pub(super) const STORE_POLL: Duration = Duration::from_millis(20);
 /// The longest wait for a round in which an idle agent may find its way out of a zone.
 const LONGEST_RETRY: Duration = Duration::from_secs(8);
 
@@ -126,12 +126,7 @@ impl Drive for FreeRunning {
             return Some(Duration::ZERO);
         }
         let now = scene.clock.now;
-        let timers = roster.iter().filter_map(|agent| {
-            if agent.dwell_until > now || agent.has_arrived(scene.floor) {
-                return Some(agent.dwell_until.saturating_sub(now));
-            }
-            agent.time_to_hold(self.hold_after)
-        });
+        let timers = super::timers(roster, scene, self.hold_after);
         let store = awaits_store.then_some(STORE_POLL);
         timers.chain(store).chain(self.next_round(roster, scene).map(|at| at - now)).min()
     }
@@ -150,10 +145,7 @@ impl Drive for FreeRunning {
 
     fn note_reports(&mut self, findings: &Findings, _: Duration, roster: &mut Roster, _: Scene) {
         self.has_new_events = false;
-        findings
-            .stayed
-            .iter()
-            .for_each(|&index| roster[index].watchdog.balk(Duration::ZERO, self.hold_after));
+        super::note_balks(findings, roster, self.hold_after);
         if findings.voids_plan {
             self.replan(roster);
         }

@@ -4,6 +4,7 @@ mod checked;
 mod free_running;
 mod lockstep;
 mod releases;
+mod timed;
 
 use std::time::Duration;
 
@@ -12,22 +13,23 @@ pub(super) use lockstep::Follower;
 
 use self::free_running::FreeRunning;
 use self::lockstep::Lockstep;
+use self::timed::Timed;
 use super::agents::{Agent, Findings, Leg, Roster};
 use super::clock::Clock;
 use super::floor::Floor;
 use super::safety::{Check, Violation};
 use super::{DriveMode, Driving, Move, Release};
-use crate::layout::Graph;
 use crate::motion::Action;
 use crate::planner::{self, Decision, Problem};
 
 /// A longer dwell is announced as this many ticks, again and again. The planner looks no further.
 const LONGEST_PIN: u32 = 64;
 
-pub(super) fn new(driving: Driving, graph: &Graph) -> Box<dyn Drive> {
+pub(super) fn new(driving: Driving, floor: &Floor) -> Box<dyn Drive> {
     match driving.mode {
         DriveMode::Lockstep => Box::new(Lockstep::new(driving.hold_after)),
-        DriveMode::FreeRunning => Box::new(FreeRunning::new(driving, graph)),
+        DriveMode::FreeRunning if floor.has_bodies() => Box::new(Timed::new(driving, floor)),
+        DriveMode::FreeRunning => Box::new(FreeRunning::new(driving, floor.graph())),
     }
 }
 
@@ -98,6 +100,9 @@ pub(super) trait Drive: Send + Sync {
     /// The agent once it has driven all its legs.
     fn outlook(&self, agent: &Agent, scene: Scene) -> planner::Agent;
 
+    /// Makes the problem one in seconds. `planned` has the roster index of each of its agents.
+    fn add_times(&self, _problem: &mut Problem, _planned: &[usize], _roster: &Roster, _scene: Scene) {}
+
     fn forbids_rotation(&self, _now: Duration) -> bool {
         false
     }
@@ -131,6 +136,25 @@ impl Round<'_> {
             }
         }
     }
+}
+
+/// When each free-running agent's dwell ends, or its silence holds it.
+fn timers<'a>(
+    roster: &'a Roster,
+    scene: Scene<'a>,
+    hold_after: Duration,
+) -> impl Iterator<Item = Duration> + 'a {
+    roster.iter().filter_map(move |agent| {
+        if agent.dwell_until > scene.clock.now || agent.has_arrived(scene.floor) {
+            return Some(agent.dwell_until.saturating_sub(scene.clock.now));
+        }
+        agent.time_to_hold(hold_after)
+    })
+}
+
+/// A free-running agent that reports where it was has nobody to blame.
+fn note_balks(findings: &Findings, roster: &mut Roster, hold_after: Duration) {
+    findings.stayed.iter().for_each(|&index| roster[index].watchdog.balk(Duration::ZERO, hold_after));
 }
 
 /// For how many ticks a dwell pins an agent that has this many legs to drive first.

@@ -67,7 +67,7 @@ impl Limits {
 }
 
 /// The most vertices where nobody waits that are connected.
-fn largest_patch(graph: &Graph) -> usize {
+pub(super) fn largest_patch(graph: &Graph) -> usize {
     let mut left: FxHashSet<_> = graph.rules().no_waiting.iter().copied().collect();
     let sizes = graph.rules().no_waiting.iter().map(|first| {
         let (mut open, mut size) = (Vec::from_iter(left.take(first)), 0);

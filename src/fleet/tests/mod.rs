@@ -8,6 +8,7 @@ mod restarts;
 mod site;
 mod stations;
 mod stuck;
+mod timed;
 mod too_close;
 mod traffic;
 pub(crate) mod yard;

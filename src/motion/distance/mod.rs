@@ -3,6 +3,7 @@
 //! A [`Metric`] prices the moves. A [`Build`] makes a [`DistanceTable`] for each goal on the open floor,
 //! and the [`DistanceCache`] shares it. An agent reads its table through a [`Guide`], on which a
 //! [`Repair`] corrects just those distances that an overlay has made wrong on the agent's way.
+//! A fleet that is planned in seconds has a [`TimeTable`] for each goal instead.
 
 mod build;
 mod cache;
@@ -15,6 +16,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod ticks;
+mod times;
 
 pub(crate) use build::Build;
 pub use cache::DistanceCache;
@@ -23,6 +25,7 @@ pub(crate) use metric::Metric;
 pub(crate) use repair::{Repair, Repaired};
 pub(crate) use sweep::BATCH;
 pub(crate) use table::DistanceTable;
+pub(crate) use times::{TimeBuild, TimeMetric, TimeTable};
 
 /// In the units of one [`Metric`].
 pub(crate) type Cost = u64;

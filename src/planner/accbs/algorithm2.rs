@@ -9,10 +9,10 @@ use super::{Paths, Stop};
 
 /// Solves one horizon after another, until it is stopped or `incumbent` has had enough. A node costs
 /// the same at every horizon (the paper's Lemma 1), so each search goes on from the last one's tree.
-pub(super) fn accbs(
-    trees: &mut dyn Trees,
+pub(in crate::planner) fn accbs<P: ?Sized>(
+    trees: &mut dyn Trees<P>,
     horizons: RangeInclusive<usize>,
-    mut incumbent: impl FnMut(usize, &Paths) -> bool,
+    mut incumbent: impl FnMut(usize, &P) -> bool,
 ) -> Result<(), Stop> {
     trees.plant()?;
     for horizon in horizons {
@@ -25,12 +25,13 @@ pub(super) fn accbs(
 }
 
 /// The constraint tree of a fleet: `speedups::Forest` by default, and `plain::OneTree` for the baseline.
-pub(super) trait Trees {
+/// In seconds it is `timed::ccbs`.
+pub(in crate::planner) trait Trees<P: ?Sized = Paths> {
     /// Starts from the root, in which each agent has its own cheapest path.
     fn plant(&mut self) -> Result<(), Stop>;
 
     /// Runs Algorithm 1 for a longer horizon than before, and returns the paths that are optimal for it.
-    fn solve(&mut self, horizon: usize) -> Result<&Paths, Stop>;
+    fn solve(&mut self, horizon: usize) -> Result<&P, Stop>;
 }
 
 /// The paper's ablation, in which each horizon starts from the root again.

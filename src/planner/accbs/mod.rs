@@ -19,7 +19,9 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
-use self::algorithm2::{Restarting, Trees, accbs};
+pub(super) use self::algorithm1::{Branching, Search, finite_horizon_cbs};
+use self::algorithm2::Restarting;
+pub(super) use self::algorithm2::{Trees, accbs};
 use self::group::Group;
 pub(super) use self::paths::Paths;
 use self::plain::{OneTree, Ties};

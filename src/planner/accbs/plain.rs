@@ -3,11 +3,11 @@
 use fastrand::Rng;
 use smallvec::SmallVec;
 
-use super::algorithm1::{Branching, Sides, finite_horizon_cbs};
+use super::algorithm1::{Branching, finite_horizon_cbs};
 use super::algorithm2::Trees;
 use super::constraint::Constraint;
 use super::group::Group;
-use super::search::TreeSearch;
+use super::search::{Sides, TreeSearch};
 use super::tree::NodeId;
 use super::{Accbs, Context, Paths, Stop};
 use crate::motion::Action;
@@ -59,7 +59,7 @@ impl Plain<'_> {
     }
 }
 
-impl Branching for Plain<'_> {
+impl Branching<TreeSearch<'_, '_>> for Plain<'_> {
     fn open_root(&self, search: &mut TreeSearch) -> Result<(), Stop> {
         if search.group.tree.is_empty() {
             search.add_root(self.paths, |search, member| self.plan(search, member))

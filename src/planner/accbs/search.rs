@@ -2,7 +2,9 @@
 
 use std::sync::atomic::Ordering;
 
-use super::algorithm1::Sides;
+use smallvec::SmallVec;
+
+use super::algorithm1::Search;
 use super::constraint::{Constraint, Rules};
 use super::group::Group;
 use super::low_level::{LowLevel, Query};
@@ -12,8 +14,11 @@ use super::{Context, Paths, Stop};
 use crate::motion::distance::Cost;
 use crate::motion::{Action, Pose};
 use crate::planner::budget::Budget;
-use crate::planner::conflicts::{Conflict, Detector};
+use crate::planner::conflicts::{Conflict, Detector, Side};
 use crate::planner::instance::Task;
+
+/// What cannot all stay: the two sides of a conflict, or the moves of a rotation.
+pub(super) type Sides = SmallVec<[Side; 2]>;
 
 /// One thread's scratch memory.
 #[derive(Default)]
@@ -39,39 +44,19 @@ pub(super) struct TreeSearch<'s, 'a> {
     pub nodes_left: usize,
 }
 
-impl<'a> TreeSearch<'_, 'a> {
-    pub fn task(&self, member: usize) -> Task<'a> {
-        self.context.instance.tasks[self.group.members[member] as usize]
-    }
+impl Search for TreeSearch<'_, '_> {
+    type Node = NodeId;
+    type Conflict = Sides;
 
-    /// Takes the next node in hand.
-    pub fn pop_cheapest(&mut self) -> Result<NodeId, Stop> {
+    fn pop_cheapest(&mut self) -> Result<NodeId, Stop> {
         self.nodes_left = self.nodes_left.checked_sub(1).ok_or(Stop::NodeLimit)?;
         let node = self.group.tree.dequeue().ok_or(Stop::Exhausted)?;
         self.group.tree.routes_of(node, &mut self.space.routes);
         Ok(node)
     }
 
-    pub fn open(&mut self, node: NodeId) {
-        self.group.tree.enqueue(node);
-    }
-
-    pub fn count_expansion(&self) {
-        self.context.nodes_expanded.fetch_add(1, Ordering::Relaxed);
-    }
-
-    /// Ends the search if time or memory has run out while `node` was in hand.
-    pub fn check_limits(&mut self, node: NodeId) -> Result<(), Stop> {
-        // A child may be missing, so the node stays open to keep the tree's bound true.
-        if self.budget.expired() {
-            self.open(node);
-        }
-        self.context.take_memory(self.group.tree.growth())?;
-        if self.budget.charge(self.group.members.len()) { Err(Stop::Time) } else { Ok(()) }
-    }
-
-    /// The conflict to split on: the earliest or, with prioritised conflicts, the surest to raise the cost.
-    pub fn conflict_in_prefix(&mut self, node: NodeId) -> Option<Sides> {
+    /// The earliest or, with prioritised conflicts, the surest to raise the cost.
+    fn conflict_in_prefix(&mut self, node: NodeId) -> Option<Sides> {
         self.check_new_steps(node);
         self.space.cardinality.pairs.clear();
         let (tree, conflicts) = (&self.group.tree, self.group.tree.node(node).conflicts.range());
@@ -83,6 +68,29 @@ impl<'a> TreeSearch<'_, 'a> {
         } else {
             tree.conflicts[conflicts].iter().min_by_key(|conflict| conflict[0].time).copied().map(Sides::from)
         }
+    }
+
+    fn open(&mut self, node: NodeId) {
+        self.group.tree.enqueue(node);
+    }
+
+    fn check_limits(&mut self, node: NodeId) -> Result<(), Stop> {
+        // A child may be missing, so the node stays open to keep the tree's bound true.
+        if self.budget.expired() {
+            self.open(node);
+        }
+        self.context.take_memory(self.group.tree.growth())?;
+        if self.budget.charge(self.group.members.len()) { Err(Stop::Time) } else { Ok(()) }
+    }
+}
+
+impl<'a> TreeSearch<'_, 'a> {
+    pub fn task(&self, member: usize) -> Task<'a> {
+        self.context.instance.tasks[self.group.members[member] as usize]
+    }
+
+    pub fn count_expansion(&self) {
+        self.context.nodes_expanded.fetch_add(1, Ordering::Relaxed);
     }
 
     /// Lists the conflicts in the steps that the active prefix has gained since the node was made.

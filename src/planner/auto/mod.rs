@@ -14,10 +14,12 @@ mod rescue;
 
 use self::exact::Exact;
 pub(super) use self::guidance::Guidance;
+pub(super) use self::guidance::contraflow;
 use self::lns::Lns;
 pub(super) use self::lns::most_reservation_bytes;
 use self::outlook::Outlook;
 use self::plan::{Plan, Published, Status, command};
+pub(super) use self::rescue::lacam;
 use self::rescue::{Impasse, Rescuer};
 use super::instance::Instance;
 use super::tick::{Publisher, Tick, with_outcome};

@@ -4,9 +4,9 @@ use smallvec::{SmallVec, smallvec};
 
 use super::cover::least_cover;
 use crate::motion::distance::Cost;
-use crate::planner::accbs::algorithm1::{Branching, Sides};
+use crate::planner::accbs::algorithm1::Branching;
 use crate::planner::accbs::constraint::Constraint;
-use crate::planner::accbs::search::TreeSearch;
+use crate::planner::accbs::search::{Sides, TreeSearch};
 use crate::planner::accbs::tree::{Node, NodeId, RouteId, Span};
 use crate::planner::accbs::{Paths, Stop};
 use crate::planner::conflicts;
@@ -26,7 +26,7 @@ pub(super) struct Informed<'p> {
     pub traffic: &'p Reservations,
 }
 
-impl Branching for Informed<'_> {
+impl Branching<TreeSearch<'_, '_>> for Informed<'_> {
     fn open_root(&self, search: &mut TreeSearch) -> Result<(), Stop> {
         let (model, last) = (search.context.instance.floor.model, search.context.options.max_horizon);
         let own = &mut search.space.traffic;

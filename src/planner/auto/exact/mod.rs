@@ -12,33 +12,14 @@ use crate::motion::distance::Cost;
 use crate::motion::{Action, Pose};
 use crate::planner::Part;
 use crate::planner::accbs::{Accbs, Options, Outcome};
+use crate::planner::backoff::Backoff;
 use crate::planner::budget::Budget;
 use crate::planner::instance::{Instance, Task};
 use crate::planner::tick::Tick;
 use crate::planner::tuning::{
-    ACCBS_SHARE, ACCBS_WINDOW, FEW_JOINT_POSITIONS, GREEDY_SHARE, JOINT_SHARE, LONGEST_PAUSE,
-    LONGEST_STANDSTILL, MOST_ACCBS_STEPS,
+    ACCBS_SHARE, ACCBS_WINDOW, FEW_JOINT_POSITIONS, GREEDY_SHARE, JOINT_SHARE, LONGEST_STANDSTILL,
+    MOST_ACCBS_STEPS,
 };
-
-/// Spaces out the attempts at something that keeps failing.
-#[derive(Default)]
-struct Backoff {
-    pause: u32,
-    left: u32,
-}
-
-impl Backoff {
-    /// Counts a tick, and returns whether an attempt is due in it.
-    fn is_due(&mut self) -> bool {
-        self.left = self.left.saturating_sub(1);
-        self.left == 0
-    }
-
-    fn failed(&mut self) {
-        self.pause = (2 * self.pause).clamp(1, LONGEST_PAUSE);
-        self.left = self.pause;
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Exact {
@@ -89,7 +70,7 @@ impl Exact {
                 Some(false) => self.accbs_backoff.failed(),
                 None => {}
             }
-            if self.accbs_backoff.pause == LONGEST_PAUSE {
+            if self.accbs_backoff.is_at_its_longest() {
                 self.is_outgrown = Some(true);
             }
         }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::layout::{Graph, VertexId};
 
 /// By edge: whether it runs against the preferred direction of its two-way lane.
-pub(super) fn contraflow(graph: &Graph) -> Vec<bool> {
+pub(in crate::planner) fn contraflow(graph: &Graph) -> Vec<bool> {
     let mut against = vec![false; graph.edges().len()];
     for axis in 0..2 {
         // By where a lane starts along the axis: the direction of the last line that had one there.

@@ -5,6 +5,7 @@ mod queue;
 
 use std::sync::Arc;
 
+pub(in crate::planner) use self::lanes::contraflow;
 pub(super) use self::queue::line_up;
 use crate::layout::VertexId;
 use crate::motion::distance::{DistanceCache, Metric};

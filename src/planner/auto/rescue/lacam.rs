@@ -14,15 +14,15 @@ use crate::planner::instance::{Instance, Successor, Task};
 use crate::planner::pibt::{Nearest, Preference};
 
 /// What the search is for: the first agent advances, and the others give way.
-pub(super) struct Errand<'e> {
+pub(in crate::planner) struct Errand<'e> {
     /// The first agent is to come this near to its goal.
-    pub(super) within: Cost,
+    pub within: Cost,
     /// By agent: whether it must be back on its kept goal at the end.
-    pub(super) returns: &'e [bool],
-    pub(super) memory_bytes: usize,
+    pub returns: &'e [bool],
+    pub memory_bytes: usize,
 }
 
-pub(super) enum Ending {
+pub(in crate::planner) enum Ending {
     Solved(Vec<Vec<Pose>>),
     Impossible,
     /// Time or memory ran out. Another call with the same instance goes on from here.
@@ -43,7 +43,7 @@ struct Node {
 }
 
 #[derive(Default)]
-pub(super) struct Lacam {
+pub(in crate::planner) struct Lacam {
     nodes: Vec<Node>,
     known: FxHashMap<Joint, usize>,
     stack: Vec<usize>,
@@ -52,11 +52,11 @@ pub(super) struct Lacam {
 
 impl Lacam {
     /// Roughly the memory that the search has taken.
-    pub(super) fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         self.bytes
     }
 
-    pub(super) fn run(
+    pub fn run(
         &mut self,
         start: &Instance,
         errand: &Errand,

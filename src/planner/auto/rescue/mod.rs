@@ -4,7 +4,7 @@
 //! Leaving agents out only makes the task easier, so if it fails, it fails for the whole fleet.
 
 mod attempt;
-mod lacam;
+pub(in crate::planner) mod lacam;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
