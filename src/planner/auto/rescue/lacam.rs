@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::spacing::spaced;
 use crate::motion::distance::Cost;
-use crate::motion::{Action, Pose};
+use crate::motion::{Action, MotionRule, Pose};
 use crate::planner::Searches;
 use crate::planner::budget::Budget;
 use crate::planner::instance::{Instance, Successor, Task};
@@ -68,10 +69,17 @@ impl Lacam {
             self.reach(start, errand, (start.starts().into(), false), None);
         }
         let mut instance = start.clone();
+        // Two agents back out of a corridor together only if one may follow the other. What they can do
+        // that way they can also do one after the other.
+        let must_space = start.floor.rule.forbids_following();
+        if must_space {
+            instance.floor.rule = MotionRule::Following;
+        }
         while let Some(&index) = self.stack.last() {
             let node = &mut self.nodes[index];
             if node.urgency.iter().all(|&urgency| urgency == 0) {
-                return Ending::Solved(self.paths_to(index));
+                let paths = self.paths_to(index);
+                return Ending::Solved(if must_space { spaced(start.floor.model, &paths) } else { paths });
             }
             if budget.charge(4 * count) || self.bytes >= errand.memory_bytes {
                 return Ending::Unfinished;

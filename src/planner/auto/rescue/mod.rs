@@ -5,6 +5,7 @@
 
 mod attempt;
 pub(in crate::planner) mod lacam;
+mod spacing;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
