@@ -4,6 +4,8 @@
 //! along a one-way lane. No search could free them, so the move into such a pair of poses is a conflict. The
 //! poses themselves are none: robots that are found so are jammed, but not too close.
 
+use std::collections::BTreeSet;
+
 use super::limits;
 use super::moves::Origin;
 use crate::layout::{Graph, VehicleError, VertexId};
@@ -14,6 +16,11 @@ use crate::motion::{Claim, Place};
 /// A pose that can be jammed holds a section of its own as [`ANYONE`]. These are the moves that would jam it.
 const ARRIVING: u8 = ANYONE + 1;
 
+/// How many moves before a jam it is foreseen, if those are all that the two can make. Each adds claims.
+const MOVES_FORESEEN: usize = 4;
+
+type Pairs = BTreeSet<[VertexId; 2]>;
+
 /// Adds the sections and the claims. The poses before `first_body` are those of points.
 pub(super) fn prevent(
     lanes: &Graph,
@@ -21,7 +28,8 @@ pub(super) fn prevent(
     origins: &[Origin],
     first_body: usize,
 ) -> Result<(), VehicleError> {
-    let pairs = Search::new(lanes, poses).pairs(origins, first_body)?;
+    let search = Search::new(lanes, poses);
+    let pairs = Vec::from_iter(search.with_those_before(search.pairs(origins, first_body)?, origins)?);
     if pairs.is_empty() {
         return Ok(());
     }
@@ -66,19 +74,20 @@ impl<'s> Search<'s> {
     }
 
     /// Those of which at least one is stopped by a claim. Any others would jam as points, too.
-    fn pairs(&self, origins: &[Origin], first_body: usize) -> Result<Vec<[VertexId; 2]>, VehicleError> {
-        let mut pairs = Vec::new();
+    fn pairs(&self, origins: &[Origin], first_body: usize) -> Result<Pairs, VehicleError> {
+        let (mut pairs, none) = (Pairs::new(), Pairs::new());
         // By pose: the latest that it was compared with.
         let mut compared = vec![None; self.poses.graph.vertex_count()];
         let is_on_vertex = |pose: &VertexId| !origins[pose.index()].is_adrift;
         for pose in self.poses.graph.vertices().filter(is_on_vertex) {
-            // Whoever bars them all bars the one with the fewest claims.
-            let claims = self
-                .exits(pose)
-                .map(|edge| self.poses.move_claims.get(edge))
-                .min_by_key(|claims| claims.len());
-            let new =
-                claims.into_iter().flatten().filter(|claim| self.at_rest(pose).binary_search(claim).is_err());
+            // Whoever bars them all stands on at most one target. So of two that lead to different places,
+            // it bars one by a claim.
+            let target = |edge: usize| self.place(self.poses.graph.edges()[edge].target);
+            let claims = |edge: usize| self.poses.move_claims.get(edge);
+            let first = self.exits(pose).min_by_key(|&edge| claims(edge).len());
+            let elsewhere = self.exits(pose).filter(|&edge| first.map(target) != Some(target(edge)));
+            let both = first.into_iter().chain(elsewhere.min_by_key(|&edge| claims(edge).len()));
+            let new = both.flat_map(claims).filter(|claim| self.at_rest(pose).binary_search(claim).is_err());
             for &other in
                 new.flat_map(|claim| self.holders.get(claim.place.index() - self.lanes.vertex_count()))
             {
@@ -86,24 +95,47 @@ impl<'s> Search<'s> {
                 if compared[other.index()].replace(pose) != Some(pose)
                     && is_on_vertex(&other)
                     && pose.max(other).index() >= first_body
-                    && self.place(pose) != self.place(other)
-                    && !exclude(self.at_rest(pose), self.at_rest(other))
-                    && self.is_boxed_in(pose, other)
-                    && self.is_boxed_in(other, pose)
+                    && self.is_jam([pose, other], &none)
                 {
-                    pairs.push([pose.min(other), pose.max(other)]);
+                    pairs.insert(pair(pose, other));
                 }
             }
             limits::OVERLAPS.check(pairs.len())?;
         }
-        pairs.sort_unstable();
-        pairs.dedup();
         Ok(pairs)
     }
 
-    fn is_boxed_in(&self, pose: VertexId, by: VertexId) -> bool {
+    /// Adds the pairs whose every move is barred or leads into a jam.
+    fn with_those_before(&self, mut pairs: Pairs, origins: &[Origin]) -> Result<Pairs, VehicleError> {
+        let mut newest = Vec::from_iter(pairs.iter().copied());
+        for _ in 0..MOVES_FORESEEN {
+            for [moved, other] in std::mem::take(&mut newest).into_iter().flat_map(|[a, b]| [[a, b], [b, a]])
+            {
+                for before in
+                    self.poses.graph.predecessors(moved).filter(|pose| !origins[pose.index()].is_adrift)
+                {
+                    if self.is_jam([before, other], &pairs) && pairs.insert(pair(before, other)) {
+                        newest.push([before, other]);
+                    }
+                }
+                limits::OVERLAPS.check(pairs.len())?;
+            }
+        }
+        Ok(pairs)
+    }
+
+    fn is_jam(&self, [a, b]: [VertexId; 2], known: &Pairs) -> bool {
+        self.place(a) != self.place(b)
+            && !exclude(self.at_rest(a), self.at_rest(b))
+            && self.is_boxed_in(a, b, known)
+            && self.is_boxed_in(b, a, known)
+    }
+
+    fn is_boxed_in(&self, pose: VertexId, by: VertexId, known: &Pairs) -> bool {
         let is_barred = |edge: usize| {
-            self.place(self.poses.graph.edges()[edge].target) == self.place(by)
+            let target = self.poses.graph.edges()[edge].target;
+            self.place(target) == self.place(by)
+                || known.contains(&pair(target, by))
                 || exclude(self.poses.move_claims.get(edge), self.at_rest(by))
         };
         self.exits(pose).next().is_some() && self.exits(pose).all(is_barred)
@@ -122,6 +154,10 @@ impl<'s> Search<'s> {
     fn place(&self, pose: VertexId) -> VertexId {
         self.lanes.place(self.poses.stance(pose).vertex)
     }
+}
+
+fn pair(a: VertexId, b: VertexId) -> [VertexId; 2] {
+    [a.min(b), a.max(b)]
 }
 
 fn exclude(own: &[Claim], others: &[Claim]) -> bool {
