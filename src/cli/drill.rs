@@ -32,6 +32,13 @@ pub(super) struct DrillArgs {
 }
 
 pub(super) fn run(args: &DrillArgs) -> Outcome {
+    // The cause of a failed safety check is only logged.
+    tracing_subscriber::fmt()
+        .with_max_level(tracing::Level::ERROR)
+        .with_writer(std::io::stderr)
+        .with_ansi(false)
+        .try_init()
+        .ok();
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let progress = ProgressBar::new(args.runs.into());
     let (mut passed, mut agents, mut goals) = (0, 0, 0);

@@ -3,14 +3,18 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use rustc_hash::FxHashSet;
+
 use super::is_idle_on_lane;
 use crate::fleet::Condition;
 use crate::fleet::agents::{Agent, Roster};
 use crate::fleet::floor::{Floor, Occupancy};
-use crate::motion::{Action, Overlay, Pose};
+use crate::motion::{Action, Model, Overlay, Pose};
 
 /// A search may cover the whole floor, and the reply waits for it.
 const SEARCHES_IN_A_TICK: usize = 1;
+/// How far from a stalled agent's route the agents in its way may have to go.
+const LANES_ASIDE: usize = 4;
 
 /// Marks them, and returns whether some agent's route is still to be searched.
 pub(super) fn trace(roster: &mut Roster, floor: &Floor) -> bool {
@@ -38,14 +42,30 @@ pub(super) fn trace(roster: &mut Roster, floor: &Floor) -> bool {
     for index in due {
         let mut needed = route(&roster[index], floor, &overlay);
         if !roster[index].is_cut_off() {
-            // To get past another agent, one of the two must be able to step aside.
-            needed = needed.iter().flat_map(|action| floor.model().moves(action.from)).collect();
+            // To get past other agents, it or they must be able to step aside.
+            needed = around(&needed, floor.model());
         }
         for &other in idle.rivals(needed.into_iter().flat_map(|action| floor.claims(action))) {
             roster[other].findings.is_in_the_way = true;
         }
     }
     true
+}
+
+/// The moves of every type on and near a route.
+fn around(route: &[Action], model: &Model) -> Vec<Action> {
+    let mut vertices: FxHashSet<_> =
+        route.iter().flat_map(|action| [action.from, action.to]).map(|pose| model.vertex(pose)).collect();
+    for _ in 0..LANES_ASIDE {
+        let next: Vec<_> =
+            vertices.iter().flat_map(|&vertex| model.lanes().successors(vertex)).copied().collect();
+        vertices.extend(next);
+    }
+    vertices
+        .into_iter()
+        .flat_map(|vertex| model.poses_at(vertex))
+        .flat_map(|pose| model.moves(pose))
+        .collect()
 }
 
 /// The moves of a fairly direct way from the end of the agent's legs to its next goal. Empty if there is none.

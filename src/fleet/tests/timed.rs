@@ -88,9 +88,19 @@ fn a_corridor_that_is_longer_than_the_horizon_is_cleared() {
     let layout = floor(&format!("{row}, p 0 1, q 0 -1, r 0 2, s 0 -2"), &[&chain, "r p v0 q s"]);
     for settings in both_modes() {
         let mut site = site(&layout, settings, &["in disc v50 0 v59", "out disc v55 0", "too disc v57 0"]);
-        site.run(400);
+        site.run(600);
         assert_eq!(site.reached, ["v59"]);
     }
+}
+
+#[test]
+fn a_release_that_was_dropped_is_planned_anew() {
+    let mut site = free(&floor("a 0 0, b 2 0, c 0 2", &["b a c"]), &["r disc a 0 b"]);
+    pass(&mut site, 100);
+    assert_eq!(site.told("r"), "a b");
+    site.apply(goal("r", "c", false));
+    site.report(&[("r", "a")]);
+    assert_eq!(site.told("r"), "a c");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use crate::layout::VertexId;
 use crate::sim::SimError;
 use crate::sim::link::{Command, Order, Release};
 use crate::sim::referee::{Foul, Referee};
-use crate::sim::robots::{Leg, Robot, Robots};
+use crate::sim::robots::{Leg, Robot, Robots, UNIT};
 
 impl Manager {
     pub fn obey(
@@ -39,9 +39,11 @@ impl Manager {
         for (number, release) in &command.releases {
             self.take_release(*number, release, robots, referee)?;
         }
-        for &(number, condition) in &command.troubles {
-            // An operator looks at a robot that seems stuck, and finds it sound.
-            if condition == Condition::Stuck && !robots.named(number)?.is_broken {
+        for &(number, _) in command.troubles.iter().filter(|(_, condition)| *condition == Condition::Stuck) {
+            // An operator looks at a robot that seems stuck, until it is found sound.
+            if robots.named(number)?.is_broken {
+                self.next_tick_at = self.next_tick_at.or(Some(robots.now + UNIT));
+            } else {
                 self.tell(Change::Resume { agent: number.to_string() });
             }
         }

@@ -134,6 +134,8 @@ impl Drive for Timed {
 
     fn note_reports(&mut self, findings: &Findings, elapsed: Duration, roster: &mut Roster, scene: Scene) {
         (self.has_new_events, self.interval) = (false, elapsed.min(LONGEST_INTERVAL));
+        // A report of rest has taken a release back.
+        roster.iter_mut().for_each(|agent| agent.way.drop_unreleased());
         super::note_balks(findings, roster, self.driving.hold_after);
         self.follow(roster, scene);
     }
