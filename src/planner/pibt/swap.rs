@@ -29,9 +29,14 @@ impl<P: Preference> Step<'_, '_, P> {
         self.has_junction_behind(best, here).then_some(partner)
     }
 
-    pub(super) fn pull(&mut self, partner: usize, target: Pose) {
-        let can_step = self.instance.first_steps(partner).any(|step| step.pose == target);
-        if can_step && !self.is_decided(partner) && self.may_take(partner, target) {
+    /// Has `partner` follow onto the vertex of `left`, in whichever pose it gets there.
+    pub(super) fn pull(&mut self, partner: usize, left: Pose) {
+        let vertex = |pose| self.floor.model.vertex(pose);
+        let step = self.instance.first_steps(partner).find(|step| vertex(step.pose) == vertex(left));
+        if let Some(target) = step.map(|step| step.pose)
+            && !self.is_decided(partner)
+            && self.may_take(partner, target)
+        {
             self.take(partner, target);
         }
     }
