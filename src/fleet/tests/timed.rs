@@ -87,6 +87,8 @@ fn a_corridor_that_is_longer_than_the_horizon_is_cleared() {
     let chain = Vec::from_iter((0..60).map(|x| format!("v{x}"))).join(" ");
     let layout = floor(&format!("{row}, p 0 1, q 0 -1, r 0 2, s 0 -2"), &[&chain, "r p v0 q s"]);
     for settings in both_modes() {
+        // Discs alone, since larger bodies have claims that keep one from following another within a step.
+        let settings = FleetSettings { vehicle_types: types()[..1].into(), ..settings };
         let mut site = site(&layout, settings, &["in disc v50 0 v59", "out disc v55 0", "too disc v57 0"]);
         site.run(600);
         assert_eq!(site.reached, ["v59"]);
