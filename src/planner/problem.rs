@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Underway;
+use super::tuning::{NORMAL_WEIGHT, TOP_PRIORITY, WEIGHTS_PER_PRIORITY};
 use crate::layout::{Graph, VertexId};
 use crate::motion::{Action, Model, Overlay, Pose};
 
@@ -59,6 +60,11 @@ impl Agent {
     pub fn new(key: AgentKey, position: VertexId, goal: Goal) -> Self {
         Self { key, position, goal, pinned_ticks: 0, priority: 0, pose: None, station: None, heading: None }
     }
+}
+
+/// What the cost of an agent with this priority counts for in the fleet's.
+pub(super) fn weight_of(priority: u32) -> u64 {
+    NORMAL_WEIGHT * (1 + WEIGHTS_PER_PRIORITY * u64::from(priority.min(TOP_PRIORITY)))
 }
 
 /// One tick's question.

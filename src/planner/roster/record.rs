@@ -6,9 +6,8 @@ use super::progress::Progress;
 use crate::motion::distance::{DistanceTable, Guide, Metric, UNREACHABLE};
 use crate::motion::{GoalSet, Model, Pose};
 use crate::planner::instance::{Target, Task};
-use crate::planner::tuning::{
-    MOST_EVICTIONS, NORMAL_WEIGHT, PINNED_FOR_GOOD, TICKS_UNTIL_SETTLED, TOP_PRIORITY, WEIGHTS_PER_PRIORITY,
-};
+use crate::planner::problem::weight_of;
+use crate::planner::tuning::{MOST_EVICTIONS, PINNED_FOR_GOOD, TICKS_UNTIL_SETTLED};
 use crate::planner::{Agent, AgentKey, Goal};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -187,12 +186,12 @@ impl Record {
         let is_parking = self.trip.as_ref().is_some_and(|trip| trip.purpose == Purpose::Park);
         let target =
             self.target().filter(|_| pinned_ticks < PINNED_FOR_GOOD && !has_impasse && !self.is_cut_off());
-        let priority = if target.is_some() { self.agent.priority.min(TOP_PRIORITY) } else { 0 };
+        let priority = if target.is_some() { self.agent.priority } else { 0 };
         Task {
             start: self.pose,
             target,
             pinned_ticks,
-            weight: NORMAL_WEIGHT * (1 + WEIGHTS_PER_PRIORITY * u64::from(priority)),
+            weight: weight_of(priority),
             is_cautious: self.is_unprepared() || has_impasse || is_parking,
         }
     }

@@ -48,7 +48,6 @@ use crate::motion::{Floor, Millis, Model};
 
 pub(super) struct Timed {
     now: Now,
-    model: Arc<Model>,
     metric: TimeMetric,
     crowding: u32,
     steps: Arc<Metric>,
@@ -74,7 +73,6 @@ impl Timed {
         let (tables, roster, plan, neighbourhood, workspace, backoff, proof, rescuer) = Default::default();
         Self {
             now: Now::new(model.clone()),
-            model: model.clone(),
             metric: costs::metric(model, crowding),
             crowding,
             steps: Arc::new(Metric::even(model.clone())),
@@ -98,14 +96,14 @@ impl Timed {
         problem: &'p Problem,
     ) -> Option<(&'a mut Self, &'p Underway)> {
         let (model, underway) = problem.model.as_ref().zip(problem.underway.as_ref())?;
-        slot.take_if(|timed| !Arc::ptr_eq(&timed.model, model));
+        slot.take_if(|timed| !Arc::ptr_eq(&timed.now.model, model));
         Some((slot.get_or_insert_with(|| Self::new(model, problem)), underway))
     }
 
     /// Builds tables for a `share` of the budget, and returns whether the agents have all that they need.
     pub fn prepare(&mut self, problem: &Problem, underway: &Underway, host: &dyn Host, share: f32) -> bool {
         let has_new_overlay = self.now.take_in(problem, crate::motion::MotionRule::Vacant);
-        self.roster.update(problem, underway, &self.model, &mut self.plan.routes, &mut self.tables);
+        self.roster.update(problem, underway, &self.now.model, &mut self.plan.routes, &mut self.tables);
         self.roster.review_impasses(has_new_overlay);
         if has_new_overlay {
             self.tables.note_overlay(&problem.overlay);
@@ -119,7 +117,7 @@ impl Timed {
             if self.tables.are_complete() || (round > 0 && budget.check()) {
                 break;
             }
-            self.tables.build(&self.model, &self.metric, &problem.overlay, &budget);
+            self.tables.build(&self.now.model, &self.metric, &problem.overlay, &budget);
         }
         self.tables.are_complete()
     }
@@ -241,9 +239,9 @@ impl Timed {
 
     /// Prices the lanes anew once the floor is a good deal fuller or emptier.
     pub fn tidy(&mut self) {
-        let crowding = costs::crowding(&self.model, self.roster.records.len());
+        let crowding = costs::crowding(&self.now.model, self.roster.records.len());
         if crowding.abs_diff(self.crowding) > 1 {
-            (self.metric, self.crowding) = (costs::metric(&self.model, crowding), crowding);
+            (self.metric, self.crowding) = (costs::metric(&self.now.model, crowding), crowding);
             self.tables.outdate();
         }
     }

@@ -10,9 +10,10 @@ use super::plan::Route;
 use super::tables::{Need, Tables};
 use super::{Commitment, Errand, Underway};
 use crate::motion::{GoalSet, Millis, Model, NEVER, Pose};
+use crate::planner::problem::weight_of;
 use crate::planner::tuning::{
     GRACE_HOPS, HOPS_LOST_FREELY, HOPS_PER_WEIGHT, LONGEST_TIMED_ABSENCE, MOST_SENIORITY_TICKS,
-    NORMAL_WEIGHT, TOP_PRIORITY, WEIGHT_PER_STUCK_HOP, WEIGHTS_PER_PRIORITY,
+    WEIGHT_PER_STUCK_HOP,
 };
 use crate::planner::{Agent, AgentKey, Problem};
 
@@ -184,7 +185,7 @@ impl Record {
 
     /// It grows with its priority, and with the time that it has lost on the way to this `distance`.
     fn weight(&self, distance: Millis, now: Duration, hop: Millis) -> u64 {
-        let priority = self.agent.map_or(0, |agent| agent.priority).min(TOP_PRIORITY);
+        let priority = self.agent.map_or(0, |agent| agent.priority);
         let stuck = (self.stuck_for(now) / hop).saturating_sub(GRACE_HOPS);
         let spent = now.saturating_sub(self.goal_set_at).as_millis().min(NEVER.into()) as Millis;
         let lost = if distance == 0 {
@@ -193,7 +194,7 @@ impl Record {
             spent.saturating_sub(self.first_distance.saturating_sub(distance))
         };
         let late = (lost / hop).saturating_sub(HOPS_LOST_FREELY) / HOPS_PER_WEIGHT;
-        NORMAL_WEIGHT * (1 + WEIGHTS_PER_PRIORITY * u64::from(priority))
+        weight_of(priority)
             + WEIGHT_PER_STUCK_HOP * u64::from(stuck.min(MOST_SENIORITY_TICKS))
             + u64::from(late.min(MOST_SENIORITY_TICKS))
     }
