@@ -102,8 +102,9 @@ pub struct Report {
     pub memory_capped: bool,
     /// For how long the plan is free of collisions, if it was made in seconds.
     pub horizon_time: Option<Duration>,
-    /// The agents' time within that horizon, plus the least that each needs after it.
+    /// What the routes cost: the agents' time within that horizon, the least that each needs after it, and the
+    /// surcharges on their lanes.
     pub prefix_time: Option<Duration>,
-    /// No plan that brings every agent to its goal takes less time in all.
+    /// No plan from the same releases has a lower `prefix_time`.
     pub lower_bound_time: Option<Duration>,
 }
