@@ -7,7 +7,8 @@ use crate::layout::VertexId;
 pub(crate) struct Pose(u32);
 
 impl Pose {
-    /// A point on `vertex`, with nothing known of how it came there. These are numbered as the vertices are.
+    /// The pose that is numbered as `vertex` is. Unless the model is turning, that is its
+    /// [point](super::Model::point).
     #[inline]
     pub const fn at(vertex: VertexId) -> Self {
         Self(vertex.index() as u32)

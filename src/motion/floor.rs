@@ -65,6 +65,12 @@ impl Floor<'_> {
         }
     }
 
+    /// The poses on other vertices that an agent without a goal can drive to, after any turns.
+    pub fn ways_on(&self, pose: Pose) -> impl Iterator<Item = Pose> {
+        let actions = self.model.all_round(pose).flat_map(|from| self.actions(from, None, 0));
+        actions.map(|(to, _)| to).filter(move |&to| self.model.vertex(to) != self.model.vertex(pose))
+    }
+
     /// Whether the move with this number is among those actions.
     #[inline(always)]
     pub fn allows(&self, action: Action, edge: usize, goal: Option<&GoalSet>) -> bool {

@@ -1,6 +1,7 @@
 //! A goal as a set of poses.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
@@ -11,7 +12,10 @@ use crate::layout::{VehicleId, VertexId};
 #[derive(Clone, Debug)]
 pub(crate) struct GoalSet {
     /// Sorted.
-    poses: SmallVec<[Pose; 2]>,
+    poses: SmallVec<[Pose; 4]>,
+    /// The numbers of the first of them that follow in a row, and whether there are others.
+    run: Range<u32>,
+    is_scattered: bool,
     /// Those of its vertices where nobody else waits.
     stops: SmallVec<[VertexId; 1]>,
     key: u64,
@@ -46,7 +50,7 @@ impl GoalSet {
         Self::of(model, ways_out.map(|action| action.to).collect())
     }
 
-    fn of(model: &Model, mut poses: SmallVec<[Pose; 2]>) -> Self {
+    fn of(model: &Model, mut poses: SmallVec<[Pose; 4]>) -> Self {
         poses.sort_unstable();
         poses.dedup();
         let key = match poses[..] {
@@ -55,7 +59,10 @@ impl GoalSet {
         };
         let mut stops: SmallVec<_> = poses.iter().filter_map(|&pose| model.stop(pose)).collect();
         stops.dedup();
-        Self { stops, poses, key }
+        let first = poses.first().map_or(0, |pose| pose.index());
+        let in_a_row = (first..).zip(&poses).take_while(|(index, pose)| *index == pose.index()).count();
+        let run = first as u32..(first + in_a_row) as u32;
+        Self { stops, run, is_scattered: in_a_row < poses.len(), poses, key }
     }
 
     pub fn poses(&self) -> &[Pose] {
@@ -64,7 +71,8 @@ impl GoalSet {
 
     #[inline]
     pub fn contains(&self, pose: Pose) -> bool {
-        self.key == pose.index() as u64 || (self.key >> 63 == 1 && self.poses.binary_search(&pose).is_ok())
+        self.run.contains(&(pose.index() as u32))
+            || (self.is_scattered && self.poses.binary_search(&pose).is_ok())
     }
 
     pub fn stops(&self) -> &[VertexId] {
@@ -77,11 +85,12 @@ impl GoalSet {
     }
 
     /// Whether an agent bound for `goal` may make this move. Only a goal is a reason to stop in a patch,
-    /// or to turn without driving on.
+    /// or for a vehicle to turn without driving on.
     #[inline]
     pub(super) fn excuses(goal: Option<&Self>, model: &Model, action: Action) -> bool {
         if model.is_turn(action) {
-            return goal.is_some_and(|goal| goal.contains(action.to) && !goal.contains(action.from));
+            return model.is_turning()
+                || goal.is_some_and(|goal| goal.contains(action.to) && !goal.contains(action.from));
         }
         model.stop(action.to).is_none_or(|stop| {
             model.is_passing(action.from) || goal.is_some_and(|goal| goal.stops.contains(&stop))

@@ -18,6 +18,7 @@ mod poses;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod turning;
 mod vehicles;
 
 pub(crate) use action::{Action, Pose};

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::lists::Lists;
 use super::poses::{self, Stance};
 use super::topology::Topology;
+use super::turning::{self, HEADING_BITS};
 use super::vehicles::{self, Vehicles};
 use super::{Action, Claim, Place, Pose, Transit};
 use crate::layout::{Graph, Layout, VehicleError, VehicleType, VertexId};
@@ -16,14 +17,17 @@ pub(crate) struct Model {
     lanes: Arc<Graph>,
     /// A vertex for each pose and an edge for each move. Without traffic rules or types it is `lanes` itself.
     pub(super) graph: Arc<Graph>,
-    /// By pose, as are `places` and `may_park`. Each is empty where no pose differs from the default.
+    /// How many bits of a pose's number are its heading. Only a turning model has any.
+    pub(super) heading_bits: u32,
+    /// By the rest of that number, as are `places`, `may_park` and `pose_claims`. Each is empty where no pose
+    /// differs from the default.
     stances: Vec<Stance>,
     places: Vec<Place>,
     may_park: Vec<bool>,
     /// By the place that they stand on.
-    poses_on: Lists<Pose>,
-    /// By pose, and by move.
+    stances_on: Lists<u32>,
     pose_claims: Lists<Claim>,
+    /// By move.
     move_claims: Lists<Claim>,
     /// By section: the moves that claim it.
     claimants: Lists<u32>,
@@ -37,32 +41,32 @@ pub(crate) struct Model {
 impl Model {
     pub fn new(lanes: Arc<Graph>, ignore_crossings: bool) -> Self {
         let poses = poses::build(&lanes, ignore_crossings);
-        Self::assemble(lanes, poses, Vehicles::default())
+        Self::assemble(lanes, poses, Vehicles::default(), 0)
     }
 
-    fn assemble(lanes: Arc<Graph>, poses: poses::Poses, vehicles: Vehicles) -> Self {
+    fn assemble(lanes: Arc<Graph>, poses: poses::Poses, vehicles: Vehicles, heading_bits: u32) -> Self {
         let poses::Poses { graph, stances, pose_claims, move_claims, section_count } = poses;
         let vertex = |pose: VertexId| stances.get(pose.index()).map_or(pose, |stance| stance.vertex);
         let place = |pose| Place::new(lanes.place(vertex(pose)).index());
         let (mut places, mut may_park) = (Vec::new(), Vec::new());
-        if graph.vertices().any(|pose| place(pose).index() != pose.index()) {
-            places.extend(graph.vertices().map(place));
+        let all = || graph.vertices().take(graph.vertex_count() >> heading_bits);
+        if all().any(|pose| place(pose).index() != pose.index()) {
+            places.extend(all().map(place));
         }
         let barred = [&lanes.rules().no_parking, &lanes.rules().no_waiting];
         if barred.iter().any(|vertices| !vertices.is_empty()) {
             let is_free = |pose| barred.iter().all(|vertices| vertices.binary_search(&vertex(pose)).is_err());
-            may_park.extend(graph.vertices().map(is_free));
+            may_park.extend(all().map(is_free));
         }
-        let poses_on =
-            places.iter().zip(graph.vertices()).map(|(place, pose)| (place.index(), Pose::at(pose)));
         Self {
-            poses_on: Lists::grouped(poses_on.collect()),
+            stances_on: Lists::grouped(places.iter().map(|place| place.index()).zip(0..).collect()),
             claimants: move_claims
                 .inverted(section_count, |claim| claim.place.index() - lanes.vertex_count()),
             stations: FxHashMap::default(),
             topology: OnceLock::new(),
             lanes,
             graph,
+            heading_bits,
             stances,
             places,
             may_park,
@@ -90,7 +94,14 @@ impl Model {
         VehicleType::check_all(types, layout)?;
         let (poses, vehicles) =
             vehicles::build(layout, &poses::build(layout.graph(), ignore_crossings), types)?;
-        Ok(Self::assemble(Arc::clone(layout.graph()), poses, vehicles).with_stations(layout))
+        Ok(Self::assemble(Arc::clone(layout.graph()), poses, vehicles, 0).with_stations(layout))
+    }
+
+    /// The same for robots that take a step for each quarter turn. Fails with the cause.
+    pub fn with_turning(layout: &Layout, ignore_crossings: bool) -> Result<Self, String> {
+        let poses = turning::build(layout, poses::build(layout.graph(), ignore_crossings))?;
+        let lanes = Arc::clone(layout.graph());
+        Ok(Self::assemble(lanes, poses, Vehicles::default(), HEADING_BITS).with_stations(layout))
     }
 
     fn with_stations(self, layout: &Layout) -> Self {
@@ -104,7 +115,7 @@ impl Model {
         let graph = if Arc::ptr_eq(&self.graph, &self.lanes) { 0 } else { self.graph.bytes() };
         let by_pose = size_of_val(&self.stances[..]) + size_of_val(&self.places[..]) + self.may_park.len();
         let claims = self.pose_claims.bytes() + self.move_claims.bytes() + self.claimants.bytes();
-        graph + by_pose + self.poses_on.bytes() + claims + self.vehicles.bytes()
+        graph + by_pose + self.stances_on.bytes() + claims + self.vehicles.bytes()
     }
 
     /// The graph that it was built from.
@@ -135,13 +146,21 @@ impl Model {
 
     #[inline]
     pub fn vertex(&self, pose: Pose) -> VertexId {
-        self.stances.get(pose.index()).map_or(pose.node(), |stance| stance.vertex)
+        let index = self.stance_index(pose);
+        self.stances.get(index).map_or(VertexId::new(index as u32), |stance| stance.vertex)
     }
 
     /// The place that it stands on.
     #[inline]
     pub fn place(&self, pose: Pose) -> Place {
-        self.places.get(pose.index()).copied().unwrap_or(Place::new(pose.index()))
+        let index = self.stance_index(pose);
+        self.places.get(index).copied().unwrap_or(Place::new(index))
+    }
+
+    /// An agent without a type on `vertex`, with nothing known of how it came there. One that turns faces east.
+    #[inline]
+    pub fn point(&self, vertex: VertexId) -> Pose {
+        self.facing(vertex.index(), 0)
     }
 
     #[inline]
@@ -149,7 +168,7 @@ impl Model {
         Transit { from: self.place(action.from), to: self.place(action.to) }
     }
 
-    /// The sections that an action holds, sorted. Those of a move include those of both its ends.
+    /// The sections that an action or a stride holds, sorted. Those of a move include those of both its ends.
     #[inline(always)]
     pub fn claims(&self, action: Action) -> &[Claim] {
         if self.has_sections() { self.listed_claims(action) } else { &[] }
@@ -157,9 +176,9 @@ impl Model {
 
     #[inline(never)]
     fn listed_claims(&self, action: Action) -> &[Claim] {
-        match self.edge(action) {
+        match self.edge(self.after_turns(action)) {
             Some(edge) => self.claims_of_move(edge),
-            None => self.pose_claims.get(action.to.index()),
+            None => self.pose_claims.get(self.stance_index(action.to)),
         }
     }
 
@@ -231,20 +250,20 @@ impl Model {
 
     #[inline]
     pub(super) fn exit(&self, pose: Pose) -> Option<VertexId> {
-        self.stances.get(pose.index())?.exit
+        self.stances.get(self.stance_index(pose))?.exit
     }
 
     /// The vertex where nobody waits on which an agent in this pose has stopped, or is going to.
     #[inline]
     pub(super) fn stop(&self, pose: Pose) -> Option<VertexId> {
-        let stance = self.stances.get(pose.index())?;
+        let stance = self.stances.get(self.stance_index(pose))?;
         Some(stance.exit.unwrap_or(stance.vertex)).filter(|end| self.stances[end.index()].is_in_patch)
     }
 
     /// Whether an idle agent may be left in this pose.
     #[inline]
     pub fn may_park(&self, pose: Pose) -> bool {
-        self.may_park.get(pose.index()).is_none_or(|&may| may)
+        self.may_park.get(self.stance_index(pose)).is_none_or(|&may| may)
     }
 
     /// Empty unless the layout has such a station, of several vertices.
@@ -253,13 +272,14 @@ impl Model {
     }
 
     pub(super) fn poses_on(&self, place: Place) -> impl Iterator<Item = Pose> {
-        let sole = self.places.is_empty().then_some(Pose::new(place.index()));
-        self.poses_on.get(place.index()).iter().copied().chain(sole)
+        let sole = self.places.is_empty().then_some(place.index());
+        let stances = self.stances_on.get(place.index()).iter().map(|&index| index as usize).chain(sole);
+        stances.flat_map(|index| self.all_round(self.facing(index, 0)))
     }
 
     /// Those of every type.
     pub fn poses_at(&self, vertex: VertexId) -> impl Iterator<Item = Pose> {
-        self.poses_on(self.place(Pose::at(vertex))).filter(move |&pose| self.vertex(pose) == vertex)
+        self.poses_on(self.place(self.point(vertex))).filter(move |&pose| self.vertex(pose) == vertex)
     }
 
     pub(super) fn claimants(&self, section: Place) -> impl Iterator<Item = usize> {
@@ -279,8 +299,9 @@ impl Model {
     /// Makes the poses of a fleet fit together, as far as that can be done without moving anyone. An
     /// agent that turns up in a convoy, or on another's way out, voids what was known of them all.
     pub fn settle(&self, poses: &mut [Pose]) {
-        let claims =
-            |pose: Pose| self.pose_claims.get(pose.index()).iter().filter(|it| !self.is_for_bodies(it.place));
+        let claims = |pose: Pose| {
+            self.pose_claims.get(self.stance_index(pose)).iter().filter(|it| !self.is_for_bodies(it.place))
+        };
         while poses.iter().any(|&pose| pose != self.plain(pose)) {
             let mut first = FxHashMap::default();
             let mut contested = FxHashSet::default();

@@ -50,10 +50,12 @@ impl Overlay {
             vertices.extend([obstacle.from, obstacle.to].map(|pose| model.vertex(pose)));
             claims.extend(model.claims(obstacle));
         }
-        let places: FxHashSet<_> = vertices.iter().map(|&vertex| model.place(Pose::at(vertex))).collect();
+        let places: FxHashSet<_> = vertices.iter().map(|&vertex| model.place(model.point(vertex))).collect();
         for place in places {
             self.close_into(model, model.poses_on(place), |action| {
-                model.place(action.from) != place || vertices.contains(&model.vertex(action.to))
+                let may_lead_out = model.is_turning() && model.is_turn(action);
+                model.place(action.from) != place
+                    || (vertices.contains(&model.vertex(action.to)) && !may_lead_out)
             });
         }
         for claim in claims {

@@ -58,8 +58,10 @@ impl Parts {
             return Arc::new(Self::of_poses(model, &open));
         }
         let is_open = |lane: &Edge| {
-            let from = Pose::at(lane.source);
-            model.poses_at(lane.target).any(|to| overlay.allows(model, Action { from, to }))
+            let from = model.point(lane.source);
+            model
+                .poses_at(lane.target)
+                .any(|to| overlay.allows(model, model.after_turns(Action { from, to })))
         };
         Arc::new(Self::of(&lanes.filter_edges(is_open)))
     }

@@ -2,7 +2,7 @@
 
 use super::tuning::{IDLE_MOVES_PER_WAIT, IDLE_MOVES_PER_ZONE, PINNED_FOR_GOOD};
 use crate::motion::distance::{Cost, DistanceTable, EVEN_STEP, Reader, UNREACHABLE};
-use crate::motion::{Action, Actions, Floor, GoalSet, Place, Pose};
+use crate::motion::{Action, Actions, Floor, GoalSet, Model, Place, Pose};
 
 /// A goal that an agent is on its way to.
 #[derive(Clone, Copy)]
@@ -40,6 +40,12 @@ impl<'a> Task<'a> {
             Some(target) => target.costs.distance(pose),
             None => 0,
         }
+    }
+
+    /// The same if the turns that it starts with were free.
+    #[inline]
+    pub fn distance_facing_on(&self, model: &Model, pose: Pose) -> Cost {
+        model.all_round(pose).map(|pose| self.distance(pose)).min().unwrap_or(UNREACHABLE)
     }
 
     /// No way from `pose` to the goal has fewer steps.
@@ -223,6 +229,28 @@ impl<'a> Instance<'a> {
     pub fn first_steps(&self, agent: usize) -> impl Iterator<Item = Successor> {
         let task = &self.tasks[agent];
         self.successors(task, task.start, 1, false, 0)
+    }
+
+    /// The same, and those that take more turns first. Each costs what all its steps do.
+    #[inline]
+    pub fn first_strides(&self, agent: usize) -> impl Iterator<Item = Successor> {
+        let (task, model) = (&self.tasks[agent], self.floor.model);
+        let may_turn = task.pinned_ticks == 0 && !model.is_passing(task.start);
+        let turned = model.all_round(task.start).filter(move |&pose| pose != task.start && may_turn);
+        let after_turns = turned.flat_map(move |from| {
+            let turns = model.turns(Action { from: task.start, to: from });
+            let cost = if task.is_idle() { 0 } else { turns as Cost * self.wait };
+            // A wait stands for the turns alone, which a single step has already if it is one.
+            let is_new = move |step: &Successor| match step.pose == from {
+                true => turns > 1,
+                false => !model.is_turn(Action { from, to: step.pose }),
+            };
+            self.successors(task, from, 1, false, 0).filter(is_new).map(move |step| Successor {
+                cost: cost + if step.pose == from { 0 } else { step.cost },
+                ..step
+            })
+        });
+        self.first_steps(agent).chain(after_turns)
     }
 
     #[inline(never)]

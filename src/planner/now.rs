@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{MotionRule, Problem};
-use crate::motion::{Action, Floor, Model, Overlay, Parts, Pose};
+use crate::motion::{Action, Floor, Model, Overlay, Parts};
 
 pub(super) struct Now {
     pub model: Arc<Model>,
@@ -32,7 +32,7 @@ impl Now {
             (self.lasting, self.parts) =
                 (problem.overlay.clone(), Parts::under(&self.model, &problem.overlay));
         }
-        let blocked = problem.blocked.iter().map(|&vertex| Action::wait(Pose::at(vertex)));
+        let blocked = problem.blocked.iter().map(|&vertex| Action::wait(self.model.point(vertex)));
         let mut obstacles = blocked.chain(problem.obstacles.iter().copied()).peekable();
         self.with_obstacles = obstacles
             .peek()

@@ -37,6 +37,7 @@ impl Site {
     pub fn is_of(&self, problem: &Problem) -> bool {
         let (own, other) = (&self.now.model, problem.model.as_ref());
         own.lanes().fingerprint() == problem.graph.fingerprint()
+            && own.is_turning() == other.is_some_and(|model| model.is_turning())
             && own.vehicles_fingerprint() == other.map_or(0, |model| model.vehicles_fingerprint())
     }
 

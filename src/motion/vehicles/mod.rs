@@ -18,11 +18,12 @@ mod steps;
 #[cfg(test)]
 pub(crate) mod tests;
 
+use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
 
 use self::angle::Angle;
 pub(super) use self::build::build;
-use super::{Action, Model, Place, Pose};
+use super::{Action, Model, Place, Pose, turning};
 use crate::layout::{Body, VehicleId, VehicleType, VertexId};
 
 /// In radians: how far a robot may be turned from the heading of its pose. Its claims have room for that.
@@ -132,9 +133,12 @@ impl Model {
     }
 
     /// At rest, with nothing known of its convoy or exit. A heading that is unknown, or fits no lane there, gives
-    /// the pose in any heading, which claims the whole turning disc.
+    /// the pose in any heading, which claims the whole turning disc. In a turning model, the nearest of the four.
     pub fn pose(&self, vertex: VertexId, vehicle: Option<VehicleId>, heading: Option<f64>) -> Pose {
-        let Some(id) = vehicle else { return Pose::at(vertex) };
+        let Some(id) = vehicle else {
+            return self
+                .facing(vertex.index(), heading.filter(|_| self.is_turning()).map_or(0, turning::quarters));
+        };
         let any = self.vehicles.unaligned[usize::from(id)][vertex.index()];
         let aligned = (any.index() + 1..).map(Pose::new).take_while(|&pose| self.heading(pose).is_some());
         let fits = aligned.filter_map(|pose| Some((self.misfit(pose, heading?)?, pose)));
@@ -148,8 +152,11 @@ impl Model {
     }
 
     /// The pose in any heading, if that has the same claims and ways on, as for a round body that is free to turn.
-    /// Otherwise `pose` itself.
+    /// In a turning model, one that has the same strides. Otherwise `pose` itself.
     pub fn likeness(&self, pose: Pose) -> Pose {
+        if self.is_turning() && !self.is_passing(pose) {
+            return self.facing(self.stance_index(pose), 0);
+        }
         let (vertex, vehicle) = (self.vertex(pose), self.vehicle(pose));
         let any = self.pose(vertex, vehicle, None);
         let onward = |from| self.moves(from).filter(|&action| !self.is_turn(action)).map(|action| action.to);
@@ -163,10 +170,11 @@ impl Model {
         (heading.is_finite() && off <= HEADING_TOLERANCE).then_some(off)
     }
 
-    /// Whether a robot in this pose has `heading`, or has the room to turn to it. A point has every heading.
+    /// Whether a robot in this pose has `heading`, or has the room to turn to it. A point that turns at once has
+    /// every heading.
     pub fn serves(&self, pose: Pose, heading: f64) -> bool {
         match (self.vehicle(pose), self.heading(pose)) {
-            (None, _) => true,
+            (None, _) => !self.is_turning() || self.quarters(pose) == turning::quarters(heading),
             (Some(id), None) => self.vehicles.may_turn[usize::from(id)][self.vertex(pose).index()],
             (Some(_), Some(_)) => self.misfit(pose, heading).is_some(),
         }
@@ -175,12 +183,16 @@ impl Model {
     /// Forgets a pose's convoy and exit, and keeps its type and heading.
     #[inline]
     pub fn plain(&self, pose: Pose) -> Pose {
-        self.vehicles.postures.get(pose.index()).map_or_else(|| Pose::at(self.vertex(pose)), |it| it.plain)
+        let of_point = || self.facing(self.vertex(pose).index(), self.quarters(pose));
+        self.vehicles.postures.get(pose.index()).map_or_else(of_point, |it| it.plain)
     }
 
-    /// Above -π and at most π. `None` for a point, and for the pose in any heading.
+    /// Above -π and at most π. `None` for a point that turns at once, and for the pose in any heading.
     #[inline]
     pub fn heading(&self, pose: Pose) -> Option<f64> {
+        if self.is_turning() {
+            return Some([0.0, FRAC_PI_2, PI, -FRAC_PI_2][self.quarters(pose)]);
+        }
         Some(self.vehicles.postures.get(pose.index())?.heading?.radians())
     }
 
@@ -190,10 +202,12 @@ impl Model {
         self.vehicles.manoeuvres[self.vehicles.move_manoeuvres[edge] as usize]
     }
 
-    /// Whether it is a turn on the spot and no more, which only a goal with a heading is a reason for.
+    /// Whether it is a turn on the spot and no more.
     #[inline]
     pub fn is_turn(&self, action: Action) -> bool {
-        self.has_vehicles() && !action.is_wait() && self.vertex(action.from) == self.vertex(action.to)
+        (self.has_vehicles() || self.is_turning())
+            && !action.is_wait()
+            && self.vertex(action.from) == self.vertex(action.to)
     }
 
     /// Whether this section keeps bodies apart, and is no traffic rule.
@@ -232,7 +246,8 @@ impl Model {
         };
         let onward = |from| self.moves(from).filter(move |action| self.vertex(action.to) == target);
         if vehicle.is_none() {
-            return onward(Pose::at(source)).min_by_key(|action| self.is_passing(action.to));
+            let moves = self.all_round(self.point(source)).flat_map(onward);
+            return moves.min_by_key(|action| self.is_passing(action.to));
         }
         // On a curve, the heading says nothing of whether the robot is aligned with the lane where it stands.
         let from = self.pose(source, vehicle, heading.filter(|_| !self.vehicles.is_curved[lane]));

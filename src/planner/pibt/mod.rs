@@ -1,4 +1,7 @@
 //! Priority inheritance with backtracking (Okumura et al., 2022): one safe joint step.
+//!
+//! An agent that takes a step to turn could seldom make room at once. So it chooses among whole strides, and
+//! takes the first step of one. Whoever would follow it waits until it has turned.
 
 mod bodies;
 mod sections;
@@ -67,6 +70,31 @@ impl Pibt {
         preference: &impl Preference,
         rng: &mut fastrand::Rng,
     ) -> Option<Vec<Pose>> {
+        self.decide(instance, order, forced, preference, rng, |step| step.joint_move())
+    }
+
+    /// The same with whole strides, in which agents may follow each other under any rule.
+    pub fn stride(
+        &mut self,
+        instance: &Instance,
+        order: &[u32],
+        forced: &[(u32, Pose)],
+        preference: &impl Preference,
+        rng: &mut fastrand::Rng,
+    ) -> Option<Vec<Pose>> {
+        let targets = |step: &Step<_>| (0..instance.tasks.len()).map(|agent| step.action(agent).to).collect();
+        self.decide(instance, order, forced, preference, rng, targets)
+    }
+
+    fn decide<P: Preference>(
+        &mut self,
+        instance: &Instance,
+        order: &[u32],
+        forced: &[(u32, Pose)],
+        preference: &P,
+        rng: &mut fastrand::Rng,
+        result: impl FnOnce(&Step<P>) -> Vec<Pose>,
+    ) -> Option<Vec<Pose>> {
         let model = instance.floor.model;
         self.standing.resize(model.lanes().vertex_count(), NOBODY);
         self.arriving.resize(model.lanes().vertex_count(), NOBODY);
@@ -86,7 +114,7 @@ impl Pibt {
             true => step.decide_bodies(order, forced),
             false => step.decide_all(order, forced),
         };
-        let targets = is_safe.then(|| step.joint_move());
+        let targets = is_safe.then(|| result(&step));
         for (task, target) in instance.tasks.iter().zip(&self.targets) {
             self.standing[model.place(task.start).index()] = NOBODY;
             self.arriving[model.place(target.unwrap_or(task.start)).index()] = NOBODY;
@@ -129,12 +157,26 @@ impl<P: Preference> Step<'_, '_, P> {
     }
 
     fn joint_move(&self) -> Vec<Pose> {
+        let (model, agents) = (self.floor.model, 0..self.tables.targets.len());
         let step = |agent: usize| {
-            let Action { from, to } = self.action(agent);
+            let from = self.start(agent);
+            let to = model.steps_of(self.action(agent)).next().unwrap_or(from);
             let follows = || self.standing_on(to).is_some_and(|other| other != agent);
             if self.instance.floor.rule.forbids_following() && follows() { from } else { to }
         };
-        (0..self.tables.targets.len()).map(step).collect()
+        let mut poses: Vec<_> = agents.clone().map(step).collect();
+        for mut leader in agents.filter(|_| model.is_turning()) {
+            while let place = model.place(self.start(leader))
+                && let follower = self.tables.arriving[place.index()] as usize
+                && follower != leader
+                && [leader, follower]
+                    .iter()
+                    .all(|&it| poses.get(it).is_some_and(|&to| model.place(to) == place))
+            {
+                (poses[follower], leader) = (self.start(follower), follower);
+            }
+        }
+        poses
     }
 
     /// Finds `agent` a pose, pushing others as needed. If there is none it stays, and this fails.
@@ -171,24 +213,29 @@ impl<P: Preference> Step<'_, '_, P> {
         is_clear
     }
 
-    /// The best step first. Ties go to a step out of the pusher's way, then to an empty place.
-    fn options(&mut self, agent: usize, cause: Cause) -> SmallVec<[Pose; 6]> {
-        let (instance, start) = (self.instance, self.start(agent));
-        let mut options = SmallVec::<[(u32, Cost, u32, Pose); 6]>::new();
-        for step in instance.first_steps(agent) {
+    /// The best stride first. Ties go to one that is not all turns, to one out of the pusher's way, to an empty
+    /// place, and then to the fewest turns.
+    fn options(&mut self, agent: usize, cause: Cause) -> SmallVec<[Pose; 8]> {
+        let (instance, model, start) = (self.instance, self.floor.model, self.start(agent));
+        let mut options = SmallVec::<[(u32, Cost, u32, Pose); 8]>::new();
+        instance.first_strides(agent).for_each(|step| {
             let (detour, hinders) = match cause {
                 Cause::ItsTurn => (0, false),
                 Cause::PushedBy(pusher) => {
-                    (0, instance.tasks[pusher].distance(step.pose) < instance.tasks[pusher].distance(start))
+                    let distance = |pose| instance.tasks[pusher].distance_facing_on(model, pose);
+                    (0, distance(step.pose) < distance(start))
                 }
                 Cause::Asked(request) => {
                     (self.steps_to_yield(agent, step.pose, request).unwrap_or(u32::MAX), false)
                 }
             };
             let is_taken = self.standing_on(step.pose).is_some_and(|other| other != agent);
-            let tie = u32::from(hinders) << 17 | u32::from(is_taken) << 16 | u32::from(self.rng.u16(..));
+            let stride = Action { from: start, to: step.pose };
+            let flags = [model.is_turning() && model.is_turn(stride), hinders, is_taken];
+            let flags = flags.into_iter().fold(0, |flags, flag| flags << 1 | u32::from(flag));
+            let tie = flags << 18 | (model.turns(stride) as u32) << 16 | u32::from(self.rng.u16(..));
             options.push((detour, self.preference.rank(agent, step), tie, step.pose));
-        }
+        });
         options.sort_unstable();
         options.iter().map(|option| option.3).collect()
     }

@@ -3,6 +3,7 @@
 
 use super::{Preference, Step};
 use crate::motion::Pose;
+use crate::planner::instance::Task;
 use crate::planner::tuning::LONGEST_WALK;
 
 /// What lies beyond a pose for one who walks into it.
@@ -16,7 +17,7 @@ impl<P: Preference> Step<'_, '_, P> {
     /// The agent that `agent` should pull behind it while it backs away from `best`.
     pub(super) fn swap_partner(&self, agent: usize, best: Pose) -> Option<usize> {
         let here = self.start(agent);
-        if !self.preference.swaps() || best == here {
+        if !self.preference.swaps() || self.floor.model.vertex(best) == self.floor.model.vertex(here) {
             return None;
         }
         let ahead = self.standing_on(best).filter(|&other| other != agent && !self.is_decided(other));
@@ -32,7 +33,7 @@ impl<P: Preference> Step<'_, '_, P> {
     /// Has `partner` follow onto the vertex of `left`, in whichever pose it gets there.
     pub(super) fn pull(&mut self, partner: usize, left: Pose) {
         let vertex = |pose| self.floor.model.vertex(pose);
-        let step = self.instance.first_steps(partner).find(|step| vertex(step.pose) == vertex(left));
+        let step = self.instance.first_strides(partner).find(|step| vertex(step.pose) == vertex(left));
         if let Some(target) = step.map(|step| step.pose)
             && !self.is_decided(partner)
             && self.may_take(partner, target)
@@ -47,8 +48,9 @@ impl<P: Preference> Step<'_, '_, P> {
             let task = self.instance.tasks[agent];
             if self.preference.is_heading(agent) { task } else { task.without_goal() }
         });
+        let distance = |task: Task, pose| task.distance_facing_on(self.floor.model, pose);
         let mut trapped = false;
-        while back.distance(ahead) < back.distance(behind) && !trapped {
+        while distance(back, ahead) < distance(back, behind) && !trapped {
             match self.beyond(behind, ahead) {
                 Beyond::Junction => return false,
                 Beyond::DeadEnd => trapped = true,
@@ -56,8 +58,8 @@ impl<P: Preference> Step<'_, '_, P> {
             }
         }
         let wants_out =
-            if front.is_idle() { trapped } else { front.distance(behind) < front.distance(ahead) };
-        wants_out && !back.is_idle() && (trapped || back.distance(behind) == 0)
+            if front.is_idle() { trapped } else { distance(front, behind) < distance(front, ahead) };
+        wants_out && !back.is_idle() && (trapped || distance(back, behind) == 0)
     }
 
     fn has_junction_behind(&self, mut ahead: Pose, mut here: Pose) -> bool {
@@ -72,7 +74,7 @@ impl<P: Preference> Step<'_, '_, P> {
     }
 
     fn neighbours(&self, pose: Pose) -> impl Iterator<Item = Pose> {
-        self.floor.actions(pose, None, 0).filter_map(|(to, edge)| edge.map(|_| to))
+        self.floor.ways_on(pose)
     }
 
     fn beyond(&self, from: Pose, pose: Pose) -> Beyond {
@@ -80,7 +82,9 @@ impl<P: Preference> Step<'_, '_, P> {
         // A bay with an agent parked in it is no way out.
         let is_full_bay = |bay: Pose| {
             self.neighbours(bay).count() == 1
-                && self.standing_on(bay).is_some_and(|agent| self.instance.tasks[agent].distance(bay) == 0)
+                && self.standing_on(bay).is_some_and(|agent| {
+                    self.instance.tasks[agent].distance_facing_on(self.floor.model, bay) == 0
+                })
         };
         let mut exits =
             self.neighbours(pose).filter(|&next| vertex(next) != vertex(from) && !is_full_bay(next));

@@ -34,10 +34,10 @@ impl Roster {
             for (index, record) in self.records.iter_mut().enumerate() {
                 record.news = News { previous: Some(index), ..News::default() };
             }
-            self.reorder(&problem.agents);
+            self.reorder(&problem.agents, floor.model);
             self.count_delays(&problem.agents);
         } else {
-            self.reorder(&problem.agents);
+            self.reorder(&problem.agents, floor.model);
         }
         let mut poses: Vec<_> = self
             .records
@@ -56,13 +56,13 @@ impl Roster {
     }
 
     /// Puts each agent's record at its index, and makes one for each newcomer.
-    fn reorder(&mut self, agents: &[Agent]) {
+    fn reorder(&mut self, agents: &[Agent], model: &Model) {
         if self.records.iter().map(|record| record.agent.key).eq(agents.iter().map(|agent| agent.key)) {
             return;
         }
         self.absent.extend(self.records.drain(..).map(|record| (record.agent.key, (record, 0))));
         let record = |agent: &Agent| {
-            self.absent.remove(&agent.key).map_or_else(|| Record::new(*agent), |known| known.0)
+            self.absent.remove(&agent.key).map_or_else(|| Record::new(*agent, model), |known| known.0)
         };
         self.records.extend(agents.iter().map(record));
         for (record, _) in self.absent.values_mut() {

@@ -103,10 +103,10 @@ pub(in crate::planner) struct Record {
 }
 
 impl Record {
-    pub(super) fn new(agent: Agent) -> Self {
+    pub(super) fn new(agent: Agent, model: &Model) -> Self {
         Self {
             agent: Agent { goal: Goal::Idle, station: None, heading: None, ..agent },
-            pose: Pose::at(agent.position),
+            pose: model.point(agent.position),
             trip: None,
             news: News { has_new_goal: true, ..News::default() },
             sent_to: None,

@@ -111,7 +111,7 @@ impl Flow {
         };
         let entry_costs: Vec<f32> = lanes.vertices().map(entry_cost).collect();
         base.with_delays(|edge| {
-            if base.model().has_vehicles() && base.model().is_turn(base.model().action(edge)) {
+            if base.model().is_turn(base.model().action(edge)) {
                 return 0.0;
             }
             let index = base.model().lane(edge);

@@ -40,8 +40,7 @@ impl Attempt {
         let (task, nearest) = (&tick.instance.tasks[agent], tick.roster.records[agent].progress().nearest);
         // Stopping in a corridor would only put the trouble off.
         let beyond_best = task.way(tick.lasting, task.start).filter(|&pose| task.distance(pose) < nearest);
-        let is_junction =
-            |&pose: &Pose| tick.lasting.actions(pose, None, 0).filter(|&(to, _)| to != pose).count() > 2;
+        let is_junction = |&pose: &Pose| tick.lasting.ways_on(pose).count() > 2;
         Self {
             members: vec![agent],
             starts: vec![task.start],

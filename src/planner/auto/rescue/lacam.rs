@@ -1,5 +1,6 @@
 //! LaCAM (Okumura, 2023): a depth-first search over joint positions, whose successors PIBT makes
 //! one at a time under ever more given steps. It tries every joint move in the end, so it is complete.
+//! Agents that take a step to turn move by whole strides here, so that their headings add no positions.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -71,15 +72,15 @@ impl Lacam {
         let mut instance = start.clone();
         // Two agents back out of a corridor together only if one may follow the other. What they can do
         // that way they can also do one after the other.
-        let must_space = start.floor.rule.forbids_following();
-        if must_space {
+        let must_space = start.floor.rule.forbids_following() || start.floor.model.is_turning();
+        if start.floor.rule.forbids_following() {
             instance.floor.rule = MotionRule::Following;
         }
         while let Some(&index) = self.stack.last() {
             let node = &mut self.nodes[index];
             if node.urgency.iter().all(|&urgency| urgency == 0) {
                 let paths = self.paths_to(index);
-                return Ending::Solved(if must_space { spaced(start.floor.model, &paths) } else { paths });
+                return Ending::Solved(if must_space { spaced(start.floor, &paths) } else { paths });
             }
             if budget.charge(4 * count) || self.bytes >= errand.memory_bytes {
                 return Ending::Unfinished;
@@ -94,13 +95,14 @@ impl Lacam {
             let mut order: Vec<_> = (0..count as u32).collect();
             order.sort_by_key(|&agent| std::cmp::Reverse(node.urgency[agent as usize]));
             if let Some(&agent) = order.get(given.len()) {
-                let mut steps: Vec<_> = instance.first_steps(agent as usize).map(|step| step.pose).collect();
+                let mut steps: Vec<_> =
+                    instance.first_strides(agent as usize).map(|step| step.pose).collect();
                 rng.shuffle(&mut steps);
                 self.bytes += steps.len() * (64 + size_of_val(&given[..]));
                 node.untried.extend(steps.into_iter().map(|to| [&given[..], &[(agent, to)]].concat()));
             }
             if let Some(next) =
-                pibt.step(&instance, &order, &given, &Giving { instance: &instance, errand }, rng)
+                pibt.stride(&instance, &order, &given, &Giving { instance: &instance, errand }, rng)
             {
                 let has_visited = has_visited || start.tasks[0].is_freed_at(next[0]);
                 self.reach(start, errand, (next.into(), has_visited), Some(index));
@@ -146,7 +148,11 @@ fn without_idle_headings(instance: &Instance, poses: &Arc<[Pose]>) -> Arc<[Pose]
             .filter(|&like| task.is_at_goal(like) == task.is_at_goal(pose))
             .unwrap_or(pose)
     };
-    if model.has_vehicles() { instance.tasks.iter().zip(&**poses).map(like).collect() } else { poses.clone() }
+    if model.has_vehicles() || model.is_turning() {
+        instance.tasks.iter().zip(&**poses).map(like).collect()
+    } else {
+        poses.clone()
+    }
 }
 
 struct Giving<'g, 'a> {
