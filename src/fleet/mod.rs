@@ -38,8 +38,8 @@ pub(crate) use agents::{Hold, Job, Jobs, Quota};
 pub(crate) use durability::{Answer, Duties, FleetState, Mark, Reached, Record, Whereabouts};
 pub(crate) use error::{ErrorKind, RequestError};
 pub(crate) use outcome::{
-    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Move, Passage, Preview,
-    Refusal, RefusalReason, Release, Route, Status, Steering, TickOutcome, Timing, Wait,
+    AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Move, MoveAction, Passage,
+    Preview, Refusal, RefusalReason, Release, Route, Status, Steering, TickOutcome, Timing, Wait,
 };
 pub(crate) use request::{
     AgentId, Area, Change, Event, GoalSpec, NewAgent, PositionReport, Progress, TickRequest,
@@ -96,7 +96,8 @@ impl Fleet {
             roster: Roster::default(),
             drive: drive::new(settings.driving, &floor),
             safety: Safety::new(layout.graph(), &settings.planner)
-                .with_bodies(&layout, &settings.vehicle_types),
+                .with_bodies(&layout, &settings.vehicle_types)
+                .with_turning(&layout, settings.driving.turning),
             floor,
             journal: Journal::default(),
             settings,
@@ -206,9 +207,13 @@ impl Fleet {
         self.floor.model()
     }
 
-    /// The memory that its vehicle types take in the model and in the safety check.
+    /// The memory that its vehicle types, or its agents' headings, take in the model and in the safety check.
     pub fn vehicle_bytes(&self) -> usize {
-        if self.floor.has_bodies() { self.model().bytes() + self.safety.body_bytes() } else { 0 }
+        if self.floor.has_bodies() || self.floor.is_turning() {
+            self.model().bytes() + self.safety.body_bytes()
+        } else {
+            0
+        }
     }
 
     pub fn layout(&self) -> &Arc<Layout> {

@@ -42,6 +42,18 @@ pub(crate) struct Move {
     pub wait: Wait,
     /// `None` for a wait, and for a point.
     pub steering: Option<Steering>,
+    /// In a turning fleet: what it does, and its heading after that.
+    pub turning: Option<(MoveAction, f64)>,
+}
+
+/// What an agent of a turning fleet does in one tick.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum MoveAction {
+    Forward,
+    Left,
+    Right,
+    #[default]
+    Wait,
 }
 
 /// How an agent with a vehicle type drives one lane, or turns on the spot. The headings are its body's.

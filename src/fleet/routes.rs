@@ -35,6 +35,8 @@ fn preview(agent: &Agent, beyond_legs: &[VertexId], Scene { floor, clock }: Scen
     let mut way: Vec<_> = agent.way.planned_vertices().chain(beyond_legs.iter().copied()).collect();
     // One that stands on a lane has left its position.
     let first = agent.way.released().max(agent.way.towards().is_some().into());
+    // A route to a heading ends with the turns on the goal, each of which takes a tick.
+    let first = if floor.is_turning() && job.heading.is_some() { first.max(way.len() - 1) } else { first };
     let arrival = (first..way.len()).find(|&step| job.is_at(floor.layout(), way[step]));
     let steps = arrival.map_or(way.len(), |step| step + 1);
     way.truncate(steps);

@@ -17,6 +17,19 @@ pub(crate) struct FleetSettings {
     pub vehicle_types: Arc<[VehicleType]>,
 }
 
+impl FleetSettings {
+    /// Why a fleet with the other settings cannot be a turning one, if it cannot.
+    pub fn objection_to_turning(&self) -> Option<&'static str> {
+        if self.driving.mode != DriveMode::Lockstep {
+            Some("only a fleet in lockstep can have it")
+        } else if !self.vehicle_types.is_empty() {
+            Some("a fleet with vehicle types cannot have it, since those turn at their own rates")
+        } else {
+            None
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DriveMode {
     Lockstep,
@@ -31,6 +44,8 @@ pub(crate) struct Driving {
     pub release_length: u32,
     /// Zero is never.
     pub hold_after: Duration,
+    /// Whether agents drive only forwards, and take a tick for each quarter turn.
+    pub turning: bool,
 }
 
 impl Driving {
@@ -41,6 +56,11 @@ impl Driving {
 
 impl Default for Driving {
     fn default() -> Self {
-        Self { mode: DriveMode::Lockstep, release_length: 3, hold_after: Duration::from_secs(30) }
+        Self {
+            mode: DriveMode::Lockstep,
+            release_length: 3,
+            hold_after: Duration::from_secs(30),
+            turning: false,
+        }
     }
 }

@@ -7,7 +7,7 @@ use super::agents::Doubts;
 use super::drive::{Command, Round, Scene, has_errand};
 use super::lineup::Lineup;
 use super::own_legs::OwnLegs;
-use super::safety::{Bystanders, Violation};
+use super::safety::{Bystanders, Stride, Violation};
 use super::{EventResult, Fallback, Fleet, RequestError, TickOutcome, TickRequest, Timing, routes};
 use crate::planner::{Decision, MoveSource, Problem};
 
@@ -210,6 +210,13 @@ impl Fleet {
             Some(at) => Err(Violation { agent: Some(at), cause: "it may not turn" }),
             None => check.moves(&problem.agents, &decision.targets, &left_out),
         };
+        let stride = |(at, &index): (usize, &usize)| Stride {
+            source: problem.agents[at].position,
+            target: decision.targets[at],
+            headings: [roster[index].way.heading(), floor.model().heading(decision.pose(problem, at))],
+        };
+        let checked = checked
+            .and_then(|leaders| check.strides(planned.iter().enumerate().map(stride)).map(|()| leaders));
         let leaders = checked.unwrap_or_else(|violation| {
             violations.push(Violation { agent: violation.agent.map(|at| open.planned[at]), ..violation });
             *decision = Decision::all_wait(problem);

@@ -5,12 +5,13 @@ use std::collections::{HashMap, HashSet};
 use super::agents::{Arrival, Rest, Roster, Sighting};
 use super::drive::Drive;
 use super::durability::EventWindow;
-use super::floor::{Floor, normalised};
+use super::floor::{Floor, normalised, squared};
 use super::{
     Area, Change, ErrorKind, Event, GoalSpec, Job, NewAgent, Passage, PositionReport, Progress, RequestError,
     TickRequest,
 };
 use crate::layout::{Destination, Layout, Location, LocationError, VehicleId, VertexId};
+use crate::motion::Action;
 use crate::planner::Goal;
 
 /// The most that a server's `max_id_bytes` may be.
@@ -66,8 +67,8 @@ pub(super) fn check_agent(floor: &Floor, roster: &Roster, agent: &NewAgent) -> R
     roster.quota.check_new_id("id", &agent.id)?;
     let position = locate(floor.layout(), "position", &agent.position)?;
     let vehicle = check_vehicle_type(floor, &agent.vehicle_type)?;
-    let heading = check_heading("heading", agent.heading)?.filter(|_| vehicle.is_some());
-    let check = |goal| check_goal(floor.layout(), goal, vehicle.is_some(), "goal_heading");
+    let heading = check_own_heading(floor, vehicle, agent.heading)?;
+    let check = |goal| check_goal(floor, goal, floor.has_heading(vehicle), "goal_heading");
     let job = agent.goal.as_ref().map(check).transpose()?;
     Ok(Update::Add { arrival: Arrival { position, vehicle, heading }, job })
 }
@@ -82,24 +83,40 @@ fn check_vehicle_type(floor: &Floor, name: &str) -> Result<Option<VehicleId>, Re
     Ok(found.map(|(vehicle, _)| vehicle))
 }
 
-fn check_heading(field: &str, heading: Option<f64>) -> Result<Option<f64>, RequestError> {
-    match heading.filter(|heading| !heading.is_finite()) {
-        Some(bad) => {
-            Err(RequestError::invalid(field, format!("is {bad}, and must be finite")).with_value(bad))
-        }
-        None => Ok(heading.map(normalised)),
+/// In a turning fleet, it comes back as exactly one of the four.
+fn check_heading(floor: &Floor, field: &str, heading: Option<f64>) -> Result<Option<f64>, RequestError> {
+    let Some(given) = heading else { return Ok(None) };
+    let (checked, wanted) = match floor.is_turning() {
+        true => (squared(given), "within 0.05 of a multiple of pi/2 radians in a turning fleet"),
+        false => (given.is_finite().then(|| normalised(given)), "finite"),
+    };
+    let refuse =
+        || RequestError::invalid(field, format!("is {given}, and must be {wanted}")).with_value(given);
+    checked.map(Some).ok_or_else(refuse)
+}
+
+/// The heading in which an agent says that it stands.
+fn check_own_heading(
+    floor: &Floor,
+    vehicle: Option<VehicleId>,
+    heading: Option<f64>,
+) -> Result<Option<f64>, RequestError> {
+    if heading.is_none() && floor.is_turning() {
+        return Err(RequestError::new(ErrorKind::MissingField, "heading", "is required in a turning fleet"));
     }
+    Ok(check_heading(floor, "heading", heading)?.filter(|_| floor.has_heading(vehicle)))
 }
 
 fn check_goal(
-    layout: &Layout,
+    floor: &Floor,
     spec: &GoalSpec,
-    has_type: bool,
+    has_heading: bool,
     heading_field: &str,
 ) -> Result<Job, RequestError> {
-    let heading = check_heading(heading_field, spec.heading)?;
-    if let Some(heading) = spec.heading.filter(|_| !has_type) {
-        let error = RequestError::invalid(heading_field, "only an agent with a vehicle type can have one");
+    let (layout, heading) = (floor.layout(), check_heading(floor, heading_field, spec.heading)?);
+    if let Some(heading) = spec.heading.filter(|_| !has_heading) {
+        let cause = "only an agent with a vehicle type can have one, unless the fleet is turning";
+        let error = RequestError::invalid(heading_field, cause);
         return Err(error.with_value(heading));
     }
     let destination = layout.resolve_goal(&spec.location);
@@ -167,7 +184,7 @@ impl Validator<'_> {
     fn check_rest(&self, index: usize, report: &PositionReport) -> Result<Rest, RequestError> {
         let (layout, vehicle) = (self.floor.layout(), self.roster[index].vehicle);
         let position = locate(layout, "position", &report.position)?;
-        let heading = check_heading("heading", report.heading)?.filter(|_| vehicle.is_some());
+        let heading = check_own_heading(self.floor, vehicle, report.heading)?;
         let lane = report.towards.as_ref().map(|towards| {
             let (source, target) = (&report.position, locate(layout, "towards", towards)?);
             let refuse = |cause| RequestError::invalid("towards", cause).with_value(towards);
@@ -175,6 +192,12 @@ impl Validator<'_> {
                 return Err(refuse(format!("there is no edge from {source} to {towards}")));
             }
             let lane = self.floor.astride(position, target, vehicle, heading);
+            let is_askew = |lane: Action| self.floor.model().heading(lane.from) != heading;
+            if self.floor.is_turning() && lane.is_some_and(is_askew) {
+                return Err(refuse(format!(
+                    "its heading is not that of the lane from {source} to {towards}"
+                )));
+            }
             lane.ok_or_else(|| refuse(format!("its vehicle type cannot drive from {source} to {towards}")))
         });
         Ok(Rest { position, heading, lane: lane.transpose()? })
@@ -235,8 +258,8 @@ impl Validator<'_> {
             Change::SetGoal { agent, goal, append } => {
                 let update = |job| if *append { Update::AppendJob(job) } else { Update::SetJob(Some(job)) };
                 // An unknown agent has an error of its own.
-                let has_type = find(agent) != Some(None);
-                ("set_goal", agent, check_goal(self.floor.layout(), goal, has_type, "heading").map(update))
+                let has_heading = find(agent).is_none_or(|vehicle| self.floor.has_heading(vehicle));
+                ("set_goal", agent, check_goal(self.floor, goal, has_heading, "heading").map(update))
             }
             Change::Hold { agent } => ("hold_agent", agent, Ok(Update::Hold)),
             Change::Resume { agent } => ("resume_agent", agent, Ok(Update::Resume)),

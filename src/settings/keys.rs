@@ -86,5 +86,10 @@ pub(crate) const KEYS: &[Key] = &[
     ),
     key("plain-search", "false", "The fleets' default: turn off every speed-up of the search"),
     key("ignore-crossings", "false", "The fleets' default: let agents drive at once on lanes that cross"),
+    key(
+        "turning",
+        "false",
+        "The default of fleets in lockstep without vehicle types: a quarter turn takes a tick",
+    ),
     key("tree-memory-mib", "256", "The default and the limit for the constraint trees of one fleet's tick"),
 ];

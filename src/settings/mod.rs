@@ -108,7 +108,7 @@ impl Settings {
                 fleet_defaults: FleetSettings {
                     planner,
                     default_budget,
-                    driving: Driving::default(),
+                    driving: Driving { turning: merged.get("turning", parse::switch)?, ..Driving::default() },
                     vehicle_types: Default::default(),
                 },
                 max_budget,

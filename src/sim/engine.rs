@@ -12,7 +12,7 @@ use super::environment::Environment;
 use super::link::{Command, Link};
 use super::manager::Manager;
 use super::referee::{Bodies, Referee};
-use super::robots::{Chassis, Goal, Motion, Robots, UNIT};
+use super::robots::{Chassis, Compass, Goal, Motion, Robots, Turntable, UNIT};
 use super::scenario::Scenario;
 use super::score::{self, Score};
 use super::service::Service;
@@ -32,6 +32,7 @@ pub(crate) struct Engine {
     pub(super) referee: Referee,
     pub(super) service: Service,
     pub(super) types: Arc<[VehicleType]>,
+    pub(super) is_turning: bool,
     /// The start of each physical robot.
     outfits: Vec<(VertexId, Outfit)>,
     /// For the chances that depend on what the robots do.
@@ -60,6 +61,7 @@ impl Engine {
             score: Score::default(),
             service: Service::new(starts.len()),
             types: Arc::clone(&settings.vehicle_types),
+            is_turning: settings.driving.turning,
             outfits,
             environment,
             layout,
@@ -71,7 +73,8 @@ impl Engine {
             engine.referee.set_lane_closed(source, target, true);
         }
         for (number, start) in starts.into_iter().enumerate() {
-            engine.admit(start, engine.environment.goals.nth(number, 0, start));
+            let goal = engine.environment.goals.deal(number, 0, start);
+            engine.admit(start, goal);
             engine.manager.enrol(&engine.robots[number]);
             engine.fill_queue(number);
         }
@@ -129,6 +132,12 @@ impl Engine {
         self.is_one_shot() && self.robots.iter().all(|robot| robot.is_on_goal())
     }
 
+    /// Whether the run is solved, or its list of tasks is done.
+    pub fn is_over(&self) -> bool {
+        self.is_solved()
+            || (self.environment.goals.are_finite() && self.robots.iter().all(|robot| robot.goals.is_empty()))
+    }
+
     /// In a one-shot run, the robots that are on their goals now.
     pub fn goals_reached(&self) -> u64 {
         if self.is_one_shot() {
@@ -138,10 +147,20 @@ impl Engine {
         }
     }
 
-    /// The sum of the robots' shortest distances to their goals. `None` if one is out of reach.
+    /// The sum of the robots' shortest distances to their goals, with any turns. `None` if one is out of reach.
     pub fn distance_left(&self) -> Option<u64> {
-        let trips = self.robots.iter().filter_map(|robot| Some((robot.position, robot.goal()?)));
-        score::lower_bound(&self.environment.open_graph, trips)
+        let graph = &self.environment.open_graph;
+        if self.is_turning {
+            let trips = self
+                .robots
+                .iter()
+                .filter_map(|robot| Some((robot.position, robot.compass()?, robot.goal()?)));
+            return score::lower_bound_with_turns(&self.layout, graph, trips);
+        }
+        score::lower_bound(
+            graph,
+            self.robots.iter().filter_map(|robot| Some((robot.position, robot.goal()?))),
+        )
     }
 
     /// The goals that the physical robots would have reached by now, if they passed through each other.
@@ -218,6 +237,9 @@ impl Engine {
         let arrived = self.robots.iter().filter(|robot| robot.is_on_goal());
         for robot in Vec::from_iter(arrived.map(|robot| robot.number)) {
             self.finish_goal(robot);
+            if let Some(&next) = self.robots[robot].goals.front() {
+                self.manager.send_goal(robot, next);
+            }
             self.fill_queue(robot);
         }
     }
@@ -228,9 +250,14 @@ impl Engine {
         self.score.goals_reached += 1;
     }
 
+    /// In whole steps the fleet hears only of the current goal, or it could count two in one step.
     fn fill_queue(&mut self, robot: usize) {
         while let Some(goal) = self.environment.goals.next_for(&self.robots[robot]) {
-            self.give_goal(robot, goal);
+            if self.robots.motion.is_stepwise() && !self.robots[robot].goals.is_empty() {
+                self.robots[robot].goals.push_back(goal);
+            } else {
+                self.give_goal(robot, goal);
+            }
         }
     }
 
@@ -240,6 +267,7 @@ impl Engine {
             .outfits
             .get(number)
             .map(|&(_, outfit)| Chassis::new(&self.layout, start, outfit, &self.types).into());
+        self.robots[number].turntable = self.is_turning.then_some(Turntable::new(Compass::AT_START));
         self.referee.put(number, start);
         if self.is_one_shot() {
             self.score.count_start(&self.robots[number], self.time());

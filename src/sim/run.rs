@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 
 use super::link::{Link, LocalLink, RemoteLink};
 use super::output::recording::Recording;
-use super::output::{Pace, PathWriter, Summary, TickRecord};
+use super::output::{LeagueWriter, Pace, PathWriter, Summary, TickRecord};
 use super::{Engine, Motion, Scenario, SimError, Source, Tick};
 use crate::fleet::FleetSettings;
 use crate::grpc::client::Target;
@@ -41,6 +41,8 @@ pub(crate) struct Simulation {
     /// The length of a lifelong run, and the cap on a one-shot run.
     pub steps: u64,
     pub paths: Option<PathBuf>,
+    /// Only for a lifelong run of turning robots that neither arrive nor depart.
+    pub league_output: Option<PathBuf>,
     /// The least wall time of a step.
     pub pace: Duration,
     pub progress: ProgressBar,
@@ -97,13 +99,15 @@ impl Simulation {
         let agents = engine.robots.iter().len();
         let lower_bound = engine.is_one_shot().then(|| engine.distance_left()).flatten();
         let mut paths = self.paths.as_deref().map(PathWriter::create).transpose()?;
+        let mut league =
+            self.league_output.as_deref().map(|path| LeagueWriter::new(path, &engine)).transpose()?;
         let setup_ms = self.began.elapsed().as_micros() as f64 / 1000.0;
 
         let (mut ticks, mut pace) = (Vec::new(), Pace::new(self.motion.turn_at(self.pace)));
         loop {
             paths.as_mut().map_or(Ok(()), |paths| paths.record(&engine))?;
             self.show_progress(&engine);
-            if engine.time() >= self.steps || engine.is_solved() {
+            if engine.time() >= self.steps || engine.is_over() {
                 break;
             }
             let tick = engine.turn(link).await?;
@@ -111,10 +115,14 @@ impl Simulation {
             if let Some(recording) = &mut recording {
                 recording.add_turn(&engine, tick.as_ref(), record.as_ref());
             }
+            if let Some((league, tick)) = league.as_mut().zip(tick.as_ref()) {
+                league.add_step(&engine, tick);
+            }
             ticks.extend(record);
             pace.end_turn().await;
         }
 
+        league.map(LeagueWriter::finish).transpose()?;
         let lower_bound = lower_bound.filter(|_| engine.score.arrivals + engine.score.departures == 0);
         Ok(Summary { lower_bound, agents, setup_ms, ticks, ..Summary::of(&engine) })
     }

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::robots::Robot;
-use crate::layout::{Graph, VertexId};
+use super::robots::{Compass, Robot};
+use crate::fleet::MoveAction;
+use crate::layout::{Graph, Layout, VertexId};
 
 #[derive(Default)]
 pub(crate) struct Score {
@@ -48,22 +49,62 @@ impl Score {
 
 /// The sum of the shortest distances, found apart from the planner. `None` if a goal is out of reach.
 pub(crate) fn lower_bound(graph: &Graph, trips: impl Iterator<Item = (VertexId, VertexId)>) -> Option<u64> {
-    let mut seen_by = vec![usize::MAX; graph.vertex_count()];
-    let mut queue = Vec::new();
-    let distances = trips.enumerate().map(|(trip, (start, goal))| {
+    let mut search = Search::new(graph.vertex_count(), VertexId::index);
+    let onward = |vertex| graph.successors(vertex).iter().copied();
+    trips.map(|(start, goal)| search.steps(start, onward, |vertex| vertex == goal)).sum()
+}
+
+/// The same where a quarter turn takes a step. `graph` has the open lanes of `layout`.
+pub(super) fn lower_bound_with_turns(
+    layout: &Layout,
+    graph: &Graph,
+    trips: impl Iterator<Item = (VertexId, Compass, VertexId)>,
+) -> Option<u64> {
+    let index = |(vertex, heading): (VertexId, Compass)| 4 * vertex.index() + heading as usize;
+    let mut search = Search::new(4 * graph.vertex_count(), index);
+    let onward = |(vertex, heading): (VertexId, Compass)| {
+        let lanes = graph.successors(vertex).iter();
+        let ahead = lanes.filter(move |&&next| Compass::of_lane(layout, vertex, next) == heading);
+        let turns = [MoveAction::Left, MoveAction::Right].map(|turn| (vertex, heading.after(turn)));
+        ahead.map(move |&next| (next, heading)).chain(turns)
+    };
+    trips.map(|(start, heading, goal)| search.steps((start, heading), onward, |(at, _)| at == goal)).sum()
+}
+
+/// Breadth first, over states that `index` numbers.
+struct Search<S> {
+    index: fn(S) -> usize,
+    /// By state: the latest search that saw it.
+    seen_by: Vec<usize>,
+    searches: usize,
+    queue: Vec<(S, u64)>,
+}
+
+impl<S: Copy> Search<S> {
+    fn new(states: usize, index: fn(S) -> usize) -> Self {
+        Self { index, seen_by: vec![0; states], searches: 0, queue: Vec::new() }
+    }
+
+    fn steps<I: Iterator<Item = S>>(
+        &mut self,
+        start: S,
+        onward: impl Fn(S) -> I,
+        is_goal: impl Fn(S) -> bool,
+    ) -> Option<u64> {
+        let Self { index, seen_by, searches, queue } = self;
+        *searches += 1;
         queue.clear();
-        queue.push((start, 0u64));
-        seen_by[start.index()] = trip;
+        queue.push((start, 0));
+        seen_by[index(start)] = *searches;
         let mut head = 0;
         loop {
-            let &(vertex, distance) = queue.get(head)?;
-            if vertex == goal {
-                return Some(distance);
+            let &(state, steps) = queue.get(head)?;
+            if is_goal(state) {
+                return Some(steps);
             }
             head += 1;
-            let unseen = |next: &&VertexId| std::mem::replace(&mut seen_by[next.index()], trip) != trip;
-            queue.extend(graph.successors(vertex).iter().filter(unseen).map(|&next| (next, distance + 1)));
+            let unseen = |&next: &S| std::mem::replace(&mut seen_by[index(next)], *searches) != *searches;
+            queue.extend(onward(state).filter(unseen).map(|next| (next, steps + 1)));
         }
-    });
-    distances.sum()
+    }
 }

@@ -8,7 +8,7 @@ use rusqlite::{Connection, OptionalExtension, Row};
 use super::codec::{self, agents, vertex};
 use super::error::{Fault, damaged};
 use super::{FleetKey, StoredFleet};
-use crate::fleet::{Duties, FleetState, Mark, Passage, Reached, Record, Whereabouts};
+use crate::fleet::{Duties, FleetSettings, FleetState, Mark, Passage, Reached, Record, Whereabouts};
 use crate::layout::{Layout, VehicleType};
 
 pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFleet)>, Fault> {
@@ -20,7 +20,7 @@ pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFle
             let layout = Arc::new(codec::layout::decode(&row.get::<_, String>(3)?)?);
             let (vertices, types) = (layout.graph().vertex_count(), &settings.vehicle_types);
             VehicleType::check_all(types, &layout).map_err(damaged)?;
-            let record = Rows { connection, key, layout: &layout, vertices, types: types.len() }.record()?;
+            let record = Rows { connection, key, layout: &layout, vertices, settings: &settings }.record()?;
             Ok((key, StoredFleet { id: Arc::clone(&id), layout, settings, record }))
         };
         read().map_err(|fault| match fault {
@@ -37,7 +37,7 @@ struct Rows<'a> {
     key: FleetKey,
     layout: &'a Layout,
     vertices: usize,
-    types: usize,
+    settings: &'a FleetSettings,
 }
 
 impl Rows<'_> {
@@ -83,7 +83,7 @@ impl Rows<'_> {
                 if slot as usize != ids.len() || !ids.insert(id.clone()) {
                     return Err(damaged(format_args!("agent {id:?} is out of place")));
                 }
-                agents::decode_duties(&id, &duties, self.layout, self.types)
+                agents::decode_duties(&id, &duties, self.layout, self.settings)
             })?;
         if duties.len() != whereabouts.len() {
             return Err(damaged("its agents do not match their positions"));

@@ -8,8 +8,12 @@ use super::error::{Fault, damaged};
 const APPLICATION_ID: i32 = 0x4143_4253;
 
 /// Entry `n` leads from format `n` to `n + 1`. One that was released never changes.
-pub(super) const MIGRATIONS: &[&str] =
-    &[include_str!("schema/1.sql"), include_str!("schema/2.sql"), include_str!("schema/3.sql")];
+pub(super) const MIGRATIONS: &[&str] = &[
+    include_str!("schema/1.sql"),
+    include_str!("schema/2.sql"),
+    include_str!("schema/3.sql"),
+    include_str!("schema/4.sql"),
+];
 
 /// The format of a sound store that `migrations` can bring up to date. It writes nothing.
 pub(super) fn check(connection: &Connection, migrations: &[&str]) -> Result<usize, Fault> {

@@ -11,6 +11,7 @@ mod security;
 #[cfg(unix)]
 mod serve;
 mod sim;
+mod turning;
 mod vehicles;
 
 use std::process::{Command, Output};

@@ -6,7 +6,7 @@ use crate::{SCENARIO, Site};
 
 const ONE_SHOT: &str = "--map floor.map --scen floor.scen --work-budget 20000";
 
-fn pick<const N: usize>(summary: &Value, keys: [&str; N]) -> Value {
+pub fn pick<const N: usize>(summary: &Value, keys: [&str; N]) -> Value {
     keys.map(|key| summary[key].clone()).into_iter().collect()
 }
 
@@ -100,8 +100,10 @@ fn a_scenario_reads_the_same_however_it_was_saved() {
 #[test]
 fn an_instance_that_assigns_tasks_another_way_is_refused() {
     let site = Site::new();
-    site.write("i.json", r#"{"teamSize": 2.0, "taskAssignmentStrategy": "greedy"}"#);
-    assert!(site.failure("sim --instance i.json").contains("i.json: `taskAssignmentStrategy` is \"greedy\""));
+    site.write("i.json", r#"{"teamSize": 2.0, "taskAssignmentStrategy": "auction"}"#);
+    assert!(
+        site.failure("sim --instance i.json").contains("i.json: `taskAssignmentStrategy` is \"auction\"")
+    );
 }
 
 #[test]

@@ -49,6 +49,9 @@ pub(super) struct SimArgs {
     /// Give an agent a new random goal whenever it reaches one
     #[arg(long, conflicts_with = "instance")]
     lifelong: bool,
+    /// Robots drive only forwards, and a quarter turn takes a step. All start facing east
+    #[arg(long, conflicts_with = "timed")]
+    turning: bool,
     /// The length of a lifelong run, and the cap on a one-shot run
     #[arg(long, value_name = "N", default_value_t = 1000)]
     steps: u64,
@@ -61,6 +64,10 @@ pub(super) struct SimArgs {
     /// Write every agent's position at every step
     #[arg(long, value_name = "FILE", conflicts_with_all = ["arrival_probability", "departure_probability"])]
     paths: Option<PathBuf>,
+    /// Write the result in the League of Robot Runners' format, as PlanViz reads it
+    #[arg(long, value_name = "FILE", requires_all = ["turning", "endless"])]
+    #[arg(conflicts_with_all = ["arrival_probability", "departure_probability", "timed"])]
+    league_output: Option<PathBuf>,
     /// Write a replay with a time slider, as one self-contained page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -68,7 +75,7 @@ pub(super) struct SimArgs {
     #[arg(long, value_name = "TIME", default_value = "0s", value_parser = parse::duration)]
     pace: Duration,
 
-    /// The chance, for each agent and step, that it fails to move
+    /// The chance, for each agent and step, that it fails to move or turn
     #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
     delay_probability: f64,
     /// The chance, for each step, that one agent arrives
@@ -218,14 +225,16 @@ pub(super) fn run(args: SimArgs) -> Outcome {
         checks_previews: args.physics.check_previews,
         steps,
         paths: args.paths,
+        league_output: args.league_output,
         pace: args.pace,
         progress: ProgressBar::new(steps)
             .with_style(ProgressStyle::with_template("{bar:30} step {pos}/{len}, {msg} [{elapsed}]")?),
     };
     let controller = args.planning.controller()?;
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let about_html = |error| format!("{}: {error}", args.html.clone().unwrap_or_default().display());
-    args.html.as_deref().map(check_writable).transpose().map_err(about_html)?;
+    for path in args.html.iter().chain(&simulation.league_output) {
+        check_writable(path).map_err(|error| FileError::new(path, None, error))?;
+    }
     let mut recording = Recording::default();
     let summary =
         executor.block_on(simulation.run(&controller, args.html.is_some().then_some(&mut recording)));
@@ -233,7 +242,7 @@ pub(super) fn run(args: SimArgs) -> Outcome {
     if let (Some(path), Some(layout)) = (&args.html, &recording.layout) {
         let budget = args.planning.time_budget();
         let write = |file| replay::write(&mut BufWriter::new(file), &title, layout, &recording, budget);
-        File::create(path).and_then(write).map_err(about_html)?;
+        File::create(path).and_then(write).map_err(|error| FileError::new(path, None, error))?;
     }
     let text = if args.json { serde_json::to_string(&summary?)? } else { summary?.to_string() };
     super::print(&(text + "\n"))

@@ -103,6 +103,7 @@ impl PlanningArgs {
             mode: run.drive_mode().unwrap_or(DriveMode::Lockstep),
             release_length: run.timing.release_length,
             hold_after: Duration::ZERO,
+            turning: run.turning,
         };
         Ok(FleetSettings { planner, default_budget: self.budget, driving, vehicle_types: types.into() })
     }

@@ -8,7 +8,8 @@ use crate::layout::VertexId;
 impl Agent {
     /// The heading that the job requires: its own, or the layout's for that vertex and type.
     pub fn planned_heading(&self, job: &Job, floor: &Floor) -> Option<f64> {
-        self.vehicle.and_then(|_| floor.planned_heading(job, self.vehicle, self.way.end()))
+        job.heading
+            .or_else(|| self.vehicle.and_then(|_| floor.planned_heading(job, self.vehicle, self.way.end())))
     }
 
     /// Whether a stop after this many of its legs ends the job.
@@ -31,7 +32,7 @@ impl Agent {
     /// `None` if it is unknown.
     pub(super) fn heading_after(&self, legs: usize, floor: &Floor) -> Option<f64> {
         let Some(last) = legs.checked_sub(1) else { return self.way.heading() };
-        if self.way.after(last) != self.way.after(legs) {
+        if floor.is_turning() || self.way.after(last) != self.way.after(legs) {
             // Only a lift ends in a pose without a heading, and it carries the agent as that stands.
             return floor
                 .model()

@@ -18,7 +18,7 @@ pub(crate) struct Job {
     pub station: Option<u32>,
     pub dwell: Duration,
     pub priority: u32,
-    /// Its own, from -π to π. Only an agent with a vehicle type has one.
+    /// Its own, from -π to π. Only an agent with a vehicle type, or of a turning fleet, has one.
     pub heading: Option<f64>,
 }
 

@@ -62,7 +62,7 @@ impl Roster {
     /// Takes back the agent's release.
     fn rest(&mut self, index: usize, rest: Rest, floor: &Floor, clock: &mut Clock, findings: &mut Findings) {
         let agent = &mut self[index];
-        let driven = agent.legs_driven(rest);
+        let driven = agent.legs_driven(rest, floor);
         agent.advance(driven.unwrap_or(0), floor, clock);
         let was_doubted = agent.doubt.take().is_some();
         let towards = rest.lane.map(|lane| floor.model().vertex(lane.to));
@@ -124,14 +124,19 @@ impl Agent {
         if legs == 0 {
             return;
         }
-        if self.hold().is_none() {
+        // An estimate counts a quarter turn as an average move, so its time must not be added to that of the moves.
+        let is_quarter_turn = floor.is_turning() && self.way.after(legs) == self.way.position();
+        if self.hold().is_none() && !is_quarter_turn {
             clock.pace.observe(
                 floor.graph(),
                 self.way.vertices().take(1 + legs),
                 self.watchdog.driving_for(),
             );
         }
-        self.way.advance(legs, self.vehicle.and_then(|_| self.heading_after(legs, floor)));
+        self.way.advance(
+            legs,
+            floor.has_heading(self.vehicle).then(|| self.heading_after(legs, floor)).flatten(),
+        );
         self.narrow(floor);
         self.note_move(clock.next_tick());
     }

@@ -9,7 +9,7 @@ use crate::motion::Action;
 #[derive(Clone, Copy)]
 pub(in crate::fleet) struct Rest {
     pub position: VertexId,
-    /// Only for an agent with a vehicle type.
+    /// Only for an agent with a vehicle type, and always in a turning fleet.
     pub heading: Option<f64>,
     /// The move that covers it, if it is between two vertices.
     pub lane: Option<Action>,
@@ -27,9 +27,15 @@ pub(super) enum Surprise {
 
 impl Agent {
     /// How many of its released legs it has driven, unless it is off them. Without a heading, a turn counts as made.
-    pub(super) fn legs_driven(&self, rest: Rest) -> Option<usize> {
+    pub(super) fn legs_driven(&self, rest: Rest, floor: &Floor) -> Option<usize> {
         let way = &self.way;
         let first = way.vertices().position(|vertex| vertex == rest.position)?;
+        if floor.is_turning() {
+            let has_turned = way.released() > first
+                && way.after(first + 1) == rest.position
+                && rest.heading == self.heading_after(first + 1, floor);
+            return Some(first + usize::from(has_turned));
+        }
         let has_turned = |&leg: &usize| {
             let fits = |heading| is_same_heading(heading, way.steering()[leg].end_heading);
             way.after(leg + 1) == rest.position && (rest.lane.is_some() || rest.heading.is_none_or(fits))
@@ -65,7 +71,8 @@ impl Agent {
             return if is_own { Surprise::Halted } else { Surprise::None };
         }
         way.stand(pose, heading, None);
-        Surprise::Displaced
+        let has_only_turned = floor.is_turning() && left_lane.is_none() && model.plain(before) == before;
+        if has_only_turned { Surprise::Halted } else { Surprise::Displaced }
     }
 
     fn rest_astride(&mut self, rest: Rest, lane: Action, floor: &Floor) -> Surprise {

@@ -130,17 +130,14 @@ impl Drive for Lockstep {
             let agent = &mut roster[index];
             agent.way.release(1);
             command.stride = command.stride.max(agent.way.released());
-            command.moves.push(agent.next_move(scene.clock.tick));
+            command.moves.push(agent.next_move(scene));
         }
         Ok(command)
     }
 
     fn all_wait(&self, roster: &Roster, scene: Scene) -> Command {
         let at_rest = roster.iter().filter(|agent| is_at_rest(agent));
-        Command {
-            moves: at_rest.map(|agent| agent.next_move(scene.clock.tick)).collect(),
-            ..Command::default()
-        }
+        Command { moves: at_rest.map(|agent| agent.next_move(scene)).collect(), ..Command::default() }
     }
 }
 
@@ -150,14 +147,15 @@ fn is_at_rest(agent: &Agent) -> bool {
 
 impl Agent {
     /// Its one leg, or else a wait.
-    pub fn next_move(&self, tick: u64) -> Move {
+    pub fn next_move(&self, Scene { floor, clock }: Scene) -> Move {
         Move {
             agent: Arc::clone(&self.id),
             source: self.way.position(),
             target: self.way.end(),
             after: self.follows.as_ref().map(|follower| Arc::clone(&follower.leader)),
-            wait: self.wait(tick),
+            wait: self.wait(clock.tick),
             steering: self.way.steering().first().copied(),
+            turning: floor.action_along(&self.way),
         }
     }
 }

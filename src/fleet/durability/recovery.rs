@@ -32,7 +32,8 @@ pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: 
             agent.put_astride(lane, heading, floor);
         }
         (agent.watchdog.hold, agent.dwell_until) = (*hold, *dwell_until);
-        agent.doubt = (!whereabouts.is_exact()).then(|| Box::new(whereabouts.clone()));
+        let is_known = whereabouts.is_exact() && (heading.is_some() || !floor.is_turning());
+        agent.doubt = (!is_known).then(|| Box::new(whereabouts.clone()));
     }
     roster
 }

@@ -47,6 +47,11 @@ pub(super) fn of_stations(
 }
 
 impl Floor {
+    /// Whether an agent of this type has a heading. A point has one only in a turning fleet.
+    pub fn has_heading(&self, vehicle: Option<VehicleId>) -> bool {
+        vehicle.is_some() || self.is_turning()
+    }
+
     /// The heading in which a goal on `vertex` counts: its own, or else the layout's.
     pub fn goal_heading(
         &self,
@@ -54,8 +59,9 @@ impl Floor {
         vehicle: Option<VehicleId>,
         vertex: VertexId,
     ) -> Option<f64> {
-        let name = &self.vehicle_type(vehicle?).name;
-        own.or_else(|| self.layout.vertex_rule(vertex, name).heading.map(normalised))
+        own.or_else(|| {
+            self.layout.vertex_rule(vertex, &self.vehicle_type(vehicle?).name).heading.map(normalised)
+        })
     }
 
     /// The one heading to plan for. Where a station's vertices differ, it is that of the nearest to `from`.

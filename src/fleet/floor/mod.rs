@@ -4,6 +4,7 @@ mod closures;
 mod headings;
 mod occupancy;
 mod steering;
+mod turning;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,11 +13,12 @@ pub(super) use closures::{closures, pending_closures};
 pub(super) use headings::{is_same_heading, normalised};
 pub(super) use occupancy::Occupancy;
 use rustc_hash::FxHashMap;
+pub(super) use turning::squared;
 
 use self::headings::StationHeading;
 use super::agents::{Agent, Roster, Way};
-use super::{FleetSettings, Passage};
-use crate::layout::{Graph, Layout, VehicleError, VehicleId, VehicleType, VertexId};
+use super::{FleetSettings, Passage, RequestError};
+use crate::layout::{Graph, Layout, VehicleId, VehicleType, VertexId};
 use crate::motion::{Action, Claim, Model, Overlay, Pose};
 
 pub(super) struct Floor {
@@ -35,11 +37,15 @@ pub(super) struct Floor {
 }
 
 impl Floor {
-    pub fn new(layout: Arc<Layout>, settings: &FleetSettings) -> Result<Self, VehicleError> {
+    pub fn new(layout: Arc<Layout>, settings: &FleetSettings) -> Result<Self, RequestError> {
         let types = &settings.vehicle_types;
         let locked = layout.locked_lanes().iter().map(|&(source, target)| Passage::Lane(source, target));
+        let model = match settings.driving.turning {
+            true => turning::model(&layout, settings)?,
+            false => Model::with_vehicles(&layout, settings.planner.ignore_crossings, types)?,
+        };
         let mut floor = Self {
-            model: Arc::new(Model::with_vehicles(&layout, settings.planner.ignore_crossings, types)?),
+            model: Arc::new(model),
             station_headings: headings::of_stations(&layout, types),
             closed: Arc::new(locked.collect()),
             closures: None,
@@ -192,6 +198,10 @@ impl Floor {
         let choices = [from, model.plain(from)].map(|from| Action { from, to });
         let known = choices.into_iter().find(|&action| !model.has_sections() || model.edge(action).is_some());
         let along = || self.lanes(model.vertex(from), model.vertex(to), model.vehicle(from)).next();
-        known.or_else(along).unwrap_or(Action { from: model.plain(from), to: model.plain(to) })
+        // Any other turn would end in another heading.
+        let fits = |action: &Action| !self.is_turning() || model.plain(action.to) == model.plain(to);
+        known
+            .or_else(|| along().filter(fits))
+            .unwrap_or(Action { from: model.plain(from), to: model.plain(to) })
     }
 }

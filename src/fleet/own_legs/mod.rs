@@ -149,7 +149,7 @@ impl OwnLegs {
         command.has_grown_a_release |= drive.takes_progress();
         for step in command.moves.iter_mut().filter(|step| step.source == step.target) {
             if let Some(index) = roster.index_of(&step.agent) {
-                *step = roster[index].next_move(scene.clock.tick);
+                *step = roster[index].next_move(scene);
             }
         }
         Ok(())

@@ -3,7 +3,7 @@
 //!
 //! `moves` and `releases` judge vertices, zones and crossings. With vehicle types every new leg, in lockstep
 //! too, is also judged as a release: `steering` holds it to the layout's rules for its type, and `contacts`
-//! sweeps the true `bodies` along it.
+//! sweeps the true `bodies` along it. In a `turning` fleet every move must also fit its agent's heading.
 //!
 //! Only what a command adds is judged. A conflict that was there before does not count, so "all wait"
 //! always passes.
@@ -20,6 +20,7 @@ mod steering;
 mod stroke;
 #[cfg(test)]
 mod tests;
+mod turning;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 pub(super) use releases::{Bearing, Run};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
+pub(super) use turning::Stride;
 
 use self::bodies::Bodies;
 use super::Passage;
@@ -57,6 +59,8 @@ pub(super) struct Safety {
     sections: FxHashMap<(VertexId, VertexId), SmallVec<[u32; 2]>>,
     /// `None` in a fleet of points.
     bodies: Option<Bodies>,
+    /// The layout, if the fleet is turning.
+    turning_on: Option<Arc<Layout>>,
 }
 
 impl Safety {
@@ -72,11 +76,21 @@ impl Safety {
             let parts = section.vertices.iter().map(|&vertex| (vertex, vertex)).chain(lanes);
             parts.filter(|_| admits_one).for_each(|part| sections.entry(part).or_default().push(number));
         }
-        Self { graph: Arc::clone(graph), rule: settings.motion_rule, sections, bodies: None }
+        Self {
+            graph: Arc::clone(graph),
+            rule: settings.motion_rule,
+            sections,
+            bodies: None,
+            turning_on: None,
+        }
     }
 
     pub fn with_bodies(self, layout: &Arc<Layout>, types: &Arc<[VehicleType]>) -> Self {
         Self { bodies: (!types.is_empty()).then(|| Bodies::new(layout, types)), ..self }
+    }
+
+    pub fn with_turning(self, layout: &Arc<Layout>, is_turning: bool) -> Self {
+        Self { turning_on: is_turning.then(|| Arc::clone(layout)), ..self }
     }
 
     pub fn body_bytes(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Check, Owners, Violation};
+use super::{Check, Owners, Stride, Violation, turning};
 use crate::fleet::Steering;
 use crate::layout::{VehicleId, VertexId};
 
@@ -58,6 +58,11 @@ impl Check<'_> {
                 let refuse = |cause| Err(Violation { agent: Some(agent), cause });
                 let is_turn = step[0] == step[1] && run.bearing.vehicle.is_some();
                 if let Some(cause) = self.objection(step[0], step[1]).filter(|_| !is_turn) {
+                    return refuse(cause);
+                }
+                let stride = Stride { source: step[0], target: step[1], headings: [run.bearing.heading; 2] };
+                if let Some(cause) = safety.turning_on.as_ref().and_then(|on| turning::objection(on, &stride))
+                {
                     return refuse(cause);
                 }
                 if places.is_shared(&graph.place(step[1])) {

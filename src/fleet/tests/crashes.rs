@@ -54,7 +54,12 @@ impl Run {
                 ..Default::default()
             },
             default_budget: Duration::ZERO,
-            driving: Driving { mode, release_length: rng.u32(1..5), hold_after: Duration::ZERO },
+            driving: Driving {
+                mode,
+                release_length: rng.u32(1..5),
+                hold_after: Duration::ZERO,
+                turning: false,
+            },
         };
         let agent = |robot: u32| NewAgent::new(robot.to_string(), Location::cell(3 * robot, 1), None);
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));

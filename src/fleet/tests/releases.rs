@@ -7,6 +7,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::site::POLICIES;
+use super::turning::RADIANS;
 use crate::fleet::*;
 use crate::layout::{DistanceCache, Location, Region, SectionKind, VertexId};
 use crate::planner::{Decision, MotionRule, Planner, PlannerSettings, Policy, WorkLimit};
@@ -69,14 +70,19 @@ fn taken_by(layout: &Layout, way: &[VertexId]) -> Vec<usize> {
 }
 
 impl Run {
-    fn new(seed: u64, mode: DriveMode, policy: Policy) -> Self {
+    fn new(seed: u64, mode: DriveMode, turning: bool, policy: Policy) -> Self {
         let mut rng = Rng::with_seed(seed);
         let layout = Arc::new(floor(seed, &mut rng));
         let motion_rule = [MotionRule::Vacant, MotionRule::Following][rng.usize(..2)];
         let settings = FleetSettings {
             planner: PlannerSettings { policy, motion_rule, ..PlannerSettings::default() },
             default_budget: Duration::ZERO,
-            driving: Driving { mode, release_length: rng.u32(1..5), hold_after: Duration::from_secs(8) },
+            driving: Driving {
+                mode,
+                release_length: rng.u32(1..5),
+                hold_after: Duration::from_secs(8),
+                turning,
+            },
             vehicle_types: Default::default(),
         };
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
@@ -135,16 +141,29 @@ impl Run {
     fn disturbance(&mut self) -> TickRequest {
         let (rng, mut request) = (&mut self.rng, TickRequest::default());
         let mut changes = Vec::new();
+        let floor = &self.fleet.floor;
+        let any_heading = |rng: &mut Rng| floor.is_turning().then(|| RADIANS[rng.usize(..4)]);
         for agent in (0..AGENTS).map(|number| number.to_string()) {
             let Some(index) = self.fleet.roster.index_of(&agent) else {
-                changes.push(Change::AddAgent(NewAgent::new(agent, anywhere(rng), None)));
+                let heading = any_heading(rng);
+                changes.push(Change::AddAgent(NewAgent {
+                    heading,
+                    ..NewAgent::new(agent, anywhere(rng), None)
+                }));
                 continue;
             };
             let way = &self.fleet.roster[index].way;
             let driven = rng.usize(..=way.released());
-            let rest = |position| PositionReport::new(agent.clone(), position);
+            let heading = any_heading(rng).filter(|_| rng.u8(..10) == 0);
+            let heading = heading.or(floor.model().heading(way.pose_after(driven)));
+            let rest = |position| PositionReport { heading, ..PositionReport::new(agent.clone(), position) };
             match rng.u8(..40) {
                 0 => request.reports.push(rest(anywhere(rng))),
+                1..3 if floor.is_turning() && way.after(driven) != way.position() => {
+                    let [position, towards] = [0, 1].map(|legs| floor.layout().location(way.after(legs)));
+                    let (heading, towards) = (way.heading(), Some(towards));
+                    request.reports.push(PositionReport { heading, towards, ..rest(position) })
+                }
                 1..24 if !self.fleet.drive.takes_progress() => {
                     request.reports.push(rest(self.fleet.layout().location(way.after(driven))))
                 }
@@ -156,7 +175,8 @@ impl Run {
             }
             let dwell = Duration::from_secs(rng.u64(..3));
             let location = if rng.u8(..4) == 0 { Location::station("station") } else { anywhere(rng) };
-            let goal = GoalSpec { dwell, ..GoalSpec::new(location, false) };
+            let heading = any_heading(rng).filter(|_| rng.bool());
+            let goal = GoalSpec { dwell, heading, ..GoalSpec::new(location, false) };
             let area = Area { vertices: vec![anywhere(rng)], lanes: Vec::new() };
             changes.push(match rng.u8(..60) {
                 0 => Change::RemoveAgent { agent },
@@ -195,7 +215,7 @@ impl Run {
 fn unfinished(policy: Policy, runs: u64, most_steps: usize) -> Vec<u64> {
     let mut unfinished = Vec::new();
     for seed in 0..runs {
-        let mut run = Run::new(seed, DriveMode::FreeRunning, policy);
+        let mut run = Run::new(seed, DriveMode::FreeRunning, false, policy);
         for _ in 0..run.rng.usize(10..60) {
             let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
             run.tick(&request, Duration::from_secs(1), is_late);
@@ -234,8 +254,8 @@ fn releases_are_as_safe_under_the_other_policies() {
 /// In lockstep there are no releases to compare, so the fleet's own safety check is the judge.
 #[test]
 fn no_disturbance_makes_a_lockstep_command_unsafe() {
-    for (seed, policy) in (0..100).zip(POLICIES.into_iter().cycle()) {
-        let mut run = Run::new(seed / 4, DriveMode::Lockstep, policy);
+    for (seed, policy) in (0..200).zip(POLICIES.into_iter().cycle()) {
+        let mut run = Run::new(seed / 4, DriveMode::Lockstep, seed >= 100, policy);
         for _ in 0..60 {
             let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
             run.tick(&request, Duration::from_secs(1), is_late);

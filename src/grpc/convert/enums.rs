@@ -1,6 +1,6 @@
 //! Enums that have the same variants on the wire and in the domain.
 
-use crate::fleet::{Condition, DriveMode, Fallback, RefusalReason};
+use crate::fleet::{Condition, DriveMode, Fallback, MoveAction, RefusalReason};
 use crate::grpc::pb;
 use crate::planner::{MotionRule, MoveSource, Policy};
 
@@ -30,6 +30,7 @@ mirror!(MotionRule, MotionRule: Vacant Following Rotation);
 mirror!(MoveSource, MoveSource: AllWait Pibt Accbs WindowedPlan CompletePlan);
 mirror!(Fallback, Fallback: PlannerLate PlannerFailed UnsafeCommand StoreLate);
 mirror!(RefusalReason, RefusalReason: VertexTaken GoalTaken AgentAbsent TooManyGoals LimitReached);
+mirror!(MoveAction, MoveAction: Forward Left Right Wait);
 mirror!(DriveMode, DriveMode: Lockstep FreeRunning);
 mirror!(Condition, AgentCondition:
     EnRoute Idle Parked Unreported Overlapping Preparing GoalUnreachable Stalled NoPlanExists

@@ -170,6 +170,8 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
         after_agent_id: step.after.as_deref().unwrap_or_default().to_owned(),
         wait: Some(step.wait.into()),
         manoeuvre: step.steering.map(Into::into),
+        action: step.turning.map(|(action, _)| pb::MoveAction::from(action)).unwrap_or_default().into(),
+        heading: step.turning.map(|(_, heading)| heading),
     });
     let reached = (outcome.first_reached..)
         .zip(outcome.reached.iter().cloned())

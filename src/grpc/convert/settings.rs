@@ -98,12 +98,15 @@ pub(crate) fn read(
         without: Vec::new(),
     };
     let default_budget = read_budget("default_budget", given.default_budget, api.max_budget)?;
-    Ok(FleetSettings {
+    let mut settings = FleetSettings {
         planner,
         default_budget: default_budget.unwrap_or(api.fleet_defaults.default_budget),
         driving,
         vehicle_types,
-    })
+    };
+    // The server's default is for the fleets that can have it.
+    settings.driving.turning &= given.turning.is_some() || settings.objection_to_turning().is_none();
+    Ok(settings)
 }
 
 fn read_driving(given: &pb::FleetSettings, defaults: Driving) -> Result<Driving, RequestError> {
@@ -112,6 +115,7 @@ fn read_driving(given: &pb::FleetSettings, defaults: Driving) -> Result<Driving,
         mode: Option::from(known::<pb::DriveMode>("drive_mode", given.drive_mode)?).unwrap_or(defaults.mode),
         release_length: release_length.unwrap_or(defaults.release_length),
         hold_after: read_span("hold_after", given.hold_after)?.unwrap_or(defaults.hold_after),
+        turning: given.turning.unwrap_or(defaults.turning),
     })
 }
 
@@ -130,6 +134,7 @@ impl From<&FleetSettings> for pb::FleetSettings {
             release_length: Some(driving.release_length),
             hold_after: write_duration(driving.hold_after),
             ignore_crossings: Some(planner.ignore_crossings),
+            turning: Some(driving.turning),
         }
     }
 }

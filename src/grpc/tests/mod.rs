@@ -16,4 +16,5 @@ mod pool;
 mod recovery;
 mod storage;
 mod ticks;
+mod turning;
 mod vehicles;

@@ -8,7 +8,7 @@ use tonic_types::StatusExt;
 use super::harness::*;
 use crate::grpc::pb;
 
-fn tug() -> pb::VehicleType {
+pub(super) fn tug() -> pb::VehicleType {
     let outline = [(0.4, 0.2), (-0.4, 0.2), (-0.4, -0.2), (0.4, -0.2)].map(|(x, y)| pb::Point { x, y });
     pb::VehicleType {
         name: "tug".into(),
@@ -24,14 +24,14 @@ fn tugger(id: &str, position: Xy) -> pb::Agent {
     pb::Agent { vehicle_type: "tug".into(), heading: Some(0.0), ..idler(id, position) }
 }
 
-fn yard(vehicle: pb::VehicleType, agents: &[pb::Agent]) -> pb::CreateFleetRequest {
+pub(super) fn yard(vehicle: pb::VehicleType, agents: &[pb::Agent]) -> pb::CreateFleetRequest {
     let mut request = fleet(&["....", "...."], agents);
     request.layout.as_mut().unwrap().cell_size = Some(1.5);
     pb::CreateFleetRequest { vehicle_types: vec![vehicle], ..request }
 }
 
 #[track_caller]
-fn assert_names<T: std::fmt::Debug>(result: Result<T, Status>, field: &str) {
+pub(super) fn assert_names<T: std::fmt::Debug>(result: Result<T, Status>, field: &str) {
     let status = result.unwrap_err();
     assert_eq!(status.code(), Code::InvalidArgument, "{status}");
     assert_eq!(status.get_details_bad_request().unwrap().field_violations[0].field, field);

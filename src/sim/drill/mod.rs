@@ -58,8 +58,12 @@ async fn prepare(seed: u64, work_budget: u64) -> Result<Rehearsal, SimError> {
     rng.shuffle(&mut floor);
     let starts = &floor[..rng.usize((floor.len() / 8).max(2)..=floor.len() / 4)];
     let motion_rule = if rng.bool() { MotionRule::Following } else { MotionRule::Vacant };
-    let driving =
-        Driving { mode: DriveMode::FreeRunning, release_length: rng.u32(1..=5), hold_after: 8 * UNIT };
+    let driving = Driving {
+        mode: DriveMode::FreeRunning,
+        release_length: rng.u32(1..=5),
+        hold_after: 8 * UNIT,
+        turning: false,
+    };
     let timing = Timing { move_time: (0.5, 3.0), stop: 0.03, loss: 0.1 };
     let planner = PlannerSettings { motion_rule, seed, ..PlannerSettings::default() };
     let mut run =

@@ -39,7 +39,7 @@ pub(super) async fn prepare(seed: u64, work_budget: u64) -> Result<Rehearsal, Si
     let settings = FleetSettings {
         planner: PlannerSettings { motion_rule: MotionRule::Vacant, seed, ..PlannerSettings::default() },
         default_budget: Duration::ZERO,
-        driving: Driving { mode, release_length: rng.u32(1..=5), hold_after: 8 * UNIT },
+        driving: Driving { mode, release_length: rng.u32(1..=5), hold_after: 8 * UNIT, turning: false },
         vehicle_types: types.into(),
     };
     let report_interval = Duration::from_millis([100, 100, 250, 500][rng.usize(..4)]);

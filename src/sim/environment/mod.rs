@@ -77,7 +77,7 @@ impl Environment {
         let arrives = self.turnover.f64() < self.disturbances.arrival;
         let start = arrives.then(|| self.vacancy(referee, rng))??;
         if !self.goals.are_kept() {
-            return Some((start, self.goals.nth(robots.next_number(), 0, start)?));
+            return Some((start, self.goals.deal(robots.next_number(), 0, start)?));
         }
         // A kept goal needs room once everybody is home.
         let mut at_home = Referee::new(Arc::clone(&self.open_graph), false);

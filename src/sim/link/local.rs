@@ -43,7 +43,13 @@ impl Link for LocalLink {
                 let after = step.after.as_deref().map(agent_number).transpose()?;
                 Ok((
                     &step.agent,
-                    Order { source: step.source, target: step.target, after, steering: step.steering },
+                    Order {
+                        source: step.source,
+                        target: step.target,
+                        after,
+                        steering: step.steering,
+                        turning: step.turning,
+                    },
                 ))
             })?,
             releases: by_agent(&outcome.releases, |release| {

@@ -11,7 +11,7 @@ pub(crate) use local::LocalLink;
 pub(crate) use remote::RemoteLink;
 
 use super::SimError;
-use crate::fleet::{Condition, Fallback, Steering, TickRequest};
+use crate::fleet::{Condition, Fallback, MoveAction, Steering, TickRequest};
 use crate::layout::VertexId;
 use crate::planner::Report;
 
@@ -36,6 +36,8 @@ pub(crate) struct Order {
     /// The agent that must clear the target first.
     pub after: Option<usize>,
     pub steering: Option<Steering>,
+    /// In a turning fleet: what to do, and the heading after that.
+    pub turning: Option<(MoveAction, f64)>,
 }
 
 pub(crate) struct Release {

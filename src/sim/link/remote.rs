@@ -187,6 +187,7 @@ fn confirmation(request: &pb::StepRequest, last_tick: u64) -> pb::StepRequest {
                 states.push(pb::AgentState {
                     agent_id: agent.id.clone(),
                     position: agent.position.clone(),
+                    heading: agent.heading,
                     ..Default::default()
                 });
             }
@@ -220,9 +221,10 @@ impl Link for RemoteLink<'_> {
                     .transpose()?;
                 let (source, target) =
                     (vertex("source", step.source.as_ref())?, vertex("target", step.target.as_ref())?);
+                let turning = Option::from(step.action()).zip(step.heading);
                 Ok((
                     &step.agent_id,
-                    Order { source, target, after, steering: step.manoeuvre.map(Into::into) },
+                    Order { source, target, after, steering: step.manoeuvre.map(Into::into), turning },
                 ))
             })?,
             releases: by_agent(&reply.releases, |release| {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::robots::{Goal, Motion, Robot, Robots, UNIT};
+use super::robots::{Compass, Goal, Motion, Robot, Robots, UNIT};
 use crate::fleet::{
     Area, Change, DriveMode, Event, FleetSettings, GoalSpec, NewAgent, Passage, PositionReport, Progress,
     TickRequest,
@@ -213,7 +213,9 @@ impl Manager {
     }
 }
 
-/// A point has none.
+/// A point that turns at once has none.
 fn heading(robot: &Robot) -> Option<f64> {
-    robot.chassis.as_ref().and_then(|chassis| chassis.vehicle.and(Some(chassis.placement.heading)))
+    let of_body =
+        robot.chassis.as_ref().and_then(|chassis| chassis.vehicle.and(Some(chassis.placement.heading)));
+    of_body.or(robot.compass().map(Compass::radians))
 }

@@ -7,8 +7,8 @@ use crate::fleet::{Change, Condition, DriveMode, Fallback, Steering};
 use crate::layout::VertexId;
 use crate::sim::SimError;
 use crate::sim::link::{Command, Order, Release};
-use crate::sim::referee::{Foul, Referee};
-use crate::sim::robots::{Leg, Robot, Robots, UNIT};
+use crate::sim::referee::{Foul, Move, Referee, judge_action};
+use crate::sim::robots::{Leg, Robot, Robots, Turntable, UNIT};
 
 impl Manager {
     pub fn obey(
@@ -53,7 +53,7 @@ impl Manager {
     fn take_order(
         &mut self,
         number: usize,
-        Order { source, target, after, steering }: Order,
+        Order { source, target, after, steering, turning }: Order,
         robots: &mut Robots,
         referee: &Referee,
     ) -> Result<(), SimError> {
@@ -61,6 +61,12 @@ impl Manager {
             return Err(no_move(number));
         }
         self.accounts[number].ordered_in = self.last_tick;
+        if let Some(heading) = robots[number].compass() {
+            let given = Move { robot: number, from: source, to: target };
+            let ordered = judge_action(&self.layout, given, heading, turning);
+            let ordered = ordered.map_err(|foul| foul.at(robots.moment(), &self.layout))?;
+            robots[number].turntable = Some(Turntable { ordered, ..Turntable::new(heading) });
+        }
         if target != source || steering.is_some() {
             let extended = self.extend_route(&mut robots[number], target, steering, referee);
             extended.map_err(|foul| foul.at(robots.moment(), &self.layout))?;

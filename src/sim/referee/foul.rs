@@ -40,6 +40,12 @@ pub(in crate::sim) enum Fault {
     SentAgainstItsRules,
     #[error("was told a speed that its type or the lane forbids")]
     ToldAWrongSpeed,
+    #[error("was given a move without an action")]
+    NoAction,
+    #[error("was sent a way that it does not face")]
+    SentAskew,
+    #[error("was given an action that does not lead to its move's target and heading")]
+    ToldAWrongAction,
 }
 
 impl Foul {

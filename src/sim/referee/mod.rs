@@ -3,7 +3,7 @@
 //!
 //! It is told where each robot is [`put`](Referee::put). It then sees every move, either as its
 //! [`begin`](Referee::begin) and its [`end`](Referee::end), or with all others of one [`step`](Referee::step).
-//! Physical robots have their [`bodies`] watched as well.
+//! Physical robots have their [`bodies`] watched as well, and [`turning`] ones their headings.
 
 mod bodies;
 #[cfg(test)]
@@ -14,6 +14,7 @@ mod sections;
 mod shape;
 #[cfg(test)]
 mod tests;
+mod turning;
 
 use std::sync::Arc;
 
@@ -21,6 +22,7 @@ use rustc_hash::FxHashSet;
 
 pub(super) use bodies::Bodies;
 pub(super) use foul::{Fault, Foul};
+pub(super) use turning::judge_action;
 
 use crate::layout::{Graph, VertexId};
 use sections::Sections;

@@ -2,6 +2,7 @@
 //! each other, in one of three ways: [`steps`], [`continuous`] or [`physical`].
 
 mod chassis;
+mod compass;
 mod continuous;
 mod leg;
 mod physical;
@@ -15,6 +16,8 @@ use std::time::Duration;
 use fastrand::Rng;
 
 pub(super) use chassis::Chassis;
+pub(crate) use compass::Compass;
+pub(super) use compass::Turntable;
 pub(crate) use continuous::Timing;
 pub(super) use leg::Leg;
 pub(crate) use physical::Physics;
@@ -81,6 +84,8 @@ pub(super) struct Robot {
     pub is_broken: bool,
     /// Only a physical robot has one.
     pub chassis: Option<Box<Chassis>>,
+    /// Only a robot of a turning fleet has one.
+    pub turntable: Option<Turntable>,
     /// In lockstep: the robot that must clear its target first, and the one that waits for it.
     pub leader: Option<usize>,
     pub follower: Option<usize>,
@@ -95,6 +100,11 @@ pub(super) struct Robot {
 impl Robot {
     pub fn goal(&self) -> Option<VertexId> {
         self.goals.front().map(|goal| goal.vertex)
+    }
+
+    /// That of a robot in a turning fleet.
+    pub fn compass(&self) -> Option<Compass> {
+        self.turntable.map(|table| table.heading)
     }
 
     pub fn is_on_goal(&self) -> bool {

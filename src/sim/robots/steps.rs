@@ -6,7 +6,7 @@ use crate::sim::referee::{Foul, Referee};
 /// Probabilities for one step.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Disturbances {
-    /// That a robot fails to move, for each robot.
+    /// That a robot fails to move or turn, for each robot.
     pub delay: f64,
     /// That one robot arrives.
     pub arrival: f64,
@@ -28,7 +28,10 @@ impl Robots {
         }
         self.now += UNIT;
         referee.step(&Vec::from_iter(self.iter().filter_map(Robot::next_move)))?;
-        self.iter_mut().for_each(Robot::end_move);
+        for robot in self.iter_mut() {
+            robot.end_move();
+            robot.turntable.iter_mut().for_each(|table| table.heading = table.heading.after(table.action()));
+        }
         Ok(())
     }
 
@@ -37,6 +40,7 @@ impl Robots {
         let mut next = Some(first);
         while let Some(held) = next {
             self[held].route.clear();
+            self[held].turntable.iter_mut().for_each(|table| table.is_held_up = true);
             next = self[held].follower.take();
         }
     }

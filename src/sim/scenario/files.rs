@@ -1,44 +1,35 @@
-//! Reads maps, MovingAI scenarios and League of Robot Runners instances.
+//! Reads MovingAI scenarios, with what the other readers share.
 
 use std::collections::HashMap;
 use std::path::Path;
 
-use serde_json::Value;
-
-use super::{Scenario, Tasks};
-use crate::layout::{FileError, Grid, Layout, LayoutFile, Location, VertexId, decode_text};
+use crate::layout::{FileError, Grid, Layout, Location, VertexId, decode_text};
 
 pub(super) fn read_text(path: &Path) -> Result<String, FileError> {
     let bytes = std::fs::read(path).map_err(|error| FileError::new(path, None, error))?;
     decode_text(&bytes).map(Into::into).map_err(|error| FileError::of_layout(path, &error))
 }
 
-/// An instance's map. A path that it names in turn is not opened.
-fn read_layout(path: &Path, cell_size: Option<f64>) -> Result<Layout, FileError> {
-    let import = LayoutFile { cell_size, ..LayoutFile::new(read_text(path)?) }.read();
-    import.map(|import| import.layout).map_err(|error| FileError::of_layout(path, &error))
-}
-
 /// The lines that are not blank, trimmed and with their numbers.
-fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
 }
 
 /// A spreadsheet may have saved it in quotes, or as `8.0`.
-fn number(what: &str, text: &str) -> Result<u32, String> {
+pub(super) fn number(what: &str, text: &str) -> Result<u32, String> {
     let digits = text.trim_matches('"').trim();
     let digits = digits.strip_suffix(".0").unwrap_or(digits);
     digits.parse().map_err(|_| format!("the {what} must be a whole number from 0, not {text:?}"))
 }
 
-fn grid_of<'a>(layout: &'a Layout, path: &Path) -> Result<&'a Grid, FileError> {
+pub(super) fn grid_of<'a>(layout: &'a Layout, path: &Path) -> Result<&'a Grid, FileError> {
     layout
         .grid()
         .ok_or_else(|| FileError::new(path, None, "this file gives cells, but the layout is not a grid"))
 }
 
 /// The vertices, if no two of them are one place.
-fn distinct(
+pub(super) fn distinct(
     path: &Path,
     what: &str,
     layout: &Layout,
@@ -104,60 +95,4 @@ fn scenario_row(row: &str, layout: &Layout, grid: &Grid) -> Result<[VertexId; 2]
         layout.resolve(&cell).map_err(|error| format!("{what}: {error}"))
     };
     Ok([vertex("start", start_x, start_y)?, vertex("goal", goal_x, goal_y)?])
-}
-
-/// A lifelong instance, with `agents` in place of its team size if given.
-pub(super) fn read_instance(
-    path: &Path,
-    agents: Option<usize>,
-    cell_size: Option<f64>,
-) -> Result<Scenario, FileError> {
-    let spec: Value = serde_json::from_str(&read_text(path)?)
-        .map_err(|error| FileError::new(path, Some(error.line()), format!("not valid JSON: {error}")))?;
-    let field = |key: &str| {
-        spec.as_object()?.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value)
-    };
-    let lacks = |key, kind| FileError::new(path, None, format!("`{key}` is required, and must be {kind}"));
-    let file = |key| {
-        let name = field(key).and_then(Value::as_str).ok_or_else(|| lacks(key, "a file name"));
-        name.map(|name| path.with_file_name(name.trim()))
-    };
-    let team_size = || Some(number("team size", &field("teamSize")?.to_string()).ok()? as usize);
-    let team = agents.or_else(team_size).ok_or_else(|| lacks("teamSize", "a whole number"))?;
-    let is_round_robin = |name: &str| name.trim().eq_ignore_ascii_case("roundrobin");
-    if let Some(other) =
-        field("taskAssignmentStrategy").filter(|name| !name.as_str().is_some_and(is_round_robin))
-    {
-        let cause = format!("`taskAssignmentStrategy` is {other}, but only \"roundrobin\" is simulated");
-        return Err(FileError::new(path, None, cause));
-    }
-
-    let layout = read_layout(&file("mapFile")?, cell_size)?;
-    let agent_file = file("agentFile")?;
-    let starts = read_cells(&agent_file, &layout, team)?;
-    let starts = distinct(&agent_file, "start", &layout, &starts[..team])?;
-    let tasks = read_cells(&file("taskFile")?, &layout, 1)?.into_iter().map(|(_, vertex)| vertex).collect();
-    Ok(Scenario::new(layout.into(), starts, Tasks::RoundRobin(tasks)))
-}
-
-/// A count, then one cell a line as `y * width + x`. Each comes back with its line.
-fn read_cells(path: &Path, layout: &Layout, at_least: usize) -> Result<Vec<(usize, VertexId)>, FileError> {
-    let (text, width) = (read_text(path)?, grid_of(layout, path)?.width());
-    let mut rows = lines(&text).filter(|(_, row)| !row.starts_with('#'));
-    let at = |line| move |cause: String| FileError::new(path, Some(line), cause);
-    let (first, count) = rows.next().ok_or_else(|| FileError::new(path, None, "the file is empty"))?;
-    let count = number("count", count).map_err(at(first))? as usize;
-    let cells = rows.map(|(line, row)| {
-        let cell = number("cell", row).map_err(at(line))?;
-        let vertex = layout.resolve(&Location::cell(cell % width, cell / width));
-        Ok((line, vertex.map_err(|error| at(line)(format!("{cell}: {error}")))?))
-    });
-    let cells: Vec<_> = cells.collect::<Result<_, FileError>>()?;
-    if cells.len() != count {
-        return Err(at(first)(format!("the count is {count}, but {} cells follow", cells.len())));
-    }
-    if count < at_least {
-        return Err(at(first)(format!("the file has {count} cells, and the run needs {at_least}")));
-    }
-    Ok(cells)
 }

@@ -2,6 +2,7 @@
 
 mod files;
 mod floor_file;
+mod instance;
 mod outfits;
 
 use std::path::{Path, PathBuf};
@@ -34,6 +35,10 @@ pub(crate) enum Tasks {
     OneShot(Vec<VertexId>),
     /// Of N robots, robot k's j-th goal is task `(j * N + k) mod count`.
     RoundRobin(Vec<VertexId>),
+    /// The same, until the list ends.
+    RoundRobinOnce(Vec<VertexId>),
+    /// A robot that needs a goal gets the first that nobody has had, until the list ends.
+    Greedy(Vec<VertexId>),
     /// Random goals, after these first ones.
     Random(Vec<VertexId>),
     /// Robots take these lists in turn. A robot's goals are drawn from each group of its list in turn.
@@ -50,6 +55,8 @@ pub(crate) struct Scenario {
     pub dwell: Duration,
     /// How many goals a robot has at a time, except in whole steps.
     pub queued_goals: usize,
+    /// How many it has in whole steps.
+    pub revealed_goals: usize,
     /// One for each start, if the robots are physical.
     pub outfits: Vec<Outfit>,
 }
@@ -65,6 +72,7 @@ impl Scenario {
             tasks,
             dwell: Duration::ZERO,
             queued_goals: Self::QUEUED_GOALS,
+            revealed_goals: 1,
             outfits: Vec::new(),
         }
     }
@@ -88,7 +96,7 @@ impl Scenario {
                     .equip(types, rng)
             }
             Source::Instance { path, cell_size } => {
-                files::read_instance(path, agents, *cell_size)?.equip(types, rng)
+                instance::read(path, agents, *cell_size)?.equip(types, rng)
             }
         }
     }

@@ -1,11 +1,12 @@
 //! A fleet that breaks its contract ends the run, with a message that says how.
 
+use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::fleet::{DriveMode, Driving, Fallback, FleetSettings, TickRequest};
+use crate::fleet::{DriveMode, Driving, Fallback, FleetSettings, MoveAction, TickRequest};
 use crate::layout::{Layout, VertexId};
 use crate::planner::{PlannerSettings, Report};
 use crate::sim::link::{Command, Link, Order, Release};
@@ -40,6 +41,7 @@ fn moves(orders: &[(u32, u32)]) -> Command {
         target: VertexId::new(to),
         after: None,
         steering: None,
+        turning: None,
     };
     Command { moves: orders.iter().map(order).enumerate().collect(), ..nothing() }
 }
@@ -58,11 +60,14 @@ fn corridor() -> Layout {
 
 /// The error of a run whose robots start on 0 and 2. It is in whole steps if the fleet is in lockstep.
 async fn error(layout: Layout, mode: DriveMode, command: Command) -> String {
-    let motion = match mode {
+    error_with(layout, Driving { mode, ..Driving::default() }, command).await
+}
+
+async fn error_with(layout: Layout, driving: Driving, command: Command) -> String {
+    let motion = match driving.mode {
         DriveMode::Lockstep => Motion::Steps(Disturbances::default()),
         DriveMode::FreeRunning => Motion::Continuous(Timing { move_time: (1.0, 1.0), stop: 0.0, loss: 0.0 }),
     };
-    let driving = Driving { mode, ..Driving::default() };
     let settings = FleetSettings {
         planner: PlannerSettings::default(),
         default_budget: Duration::ZERO,
@@ -95,6 +100,23 @@ async fn in_whole_steps_every_robot_needs_a_safe_move_from_where_it_is() {
     ];
     for (command, expected) in cases {
         assert_eq!(error(corridor(), DriveMode::Lockstep, command).await, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_turning_robot_needs_an_action_that_fits_its_heading_and_its_move() {
+    let cases = [
+        (3, None, "was given a move without an action"),
+        (1, Some((MoveAction::Forward, 0.0)), "was sent a way that it does not face"),
+        (2, Some((MoveAction::Forward, 0.0)), "does not lead to"),
+        (3, Some((MoveAction::Left, FRAC_PI_2)), "does not lead to"),
+        (2, Some((MoveAction::Right, FRAC_PI_2)), "does not lead to"),
+    ];
+    for (target, turning, expected) in cases {
+        let mut command = moves(&[(0, 0), (2, target)]);
+        (command.moves[0].1.turning, command.moves[1].1.turning) = (Some((MoveAction::Wait, 0.0)), turning);
+        let error = error_with(corridor(), Driving { turning: true, ..Driving::default() }, command).await;
+        assert!(error.contains("agent 1") && error.contains(expected), "{error}");
     }
 }
 

@@ -1,13 +1,13 @@
 //! What agents have to do, and where they may be.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI};
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::{number, vertex};
-use crate::fleet::{self, Duties, Job, Whereabouts};
+use crate::fleet::{self, Duties, FleetSettings, Job, Whereabouts};
 use crate::layout::{Layout, VehicleId};
 use crate::planner::Goal;
 use crate::store::error::{Fault, damaged};
@@ -74,14 +74,22 @@ pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
     serde_json::to_string(&StoredDuties { goals, hold, dwell_until, vehicle, heading, towards })
 }
 
-/// `types` is the number of the fleet's vehicle types.
-pub(crate) fn decode_duties(id: &str, text: &str, layout: &Layout, types: usize) -> Result<Duties, Fault> {
+pub(crate) fn decode_duties(
+    id: &str,
+    text: &str,
+    layout: &Layout,
+    settings: &FleetSettings,
+) -> Result<Duties, Fault> {
     let StoredDuties { goals, hold, dwell_until, vehicle, heading, towards } = serde_json::from_str(text)?;
-    if vehicle.is_some_and(|vehicle| usize::from(vehicle) >= types) {
+    if vehicle.is_some_and(|vehicle| usize::from(vehicle) >= settings.vehicle_types.len()) {
         return Err(damaged(format_args!("agent {id:?} has a vehicle type that the fleet lacks")));
     }
     let mut headings = goals.iter().filter_map(|goal| goal.heading).chain(heading);
-    if headings.any(|heading| vehicle.is_none() || heading.abs() > PI) {
+    let may_be = |heading: f64| match settings.driving.turning {
+        true => heading % FRAC_PI_2 == 0.0,
+        false => vehicle.is_some(),
+    };
+    if headings.any(|heading| !may_be(heading) || heading.abs() > PI) {
         return Err(damaged(format_args!("agent {id:?} has a heading that it cannot have")));
     }
     let towards = towards.map(|towards| vertex(towards, layout.graph().vertex_count())).transpose()?;
@@ -135,6 +143,7 @@ pub(crate) fn decode_whereabouts(mut bytes: &[u8], vertices: usize) -> Result<Ve
 mod tests {
     use super::*;
     use crate::layout::{Region, VertexId};
+    use crate::planner::Policy;
 
     #[test]
     fn a_goal_keeps_its_station_which_must_be_the_layouts() {
@@ -143,9 +152,10 @@ mod tests {
         let text = |vertex, station| {
             format!(r#"{{"goals":[{{"vertex":{vertex},"station":{station},"keep":true,"priority":0}}]}}"#)
         };
-        let duties = decode_duties("a", &text(1, 0), &layout, 0).unwrap();
+        let settings = fleet::tests::site::settings(fleet::DriveMode::Lockstep, Policy::Auto);
+        let duties = decode_duties("a", &text(1, 0), &layout, &settings).unwrap();
         assert_eq!((duties.jobs[0].station, encode_duties(&duties).unwrap()), (Some(0), text(1, 0)));
-        assert!(decode_duties("a", &text(1, 1), &layout, 0).is_err());
-        assert!(decode_duties("a", &text(0, 0), &layout, 0).is_err());
+        assert!(decode_duties("a", &text(1, 1), &layout, &settings).is_err());
+        assert!(decode_duties("a", &text(0, 0), &layout, &settings).is_err());
     }
 }

@@ -32,6 +32,8 @@ struct StoredSettings {
     ignore_crossings: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     vehicle_types: Vec<StoredVehicleType>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    turning: bool,
 }
 
 pub(crate) fn encode(
@@ -51,6 +53,7 @@ pub(crate) fn encode(
         hold_after: driving.hold_after,
         ignore_crossings: planner.ignore_crossings,
         vehicle_types: vehicle_types.iter().cloned().map(Into::into).collect(),
+        turning: driving.turning,
     })
 }
 
@@ -72,11 +75,11 @@ pub(crate) fn decode(text: &str) -> Result<FleetSettings, Fault> {
         ignore_crossings: stored.ignore_crossings,
         ..PlannerSettings::default()
     };
-    let StoredSettings { default_budget, drive_mode, release_length, hold_after, .. } = stored;
+    let StoredSettings { default_budget, drive_mode, release_length, hold_after, turning, .. } = stored;
     Ok(FleetSettings {
         planner,
         default_budget,
-        driving: Driving { mode: drive_mode.into(), release_length, hold_after },
+        driving: Driving { mode: drive_mode.into(), release_length, hold_after, turning },
         vehicle_types: stored.vehicle_types.into_iter().map(Into::into).collect(),
     })
 }

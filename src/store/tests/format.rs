@@ -12,6 +12,9 @@ const FORMAT_2: &[u8] = include_bytes!("format-2.db");
 /// Holds those and `hall()`.
 const FORMAT_3: &[u8] = include_bytes!("format-3.db");
 
+/// Holds those and `shelves()`.
+const FORMAT_4: &[u8] = include_bytes!("format-4.db");
+
 fn assert_holds_both(fleets: &[StoredFleet]) {
     assert_same(fleets, &[stored("depot", &mut depot()), stored(ODD_ID, &mut plant())]);
 }
@@ -24,6 +27,19 @@ fn assert_holds_all_three(fleets: &[StoredFleet]) {
 fn assert_holds_all_four(fleets: &[StoredFleet]) {
     assert_holds_all_three(&fleets[..3]);
     assert_same(&fleets[3..], &[hall()]);
+}
+
+fn assert_holds_all_five(fleets: &[StoredFleet]) {
+    assert_holds_all_four(&fleets[..4]);
+    assert_same(&fleets[4..], &[shelves()]);
+}
+
+async fn with_all_five() -> TempDir {
+    let directory = with_all_four().await;
+    let store = start(directory.path());
+    store.create(shelves()).await.unwrap();
+    store.close().await.unwrap();
+    directory
 }
 
 pub(super) async fn with_all_four() -> TempDir {
@@ -46,14 +62,41 @@ fn assert_same(fleets: &[StoredFleet], expected: &[StoredFleet]) {
 
 #[tokio::test]
 async fn a_fleet_is_read_as_it_was_written() {
-    assert_holds_all_four(&read(with_all_four().await.path()));
+    assert_holds_all_five(&read(with_all_five().await.path()));
 }
 
 #[tokio::test]
 #[ignore = "run it once for a new format, and never after that format's release"]
 async fn write_the_newest_fixture() {
     let fixture = format!("{}/src/store/tests/format-{}.db", env!("CARGO_MANIFEST_DIR"), MIGRATIONS.len());
-    std::fs::copy(file(&with_all_four().await), fixture).unwrap();
+    std::fs::copy(file(&with_all_five().await), fixture).unwrap();
+}
+
+#[test]
+fn format_4_opens_whole_and_a_release_of_format_3_refuses_it() {
+    let directory = TempDir::new().unwrap();
+    std::fs::write(file(&directory), FORMAT_4).unwrap();
+    let error = Database::open_with(directory.path(), &MIGRATIONS[..3]).err().unwrap();
+    assert!(matches!(error.fault, Fault::Newer { found: 4, known: 3 }));
+    let mut fleets = read(directory.path());
+    assert_holds_all_five(&fleets);
+    let StoredFleet { layout, settings, record, .. } = fleets.remove(4);
+    let agents = Fleet::restore(layout, settings, &record).unwrap().agents();
+    assert_eq!((agents[0].heading, agents[0].jobs[0].heading), (Some(PI), Some(-PI / 2.0)));
+    assert_eq!((agents[1].heading, agents[1].status.condition), (None, Condition::Unconfirmed));
+}
+
+#[tokio::test]
+async fn a_heading_that_a_turning_agent_cannot_have_is_damage() {
+    for sql in [
+        "UPDATE fleets SET settings = replace(settings, ',\"turning\":true', '')",
+        "UPDATE agents SET duties = replace(duties, '3.14159', '2.14159')",
+    ] {
+        let directory = with_all_five().await;
+        execute(&directory, sql);
+        let message = refusal(&directory).to_string();
+        assert!(message.contains("is damaged") && message.contains("fleet \"shelves\""), "{sql}: {message}");
+    }
 }
 
 #[test]

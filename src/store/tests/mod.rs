@@ -3,6 +3,7 @@ mod faults;
 mod format;
 
 use std::collections::BTreeMap;
+use std::f64::consts::PI;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -87,8 +88,12 @@ fn plant() -> Fleet {
         seed: u64::MAX,
         ..PlannerSettings::default()
     };
-    let driving =
-        Driving { mode: DriveMode::FreeRunning, release_length: 5, hold_after: Duration::from_secs(4) };
+    let driving = Driving {
+        mode: DriveMode::FreeRunning,
+        release_length: 5,
+        hold_after: Duration::from_secs(4),
+        turning: false,
+    };
     let settings = FleetSettings {
         planner,
         default_budget: Duration::from_micros(2500),
@@ -169,6 +174,31 @@ fn hall() -> StoredFleet {
     let decision = Decision::all_wait(&open.problem);
     fleet.finish_tick(open, decision, None, Timing::default());
     StoredFleet { id: "hall".into(), layout, settings: fleet.settings().clone(), record: fleet.last_record() }
+}
+
+/// With all that format 4 added. It has stopped cleanly, with one agent at rest and one in a turn.
+fn shelves() -> StoredFleet {
+    let layout = Arc::new(Layout::from_rows(&["...", "..."]).unwrap());
+    let driving = Driving { turning: true, ..Driving::default() };
+    let settings = FleetSettings { driving, ..depot().settings().clone() };
+    let agent = |id: &str, x, heading, goal| NewAgent {
+        heading: Some(heading),
+        ..NewAgent::new(id, Location::cell(x, 0), goal)
+    };
+    let facing = GoalSpec { heading: Some(-1.57), ..goal(Location::cell(0, 1)) };
+    let agents = [agent("resting", 0, 3.15, Some(facing)), agent("turning", 2, 0.0, None)];
+    let mut fleet = Fleet::new(Arc::clone(&layout), settings, &agents).unwrap();
+    let open = fleet.begin_tick(&TickRequest::default(), Duration::ZERO).unwrap();
+    let mut decision = Decision::all_wait(&open.problem);
+    let pose = |(vertex, heading)| fleet.model().pose(VertexId::new(vertex), None, Some(heading));
+    decision.poses = [(0, PI), (2, PI / 2.0)].map(pose).into();
+    fleet.finish_tick(open, decision, None, Timing::default());
+    StoredFleet {
+        id: "shelves".into(),
+        layout,
+        settings: fleet.settings().clone(),
+        record: fleet.last_record(),
+    }
 }
 
 fn stored(id: &str, fleet: &mut Fleet) -> StoredFleet {

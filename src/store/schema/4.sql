@@ -1,0 +1,3 @@
+-- Format 4. The tables stay, and their JSON gains what format 3 lacks and its readers refuse: `turning` in the
+-- settings and, in such a fleet, headings in the duties of an agent that has no vehicle type.
+-- Each is optional, so a row of format 3 is a row of format 4.
