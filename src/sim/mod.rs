@@ -28,7 +28,7 @@ pub(crate) use drill::Drill;
 pub(crate) use engine::{Engine, Tick};
 pub(crate) use link::{LocalLink, RemoteLink};
 pub(crate) use output::{Pace, recording};
-pub(crate) use robots::{Disturbances, Motion, Physics, Timing};
+pub(crate) use robots::{Compass, Disturbances, Motion, Physics, Timing};
 pub(crate) use run::{Controller, Simulation};
 pub(crate) use scenario::{FloorFile, Scenario, Source, Tasks, read_scenario};
 pub(crate) use score::lower_bound;

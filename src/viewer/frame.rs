@@ -59,7 +59,7 @@ struct FrameData<'a> {
     followed: Option<Followed<'a>>,
 }
 
-/// More columns, if any agent has a type or rests between two vertices.
+/// More columns, if any agent has a type or a heading, or rests between two vertices.
 #[derive(Serialize)]
 struct Bodies {
     vehicle: Vec<Option<VehicleId>>,
@@ -73,7 +73,9 @@ impl Bodies {
     fn of(agents: &[AgentView]) -> Option<Self> {
         let angle = |radians: Option<f64>| Some((1000.0 * (radians? % TAU)).round() as i16);
         let facing = |agent: &AgentView| Some(agent.release.as_ref()?.steering.first()?.start_heading);
-        agents.iter().any(|agent| agent.vehicle.is_some() || agent.towards.is_some()).then(|| Self {
+        let has_more =
+            |agent: &AgentView| agent.vehicle.is_some() || agent.heading.is_some() || agent.towards.is_some();
+        agents.iter().any(has_more).then(|| Self {
             vehicle: agents.iter().map(|agent| agent.vehicle).collect(),
             heading: agents.iter().map(|agent| angle(agent.heading)).collect(),
             facing: agents.iter().map(|agent| angle(facing(agent).or(agent.heading))).collect(),

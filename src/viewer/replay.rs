@@ -13,6 +13,7 @@ use super::frame::{Look, TickCost, millis};
 use super::layout::LayoutData;
 use crate::fleet::Condition;
 use crate::layout::{Layout, VehicleId, VertexId};
+use crate::sim::Compass;
 use crate::sim::recording::{Recording, Sample, Time, Track};
 
 /// A pair of them encloses the page's links to its other files.
@@ -38,6 +39,8 @@ struct TrackData<'a> {
     path: &'a [VertexId],
     #[serde(serialize_with = "time_differences")]
     times: &'a [Time],
+    #[serde(serialize_with = "quarter_turns", skip_serializing_if = "<[_]>::is_empty")]
+    headings: &'a [Compass],
     #[serde(skip_serializing_if = "Option::is_none")]
     vehicle: Option<VehicleId>,
     #[serde(serialize_with = "motion_differences", skip_serializing_if = "<[_]>::is_empty")]
@@ -91,6 +94,7 @@ fn track((number, track): (usize, &Track)) -> TrackData<'_> {
         until: track.until,
         path: &track.path,
         times: &track.times,
+        headings: &track.headings,
         vehicle: track.vehicle,
         motion: &track.motion,
         goals: track.goals.iter().map(|&(time, goal)| (time, goal.map(VertexId::index))).collect(),
@@ -104,6 +108,12 @@ fn vertex_differences<S: serde::Serializer>(path: &[VertexId], serializer: S) ->
 
 fn time_differences<S: serde::Serializer>(times: &[Time], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(differences(times.iter().map(|&time| time as i64)))
+}
+
+/// A digit for each: its quarter turns anticlockwise from east.
+fn quarter_turns<S: serde::Serializer>(headings: &[Compass], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer
+        .serialize_str(&String::from_iter(headings.iter().map(|&heading| char::from(b'0' + heading as u8))))
 }
 
 /// Four lists: the times, and the x, y and heading in hundredths of a metre and of a radian.

@@ -84,6 +84,25 @@ test("a physical robot is drawn where it is, and faces the way that it drives", 
   await finish();
 });
 
+test("a turning robot is drawn as its actions in --league-output turn it", async () => {
+  const output = join(scratch, "league.json");
+  const flags = ["--agents", "5", "--turning", "--delay-probability", "0.2", "--league-output", output];
+  const { page, seek, finish } = await replay(GRID, ...flags);
+  /** @type {string[]} */
+  const actions = JSON.parse(readFileSync(output, "utf8")).actualPaths[0].split(",");
+  assert.ok(actions.includes("R") || actions.includes("C"), String(actions));
+  await search(page, "0");
+  let clockwise = 0;
+  for (const [step, action] of actions.entries()) {
+    const [drawn] = (await seek(step)).headings;
+    assert.ok(Math.cos(drawn - (Math.PI / 2) * clockwise) > 0.999, `step ${step}: ${drawn}`);
+    await shows(page, "#agent-at", `facing ${["east", "south", "west", "north"][clockwise & 3]}`);
+    if (action !== "W") await shows(page, "#agent-status", "Moving");
+    clockwise += { R: 1, C: -1 }[action] ?? 0;
+  }
+  await finish();
+});
+
 test("agents come and go", async () => {
   const churn = ["--arrival-probability", "0.4", "--departure-probability", "0.2"];
   const { summary, seek, finish } = await replay(GRID, "--agents", "4", ...churn);

@@ -50,6 +50,27 @@ test("a robot between two vertices is drawn on its lane, and one without a headi
   assert.deepEqual(errors, []);
 });
 
+test("an agent of a turning fleet is drawn as it last reported", async (context) => {
+  const server = await serve();
+  context.after(() => server.stop());
+  const position = { cell: { x: 0, y: 0 } };
+  const agents = [{ id: "robot", position, heading: Math.PI }];
+  const layout = { grid: { rows: ["..", ".."] } };
+  call(server.grpc, "CreateFleet", { fleetId: "shelves", layout, agents, settings: { turning: true } });
+  const { page, view, errors } = await open(browser, server.url);
+  context.after(() => page.close());
+  await shows(page, "#connection", "Live");
+  await search(page, "robot");
+  await shows(page, "#agent-at", "facing west");
+  const states = [{ agentId: "robot", position, heading: -Math.PI / 2 }];
+  call(server.grpc, "Step", { fleetId: "shelves", states });
+  await shows(page, "#agent-at", "facing south");
+  await until("it points down the page", () =>
+    view.evaluate(({ scene }) => Math.sin(scene?.poses.heading[0] ?? 0) > 0.999),
+  );
+  assert.deepEqual(errors, []);
+});
+
 test("ids made of HTML stay text, from an empty server to a deleted fleet", async (context) => {
   const server = await serve();
   context.after(() => server.stop());

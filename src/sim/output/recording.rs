@@ -6,7 +6,7 @@ use super::TickRecord;
 use crate::fleet::Condition;
 use crate::layout::{Layout, VehicleId, VehicleType, VertexId};
 use crate::sim::link::Command;
-use crate::sim::robots::{POLLS, UNIT};
+use crate::sim::robots::{Compass, POLLS, UNIT};
 use crate::sim::vehicles::{Placement, bend};
 use crate::sim::{Engine, Tick};
 
@@ -22,6 +22,7 @@ struct Sighting {
     is_moving: Option<bool>,
     /// The type and the placement of a physical robot.
     body: Option<(Option<VehicleId>, Placement)>,
+    compass: Option<Compass>,
 }
 
 #[derive(Default)]
@@ -31,6 +32,8 @@ pub(crate) struct Track {
     pub path: Vec<VertexId>,
     /// When it was on each vertex of its path. Empty if the path has a vertex for every step.
     pub times: Vec<Time>,
+    /// A turning robot's heading on each vertex of its path.
+    pub headings: Vec<Compass>,
     /// Each change, with its time.
     pub goals: Vec<(Time, Option<VertexId>)>,
     pub troubles: Vec<(Time, Option<Condition>)>,
@@ -97,6 +100,7 @@ impl Recording {
             goal: robot.goal(),
             is_moving: (!robots.motion.is_stepwise()).then_some(robot.is_moving),
             body: robot.chassis.as_ref().map(|chassis| (chassis.vehicle, chassis.placement)),
+            compass: robot.compass(),
         });
         self.see((robots.now.as_nanos() / (UNIT / POLLS).as_nanos()) as Time, sightings);
     }
@@ -130,11 +134,12 @@ impl Recording {
 }
 
 impl Track {
-    fn see(&mut self, time: Time, &Sighting { position, goal, is_moving, body, .. }: &Sighting) {
+    fn see(&mut self, time: Time, &Sighting { position, goal, is_moving, body, compass, .. }: &Sighting) {
         if let Some((vehicle, placement)) = body {
             self.vehicle = vehicle;
             self.see_body(time, placement);
         }
+        self.headings.extend(compass);
         note_change(&mut self.goals, time, goal);
         let (seen_at, last) = (std::mem::replace(&mut self.seen_at, time), self.path.last().copied());
         let Some(is_moving) = is_moving else { return self.path.push(position) };
@@ -179,7 +184,7 @@ mod tests {
     use super::*;
 
     fn sighting(number: usize, vertex: u32, is_moving: Option<bool>) -> Sighting {
-        Sighting { number, position: VertexId::new(vertex), goal: None, is_moving, body: None }
+        Sighting { number, position: VertexId::new(vertex), goal: None, is_moving, body: None, compass: None }
     }
 
     #[test]

@@ -5,6 +5,8 @@ import { STATUSES } from "./palette.js";
 /** @import {Camera} from "./camera.js" */
 /** @import {Scene, VehicleData} from "./types.js" */
 
+export const QUARTER_TURN = Math.PI / 2;
+
 /** With a smaller reach in pixels, a body would not show around its mark. */
 const SMALLEST = 2;
 

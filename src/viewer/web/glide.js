@@ -1,6 +1,6 @@
 // Turns the frames of a live fleet into motion. An agent glides to where it last reported, never ahead of that.
 
-import { bend } from "./bodies.js";
+import { QUARTER_TURN, bend } from "./bodies.js";
 import { HELD, MOVING } from "./palette.js";
 import { blankPoses } from "./view.js";
 
@@ -121,13 +121,14 @@ export class Glide {
       if (now > leg.toldAt + SLOWEST) [leg.status, leg.toldAt] = [MOVING, Infinity];
       poses.status[agent] = ahead > 0 && leg.status < HELD ? MOVING : leg.status;
       const isTurning = this.#placeBody(agent, leg, ahead, mostTurn);
+      if (isTurning && poses.compass[agent] >= 0 && leg.status < HELD) poses.status[agent] = MOVING;
       isUnderWay ||= ahead > 0 || leg.toldAt < Infinity || isTurning;
     });
     return isUnderWay;
   }
 
   /**
-   * Turns a body towards the heading that it should have, and says whether it has further to turn.
+   * Turns a body, or an agent of a turning fleet, towards the heading that it should have, and says whether it has further to turn.
    * @param {number} agent
    * @param {Leg} leg
    * @param {number} ahead The share of its glide that is left.
@@ -143,11 +144,13 @@ export class Glide {
       poses.x[agent] = onCurve?.x ?? (floor.x[leg.vertex] + floor.x[towards]) / 2;
       poses.y[agent] = onCurve?.y ?? (floor.y[leg.vertex] + floor.y[towards]) / 2;
     }
-    if (!bodies || vehicle < 0) return false;
-    const known = (ahead > 0 || isAstride ? bodies.heading : bodies.facing)[agent] ?? NaN;
+    const known = ((ahead > 0 || isAstride ? bodies?.heading : bodies?.facing)?.[agent] ?? NaN) / 1000;
+    poses.compass[agent] = vehicle < 0 && !Number.isNaN(known) ? Math.round(known / QUARTER_TURN) & 3 : -1;
+    if (vehicle < 0 && poses.compass[agent] < 0) return false;
     // On a curve it keeps the angle to the lane that it has at the end.
     const end = ahead > 0 ? floor.onCurve(leg.source, leg.vertex, 1) : null;
-    const wanted = floor.drawnHeading(known / 1000) + (end ? leg.heading - end.heading : 0);
+    // A compass goes by the rows and columns of a grid, however that lies on the site.
+    const wanted = (vehicle < 0 ? -known : floor.drawnHeading(known)) + (end ? leg.heading - end.heading : 0);
     const angle = bend(leg.turned, wanted);
     const isTurning = Math.abs(angle) > Math.max(mostTurn, 1e-6);
     poses.heading[agent] = leg.turned = isTurning ? leg.turned + Math.sign(angle) * mostTurn : wanted;

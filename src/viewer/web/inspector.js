@@ -6,6 +6,8 @@ import { STATUSES } from "./palette.js";
 
 /** @import {Scene} from "./types.js" */
 
+const COMPASS = ["east", "north", "west", "south"];
+
 export class Inspector {
   #status = -1;
   #blockers = "";
@@ -37,7 +39,9 @@ export class Inspector {
         : "";
     setText(part("agent-status"), STATUSES[status].name + still);
     const [here, towards] = [floor.describe(frame.at[agent]), frame.bodies?.towards[agent] ?? -1];
-    setText(part("agent-at"), towards < 0 ? here : `between ${here} and ${floor.describe(towards)}`);
+    const place = towards < 0 ? here : `between ${here} and ${floor.describe(towards)}`;
+    const facing = COMPASS[scene.poses.compass[agent]];
+    setText(part("agent-at"), facing ? `${place}, facing ${facing}` : place);
     const body = floor.bodies[scene.poses.vehicle[agent]];
     [part("agent-type").hidden, part("agent-type-term").hidden] = [!body, !body];
     setText(part("agent-type"), body?.name ?? "");

@@ -2,7 +2,7 @@
 
 import { paintBodies } from "./bodies.js";
 import { paintIds } from "./paint-ids.js";
-import { HELD, INK, STATUSES, WAITING, paintStatus } from "./palette.js";
+import { HELD, INK, STATUSES, WAITING, paintNose, paintStatus } from "./palette.js";
 
 /** @import {Camera} from "./camera.js" */
 /** @import {Scene} from "./types.js" */
@@ -31,7 +31,7 @@ export function agentRadius({ scale }, { floor, ids }) {
  * @param {Scene} scene
  */
 export function paintAgents(context, camera, scene) {
-  const { x, y, heading, status } = scene.poses;
+  const { x, y, heading, status, compass } = scene.poses;
   const radius = agentRadius(camera, scene);
   const selected = scene.selected === null ? -1 : scene.ids.indexOf(scene.selected);
   if (selected >= 0) paintRoute(context, camera, scene, selected);
@@ -47,6 +47,7 @@ export function paintAgents(context, camera, scene) {
       if (!camera.sees(left, top)) continue;
       if (size < SHAPED) context.fillRect(left - size, top - size, 2 * size, 2 * size);
       else paintStatus(context, kind, left, top, size, heading[agent] || 0);
+      if (size >= SHAPED && compass[agent] >= 0) paintNose(context, left, top, size, heading[agent]);
     }
   });
   if (radius >= NAMED) paintIds(context, camera, scene, radius);

@@ -68,6 +68,27 @@ export function paintStatus(context, status, x, y, radius, heading = 0) {
   context.restore();
 }
 
+const NOSE = new Path2D("M.8 -.5L1.35 0L.8 .5z");
+
+/**
+ * Shows where an agent faces, on top of any status.
+ * @param {CanvasRenderingContext2D} context
+ * @param {number} x
+ * @param {number} y
+ * @param {number} radius
+ * @param {number} heading
+ */
+export function paintNose(context, x, y, radius, heading) {
+  context.save();
+  context.translate(x, y);
+  context.scale(radius, radius);
+  context.rotate(heading);
+  Object.assign(context, { fillStyle: INK.path, strokeStyle: INK.back, lineWidth: 1.5 / radius });
+  context.stroke(NOSE);
+  context.fill(NOSE);
+  context.restore();
+}
+
 /**
  * Text with a dark rim, which reads on any ground.
  * @param {CanvasRenderingContext2D} context

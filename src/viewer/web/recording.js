@@ -1,5 +1,6 @@
 // A recorded run, as the frames and poses that the page shows.
 
+import { QUARTER_TURN } from "./bodies.js";
 import { SAMPLES_NEEDED } from "./charts.js";
 import { IDLE, WAITING } from "./palette.js";
 import { STEP, Track, lastUpTo } from "./track.js";
@@ -92,5 +93,9 @@ export function place(poses, present, floor, time) {
     poses.x[agent] = onCurve?.x ?? floor.x[from] + share * (floor.x[to] - floor.x[from]);
     poses.y[agent] = onCurve?.y ?? floor.y[from] + share * (floor.y[to] - floor.y[from]);
     poses.heading[agent] = onCurve?.heading ?? floor.heading(from, to);
+    const turning = track.turnAt(index);
+    if (!turning) return;
+    poses.compass[agent] = turning.compass;
+    poses.heading[agent] = -QUARTER_TURN * (turning.compass + (turning.turn * (time - began)) / STEP);
   });
 }

@@ -39,12 +39,13 @@ const latest = (changes, time) =>
 
 export class Track {
   /** @param {TrackData} data */
-  constructor({ number, since, until, path, times, vehicle, motion, goals, troubles }) {
+  constructor({ number, since, until, path, times, headings, vehicle, motion, goals, troubles }) {
     this.id = String(number);
     this.since = since;
     this.until = until ?? Infinity;
     this.path = sums(path);
     this.times = times.length > 0 ? sums(times) : null;
+    this.headings = headings;
     this.vehicle = vehicle ?? -1;
     // Map coordinates in centimetres may not fit 32 bits, so these count from the first.
     this.motion = motion?.map(([first, ...rest]) => ({ first, later: sums([0, ...rest]) }));
@@ -87,12 +88,22 @@ export class Track {
     );
   }
 
+  /**
+   * A turning robot's quarter turns from east on a vertex of its path, and its turn in the next step: -1, 0 or 1.
+   * @param {number} index
+   */
+  turnAt(index) {
+    if (!this.headings) return null;
+    const compass = Number(this.headings[index]);
+    return { compass, turn: ((Number(this.headings[index + 1] ?? compass) - compass + 5) % 4) - 1 };
+  }
+
   /** @param {number} time */
   stateAt(time) {
     const index = this.indexAt(time);
     const [at, to] = [this.path[index], this.path[index + 1] ?? this.path[index]];
     const [goal, trouble] = [latest(this.goals, time) ?? -1, latest(this.troubles, time)];
-    const status = at !== to ? MOVING : goal < 0 || goal === at ? IDLE : WAITING;
+    const status = at !== to || this.turnAt(index)?.turn ? MOVING : goal < 0 || goal === at ? IDLE : WAITING;
     return { at, to, goal, status: trouble?.[0] ?? status, trouble: trouble?.[1] };
   }
 
@@ -105,7 +116,7 @@ export class Track {
     const arrival = this.path.indexOf(goal, index + 1);
     const end = arrival >= 0 ? arrival + 1 : at === goal ? index : undefined;
     let first = index;
-    while (this.path[first - 1] === at) first--;
+    while (this.path[first - 1] === at && !this.turnAt(first - 1)?.turn) first--;
     const ticksSinceMove = Math.floor((time - this.timeOf(first)) / STEP);
     return { path: [...this.path.subarray(index + 1, end)], ticksSinceMove };
   }

@@ -87,6 +87,7 @@
  * @property {Float32Array} heading Clockwise. NaN for a body whose heading is unknown.
  * @property {Uint8Array} status
  * @property {Int8Array} vehicle Or -1.
+ * @property {Int8Array} compass In a turning fleet, the quarter turns anticlockwise from east as last reported. Or -1.
  * @property {Uint8Array} isAstride Whether it rests somewhere on a lane, and is drawn in the middle.
  */
 
@@ -112,6 +113,7 @@
  * @property {number | null} until
  * @property {number[]} path
  * @property {number[]} times
+ * @property {string} [headings] For each vertex of a turning robot's path, a digit as in `Poses.compass`.
  * @property {number} [vehicle]
  * @property {number[][]} [motion] A physical robot's times, and its x, y and heading in hundredths: all differences.
  * @property {[time: number, vertex: number | null][]} goals

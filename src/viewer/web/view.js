@@ -25,8 +25,16 @@ const NO_FRAME = {
 export function blankPoses(agents) {
   const floats = () => new Float32Array(agents);
   const bytes = () => new Uint8Array(agents);
-  const vehicle = new Int8Array(agents).fill(-1);
-  return { x: floats(), y: floats(), heading: floats(), status: bytes(), vehicle, isAstride: bytes() };
+  const [vehicle, compass] = [0, 0].map(() => new Int8Array(agents).fill(-1));
+  return {
+    x: floats(),
+    y: floats(),
+    heading: floats(),
+    status: bytes(),
+    vehicle,
+    compass,
+    isAstride: bytes(),
+  };
 }
 
 class View {
