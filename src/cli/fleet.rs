@@ -19,9 +19,9 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub(super) struct FleetArgs {
     #[command(subcommand)]
     command: Command,
-    /// The server's address: HOST:PORT, or https://HOST:PORT
+    /// The server's address: HOST:PORT, or https://HOST:PORT. Repeat it for standbys
     #[arg(long, global = true, value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
-    server: String,
+    server: Vec<String>,
     #[command(flatten)]
     connection: ConnectionArgs,
 }
@@ -57,7 +57,7 @@ enum Command {
 
 pub(super) fn run(args: FleetArgs) -> Outcome {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        let target = args.connection.target(&args.server)?;
+        let target = args.connection.target(&args.server.join(","))?;
         let target = match &args.command {
             Command::Create { id, .. } | Command::Show { id } | Command::Delete { id } => {
                 target.for_fleet(id)

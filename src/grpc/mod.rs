@@ -19,6 +19,9 @@ pub(crate) use server::serve;
 
 use crate::fleet::FleetSettings;
 
+/// Names the server's shard in each response, if it has one.
+const SHARD_HEADER: &str = "x-shard";
+
 /// The generated code of package `accbs.v1`.
 #[allow(clippy::large_enum_variant, clippy::enum_variant_names, reason = "generated")]
 pub(crate) mod pb {

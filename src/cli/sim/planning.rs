@@ -56,7 +56,7 @@ pub(super) struct PlanningArgs {
     /// Planning threads; 0 is one for each core
     #[arg(long, value_name = "N", default_value = "0", value_parser = parse::threads)]
     threads: NonZeroUsize,
-    /// Plan on the server at this address, and not in this process
+    /// Plan on the server at this address, and not in this process. Commas separate standbys
     #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["work_budget", "threads", "distance_cache_bytes"])]
     server: Option<String>,
     /// The id of the fleet on the server [default: a fresh one]

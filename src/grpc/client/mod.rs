@@ -1,25 +1,32 @@
-//! A connection to a server, for the simulator and the client commands.
+//! A connection to a server or to its standbys, for the simulator, the bridge and the client commands.
+
+mod follower;
 
 use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use tokio_rustls::rustls::client::danger::ServerCertVerifier;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Request, Status};
-use tonic_health::pb::HealthCheckRequest;
-use tonic_health::pb::health_check_response::ServingStatus;
-use tonic_health::pb::health_client::HealthClient;
 use tonic_types::StatusExt;
 
+use self::follower::{Follower, Server};
 use super::fleet_header;
 use super::pb::fleet_service_client::FleetServiceClient;
 use crate::access::Secret;
 
-pub(crate) type Client = FleetServiceClient<InterceptedService<Channel, Headers>>;
+pub(crate) type Client = FleetServiceClient<InterceptedService<Follower, Headers>>;
+
+/// After how long a silence a server is pinged, and how long it then has to answer. A frozen one shows no other
+/// sign. The first is for a client with another server to turn to.
+const BRISK_PING: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(2));
+const PATIENT_PING: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(8));
 
 /// Whose certificate a client believes.
 #[derive(Clone, Default)]
@@ -38,21 +45,22 @@ pub(crate) struct ClientTls {
     pub identity: Option<(String, String)>,
 }
 
-/// A server, and how to reach it.
+/// One or more servers, and how to reach them.
 #[derive(Clone)]
 pub(crate) struct Target {
-    address: String,
+    addresses: Vec<String>,
     tls: Option<ClientTls>,
     token: Option<Secret>,
     fleet_id: Option<String>,
 }
 
 impl Target {
-    /// `HOST:PORT`, `http://HOST:PORT` or `https://HOST:PORT`.
-    pub fn new(address: impl Into<String>) -> Self {
-        let address: String = address.into();
-        let tls = address.to_ascii_lowercase().starts_with("https://").then(ClientTls::default);
-        Self { address, tls, token: None, fleet_id: None }
+    /// `HOST:PORT`, `http://HOST:PORT` or `https://HOST:PORT`, or several with commas between them.
+    pub fn new(addresses: impl Into<String>) -> Self {
+        let addresses: Vec<_> = addresses.into().split(',').map(|address| address.trim().to_owned()).collect();
+        let has_tls = addresses.iter().any(|address| address.to_ascii_lowercase().starts_with("https://"));
+        let tls = has_tls.then(ClientTls::default);
+        Self { addresses, tls, token: None, fleet_id: None }
     }
 
     pub fn with_tls(self, tls: ClientTls) -> Self {
@@ -68,10 +76,39 @@ impl Target {
         Self { fleet_id: Some(fleet_id.to_owned()), ..self }
     }
 
-    fn endpoint(&self) -> Result<Endpoint, Box<dyn Error>> {
-        let (scheme, authority) = match self.address.split_once("://") {
+    fn servers(&self, patience: Duration) -> Result<Vec<Server>, String> {
+        let (silence, answer) = if self.addresses.len() > 1 { BRISK_PING } else { PATIENT_PING };
+        let server = |address: &String| {
+            let endpoint = self.endpoint(address).map_err(|error| self.unreachable(address, &*error))?;
+            let endpoint = endpoint.connect_timeout(patience).timeout(patience);
+            Ok(Server::new(address, endpoint.http2_keep_alive_interval(silence).keep_alive_timeout(answer)))
+        };
+        self.addresses.iter().map(server).collect()
+    }
+
+    /// Each server's answer, or why it cannot be reached, as they come.
+    fn check_health<'a>(
+        &'a self,
+        servers: &'a [Server],
+        patience: Duration,
+    ) -> FuturesUnordered<impl Future<Output = Result<tonic::Result<bool>, String>> + 'a> {
+        let checks = FuturesUnordered::new();
+        for (server, address) in servers.iter().zip(&self.addresses) {
+            checks.push(async move {
+                match tokio::time::timeout(patience, server.is_serving()).await {
+                    Ok(Err(status)) if is_broken(&status) => Err(self.unreachable(address, &status)),
+                    Ok(answer) => Ok(answer),
+                    Err(late) => Err(self.unreachable(address, &late)),
+                }
+            });
+        }
+        checks
+    }
+
+    fn endpoint(&self, address: &str) -> Result<Endpoint, Box<dyn Error>> {
+        let (scheme, authority) = match address.split_once("://") {
             Some((scheme, authority)) => (scheme.to_ascii_lowercase(), authority),
-            None => (if self.tls.is_some() { "https" } else { "http" }.to_owned(), self.address.as_str()),
+            None => (if self.tls.is_some() { "https" } else { "http" }.to_owned(), address),
         };
         let endpoint = Endpoint::from_shared(format!("{scheme}://{authority}"))?;
         let ClientTls { trust, identity } = match (scheme.as_str(), self.tls.clone()) {
@@ -92,7 +129,7 @@ impl Target {
     }
 
     /// The cause of a failure to connect, and what usually mends it.
-    fn unreachable(&self, error: &(dyn Error + 'static)) -> String {
+    fn unreachable(&self, address: &str, error: &(dyn Error + 'static)) -> String {
         let cause = root_cause(error);
         let has = |words: &[&str]| words.iter().any(|word| cause.contains(word));
         let hint = match &self.tls {
@@ -109,7 +146,7 @@ impl Target {
             Some(ClientTls { identity: None, .. }) => "; the server may need --tls-cert and --tls-key",
             Some(_) => "; the server may not trust the certificate of --tls-cert",
         };
-        format!("cannot connect to {}: {cause}{hint}", self.address)
+        format!("cannot connect to {address}: {cause}{hint}")
     }
 }
 
@@ -130,21 +167,8 @@ impl Interceptor for Headers {
     }
 }
 
-/// Connects, and makes a health check, since a mismatch in TLS shows only with the first call.
-async fn open(target: &Target, patience: Duration) -> Result<(Channel, tonic::Result<bool>), String> {
-    let endpoint = target.endpoint().map_err(|error| target.unreachable(&*error))?;
-    let endpoint = endpoint.connect_timeout(patience).timeout(patience);
-    let channel = match tokio::time::timeout(patience, endpoint.connect()).await {
-        Ok(connected) => connected.map_err(|error| target.unreachable(&error))?,
-        Err(late) => return Err(target.unreachable(&late)),
-    };
-    match HealthClient::new(channel.clone()).check(HealthCheckRequest::default()).await {
-        Err(status) if is_broken(&status) => Err(target.unreachable(&status)),
-        answer => Ok((channel, answer.map(|reply| reply.get_ref().status() == ServingStatus::Serving))),
-    }
-}
-
-/// `patience` bounds the connecting, and each call. After a break, the next call connects again.
+/// `patience` bounds the connecting, and each call. After a break, the next call connects again, and
+/// among several servers it finds the writer.
 pub(crate) async fn connect(target: &Target, patience: Duration) -> Result<Client, String> {
     let token = target.token.as_ref().map(|token| ("authorization", token.bearer()));
     let fleet = target.fleet_id.as_deref().map(|id| (fleet_header::NAME, fleet_header::encode(id)));
@@ -154,13 +178,32 @@ pub(crate) async fn connect(target: &Target, patience: Duration) -> Result<Clien
         Ok((name, value))
     });
     let headers = Headers(headers.collect::<Result<_, String>>()?);
-    // Behind a proxy, the health of some replica says nothing about this fleet's.
-    let (channel, _) = open(target, patience).await?;
-    Ok(FleetServiceClient::with_interceptor(channel, headers).max_decoding_message_size(usize::MAX))
+    let (servers, mut failures) = (target.servers(patience)?, Vec::new());
+    let mut checks = target.check_health(&servers, patience);
+    // Any answer will do: behind a proxy, the health of some replica says nothing about this fleet's.
+    while let Some(Err(failure)) = checks.next().await {
+        failures.push(failure);
+    }
+    drop(checks);
+    if failures.len() == servers.len() {
+        return Err(failures.join("\n"));
+    }
+    let follower = Follower::new(servers, target.fleet_id.clone(), headers.clone(), patience);
+    Ok(FleetServiceClient::with_interceptor(follower, headers).max_decoding_message_size(usize::MAX))
 }
 
+/// Whether any of the servers is. It fails if none answers.
 pub(crate) async fn is_serving(target: &Target, patience: Duration) -> Result<bool, String> {
-    open(target, patience).await?.1.map_err(|status| describe(&status))
+    let (servers, mut failures) = (target.servers(patience)?, Vec::new());
+    let mut checks = target.check_health(&servers, patience);
+    while let Some(answer) = checks.next().await {
+        match answer.and_then(|answer| answer.map_err(|status| describe(&status))) {
+            Ok(true) => return Ok(true),
+            Ok(false) => {}
+            Err(failure) => failures.push(failure),
+        }
+    }
+    if failures.len() == servers.len() { Err(failures.join("\n")) } else { Ok(false) }
 }
 
 /// Whether the connection failed, so that this is not the server's answer.
