@@ -36,8 +36,7 @@ pub(crate) enum RuntimeError {
 }
 
 impl From<StoreError> for RuntimeError {
-    /// The path is for the log, and no business of a client's.
     fn from(StoreError { fault, .. }: StoreError) -> Self {
-        Self::Store(format!("the server cannot store its fleets: {fault}").into())
+        Self::Store(fault.for_clients())
     }
 }

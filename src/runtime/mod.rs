@@ -97,7 +97,7 @@ impl Runtime {
     /// Stores the fleet and starts its control loop, which prepares its planner in the background.
     pub async fn create(&self, id: &str, fleet: Fleet) -> Result<Arc<Session>, RuntimeError> {
         let share = self.registry.admit(id, &fleet)?;
-        to_the_end(self.registry.clone().create(id.into(), fleet, share)).await
+        self.registry.to_the_end(self.registry.clone().create(id.into(), fleet, share)).await
     }
 
     pub fn session(&self, id: &str) -> Result<Arc<Session>, RuntimeError> {
@@ -115,7 +115,7 @@ impl Runtime {
 
     pub async fn delete(&self, id: &str) -> Result<(), RuntimeError> {
         check_id("fleet_id", id)?;
-        to_the_end(self.registry.clone().delete(id.into())).await
+        self.registry.to_the_end(self.registry.clone().delete(id.into())).await
     }
 
     /// Cancelling it answers the running ticks at once, and ends every control loop and stream.
@@ -128,13 +128,4 @@ impl Drop for Runtime {
     fn drop(&mut self) {
         self.shutdown().cancel();
     }
-}
-
-/// Goes on when its caller gives up, or the store and the sessions would disagree.
-async fn to_the_end<T: Send + 'static>(
-    change: impl Future<Output = Result<T, RuntimeError>> + Send + 'static,
-) -> Result<T, RuntimeError> {
-    tokio::spawn(tracing::Instrument::in_current_span(change))
-        .await
-        .unwrap_or(Err(RuntimeError::ShuttingDown))
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dashmap::DashMap;
-use tokio::sync::{Mutex, mpsc};
+use tokio::sync::{Mutex, MutexGuard, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::control_loop::ControlLoop;
@@ -23,6 +23,8 @@ use crate::store::{Account, Database, Store, StoreError, StoredFleet};
 
 /// How long a server that stops waits for its disk. What is not written by then is as after a crash.
 const CLOSING_PATIENCE: Duration = Duration::from_secs(10);
+/// How long a creation or a deletion waits for its turn while the store fails.
+const CHANGE_PATIENCE: Duration = Duration::from_secs(1);
 
 type EngineFactory = dyn Fn(&PlannerSettings) -> Box<dyn Engine> + Send + Sync;
 
@@ -48,7 +50,9 @@ impl Registry {
         tracing::info!(directory = %directory.display(), fleets = fleets.len(), "store opened");
         let restore = |(_, StoredFleet { id, layout, settings, record })| {
             let fleet = Fleet::restore(layout, settings, &record);
-            fleet.map_err(|error| StoreError::of_fleet(directory, &id, error)).map(|fleet| (id, fleet))
+            fleet
+                .map_err(|error| StoreError::of_fleet(directory.display(), &id, error))
+                .map(|fleet| (id, fleet))
         };
         let fleets: Vec<_> = fleets.into_iter().map(restore).collect::<Result<_, _>>()?;
         for ((id, fleet), account) in fleets.into_iter().zip(accounts) {
@@ -57,6 +61,38 @@ impl Registry {
         }
         self.store = Some(Arc::new(store));
         Ok(())
+    }
+
+    /// Goes on when its caller gives up, or the store and the sessions would disagree. A failing store ends only the wait.
+    pub async fn to_the_end<T: Send + 'static>(
+        &self,
+        change: impl Future<Output = Result<T, RuntimeError>> + Send + 'static,
+    ) -> Result<T, RuntimeError> {
+        tokio::select! {
+            biased;
+            done = tokio::spawn(tracing::Instrument::in_current_span(change)) => {
+                done.unwrap_or(Err(RuntimeError::ShuttingDown))
+            }
+            cause = self.store_failing(2 * CHANGE_PATIENCE) => {
+                Err(RuntimeError::Store(format!("{cause}; the change may still take effect").into()))
+            }
+        }
+    }
+
+    /// A change that is stuck in a failing store gathers no queue behind it.
+    async fn take_turn(&self) -> Result<MutexGuard<'_, ()>, RuntimeError> {
+        tokio::select! {
+            biased;
+            turn = self.turn.lock() => Ok(turn),
+            cause = self.store_failing(CHANGE_PATIENCE) => Err(RuntimeError::Store(cause)),
+        }
+    }
+
+    async fn store_failing(&self, time: Duration) -> Arc<str> {
+        match &self.store {
+            Some(store) => store.failing_for(time).await,
+            None => std::future::pending().await,
+        }
     }
 
     pub fn session(&self, id: &str) -> Result<Arc<Session>, RuntimeError> {
@@ -84,7 +120,7 @@ impl Registry {
         mut fleet: Fleet,
         share: Share,
     ) -> Result<Arc<Session>, RuntimeError> {
-        let _turn = self.turn.lock().await;
+        let _turn = self.take_turn().await?;
         self.check_vacant(&id)?;
         let mut account = None;
         if let Some(store) = &self.store {
@@ -97,7 +133,7 @@ impl Registry {
     }
 
     pub async fn delete(self, id: Arc<str>) -> Result<(), RuntimeError> {
-        let _turn = self.turn.lock().await;
+        let _turn = self.take_turn().await?;
         let session = self.session(&id)?;
         if let Some((store, account)) = self.store.as_ref().zip(session.keeper.account()) {
             store.delete(account).await?;

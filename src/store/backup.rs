@@ -3,24 +3,21 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use rusqlite::{Connection, OpenFlags};
-
-use super::database::{self, FILE_NAME};
+use super::backend::Backend;
 use super::error::Fault;
-use super::schema::{self, MIGRATIONS};
-use super::{Database, StoreError, StoredFleet, read, write};
+use super::rows::NewFleet;
+use super::sqlite::{self, FILE_NAME};
+use super::{Database, StoreError, StoredFleet, write};
 
 /// Writes the fleets of `directory` to a new file, and returns their ids. A server may be running there.
 pub(crate) fn back_up(directory: &Path, file: &Path, only: &[String]) -> Result<Vec<Arc<str>>, StoreError> {
     let fleets = read_outdated(&directory.join(FILE_NAME), only)?;
     if file.exists() {
-        return Err(Fault::Refused("the file exists, and a backup replaces nothing".to_owned()).at(file));
+        return Err(
+            Fault::Refused("the file exists, and a backup replaces nothing".to_owned()).at(file.display())
+        );
     }
-    let fill = |connection: &mut Connection| {
-        schema::migrate(connection, 0, MIGRATIONS)?;
-        add(connection, &fleets)
-    };
-    database::create_whole(file, fill).map_err(|fault| fault.at(file))?;
+    sqlite::write_file(file, &fleets).map_err(|fault| fault.at(file.display()))?;
     Ok(fleets.into_iter().map(|fleet| fleet.id).collect())
 }
 
@@ -30,37 +27,24 @@ pub(crate) fn restore(file: &Path, directory: &Path, only: &[String]) -> Result<
     let (mut database, present) = Database::open(directory)?;
     if let Some((_, twin)) = present.iter().find(|(_, old)| fleets.iter().any(|new| new.id == old.id)) {
         let cause = format!("fleet {:?} is there already, and a restore replaces nothing", twin.id);
-        return Err(Fault::Refused(cause).at(directory));
+        return Err(Fault::Refused(cause).at(directory.display()));
     }
-    add(&mut database.connection, &fleets).map_err(|fault| fault.at(&database.path))?;
+    database.add(&fleets).map_err(|fault| fault.at(database.name()))?;
     Ok(fleets.into_iter().map(|fleet| fleet.id).collect())
 }
 
-fn add(connection: &mut Connection, fleets: &[StoredFleet]) -> Result<(), Fault> {
-    let transaction = connection.transaction()?;
-    for fleet in fleets {
-        write::create(&transaction, &write::NewFleet::encode(fleet)?)?;
-    }
-    Ok(transaction.commit()?)
+fn read_outdated(path: &Path, only: &[String]) -> Result<Vec<NewFleet>, StoreError> {
+    sqlite::read_file(path)
+        .and_then(|fleets| outdated(fleets, only))
+        .map_err(|fault| fault.at(path.display()))
 }
 
-/// Reads a copy in memory, which may be migrated. With no id in `only`, every fleet is read.
-fn read_outdated(path: &Path, only: &[String]) -> Result<Vec<StoredFleet>, StoreError> {
-    let read = || {
-        // SQLite's own error would not say that the file is missing.
-        path.metadata()?;
-        let source = database::open(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-        let found = schema::check(&source, MIGRATIONS)?;
-        let mut copy = Connection::open_in_memory()?;
-        database::copy_into(&source, &mut copy)?;
-        schema::migrate(&mut copy, found, MIGRATIONS)?;
-        let mut fleets: Vec<_> = read::fleets(&copy)?.into_iter().map(|(_, fleet)| fleet).collect();
-        if let Some(id) = only.iter().find(|&id| fleets.iter().all(|fleet| *fleet.id != **id)) {
-            return Err(Fault::Refused(format!("there is no fleet {id:?}")));
-        }
-        fleets.retain(|fleet| only.is_empty() || only.iter().any(|id| **id == *fleet.id));
-        fleets.iter_mut().for_each(|fleet| fleet.record.outdate());
-        Ok(fleets)
-    };
-    read().map_err(|fault| fault.at(path))
+/// With no id in `only`, every fleet is taken.
+fn outdated(mut fleets: Vec<StoredFleet>, only: &[String]) -> Result<Vec<NewFleet>, Fault> {
+    if let Some(id) = only.iter().find(|&id| fleets.iter().all(|fleet| *fleet.id != **id)) {
+        return Err(Fault::Refused(format!("there is no fleet {id:?}")));
+    }
+    fleets.retain(|fleet| only.is_empty() || only.iter().any(|id| **id == *fleet.id));
+    fleets.iter_mut().for_each(|fleet| fleet.record.outdate());
+    fleets.iter().map(write::new_fleet).collect()
 }

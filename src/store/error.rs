@@ -2,21 +2,22 @@
 
 use std::fmt::Display;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rusqlite::ErrorCode;
 
 #[derive(Debug, thiserror::Error)]
-#[error("{}: {fault}", path.display())]
+#[error("{store}: {fault}")]
 pub(crate) struct StoreError {
-    pub path: PathBuf,
+    /// A path, or an address without its password.
+    pub store: String,
     pub fault: Fault,
 }
 
 impl StoreError {
     /// A stored fleet cannot be built.
-    pub fn of_fleet(directory: &Path, id: &str, cause: impl Display) -> Self {
-        damaged(format_args!("fleet {id:?}: {cause}")).at(directory)
+    pub fn of_fleet(store: impl Display, id: &str, cause: impl Display) -> Self {
+        damaged(cause.to_string()).in_fleet(id).at(store)
     }
 }
 
@@ -36,6 +37,9 @@ pub(crate) enum Fault {
     Refused(String),
     #[error("the store is closed")]
     Closed,
+    /// The write may have happened all the same.
+    #[error(transparent)]
+    Unsure(Box<Fault>),
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(transparent)]
@@ -43,8 +47,20 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    pub(super) fn at(self, path: &Path) -> StoreError {
-        StoreError { path: path.to_owned(), fault: self }
+    pub(super) fn at(self, store: impl Display) -> StoreError {
+        StoreError { store: store.to_string(), fault: self }
+    }
+
+    pub(super) fn in_fleet(self, id: &str) -> Self {
+        match self {
+            Self::Damaged(cause) => damaged(format_args!("fleet {id:?}: {cause}")),
+            other => other,
+        }
+    }
+
+    /// Without the store's name, which is for the log.
+    pub fn for_clients(&self) -> Arc<str> {
+        format!("the server cannot store its fleets: {self}").into()
     }
 }
 

@@ -1,11 +1,15 @@
-//! Fleets on disk, in SQLite.
+//! Keeps fleets. `write` turns a record into `rows`, the `writer` hands those to a `backend`, and `read` makes a
+//! fleet of them again. Only `codec` knows what the rows' texts mean.
 
+mod backend;
 mod backup;
 mod codec;
-mod database;
 mod error;
+mod handle;
 mod read;
+mod rows;
 mod schema;
+mod sqlite;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -14,9 +18,9 @@ mod writer;
 use std::sync::Arc;
 
 pub(crate) use backup::{back_up, restore};
-pub(crate) use database::Database;
 pub(crate) use error::StoreError;
-pub(crate) use writer::{Account, Store};
+pub(crate) use handle::{Account, Store};
+pub(crate) use sqlite::Database;
 
 use crate::fleet::{FleetSettings, Record};
 use crate::layout::Layout;
@@ -28,6 +32,14 @@ pub(crate) struct StoredFleet {
     pub settings: FleetSettings,
     /// With its whole logs.
     pub record: Record,
+}
+
+/// Where a fleet was read, so that writing can go on from there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Place {
+    key: FleetKey,
+    /// The number of its latest event id.
+    last_event: i64,
 }
 
 /// A fleet's row. No two fleets ever have the same.

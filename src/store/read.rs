@@ -1,71 +1,58 @@
-//! Reads whole fleets, and trusts nothing in them.
+//! Makes fleets of what a backend holds, and trusts nothing in it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
-
-use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::codec::{self, agents, vertex};
 use super::error::{Fault, damaged};
-use super::{FleetKey, StoredFleet};
+use super::rows::{Contents, Entry, List};
+use super::{FleetKey, Place, StoredFleet};
 use crate::fleet::{Duties, FleetSettings, FleetState, Mark, Passage, Reached, Record, Whereabouts};
 use crate::layout::{Layout, VehicleType};
 
-pub(super) fn fleets(connection: &Connection) -> Result<Vec<(FleetKey, StoredFleet)>, Fault> {
-    let mut statement = connection.prepare("SELECT key, id, settings, layout FROM fleets ORDER BY key")?;
-    let fleet = |row: &Row<'_>| {
-        let (key, id) = (FleetKey(row.get(0)?), row.get::<_, Arc<str>>(1)?);
-        let read = || {
-            let settings = codec::settings::decode(&row.get::<_, String>(2)?)?;
-            let layout = Arc::new(codec::layout::decode(&row.get::<_, String>(3)?)?);
-            let (vertices, types) = (layout.graph().vertex_count(), &settings.vehicle_types);
-            VehicleType::check_all(types, &layout).map_err(damaged)?;
-            let record = Rows { connection, key, layout: &layout, vertices, settings: &settings }.record()?;
-            Ok((key, StoredFleet { id: Arc::clone(&id), layout, settings, record }))
+/// All of a fleet that its motion model is built from.
+#[derive(Clone)]
+pub(crate) struct Design {
+    pub id: Arc<str>,
+    pub layout: Arc<Layout>,
+    pub settings: FleetSettings,
+}
+
+impl Design {
+    pub(super) fn decode(id: Arc<str>, settings: &str, layout: &str) -> Result<Self, Fault> {
+        let decode = || {
+            let settings = codec::settings::decode(settings)?;
+            let layout = Arc::new(codec::layout::decode(layout)?);
+            VehicleType::check_all(&settings.vehicle_types, &layout).map_err(damaged)?;
+            Ok(Self { id: Arc::clone(&id), layout, settings })
         };
-        read().map_err(|fault| match fault {
-            Fault::Damaged(cause) => damaged(format_args!("fleet {id:?}: {cause}")),
-            other => other,
-        })
-    };
-    statement.query_and_then([], fleet)?.collect()
-}
-
-/// Those of one fleet.
-struct Rows<'a> {
-    connection: &'a Connection,
-    key: FleetKey,
-    layout: &'a Layout,
-    vertices: usize,
-    settings: &'a FleetSettings,
-}
-
-impl Rows<'_> {
-    fn all<T, C: FromIterator<T>>(
-        &self,
-        query: &str,
-        read: impl FnMut(&Row<'_>) -> Result<T, Fault>,
-    ) -> Result<C, Fault> {
-        self.connection.prepare_cached(query)?.query_and_then([self.key.0], read)?.collect()
+        decode().map_err(|fault: Fault| fault.in_fleet(&id))
     }
 
-    fn record(&self) -> Result<Record, Fault> {
-        let query = "SELECT state, whereabouts FROM states WHERE fleet = ?";
-        let row = self.connection.query_row(query, [self.key.0], |row| row.try_into()).optional()?;
-        let (state, whereabouts): (String, Vec<u8>) = row.ok_or_else(|| damaged("its state is missing"))?;
-        let closed = self.all("SELECT source, target FROM closures WHERE fleet = ?", |row| {
-            let (source, target) = (vertex(row.get(0)?, self.vertices)?, vertex(row.get(1)?, self.vertices)?);
+    pub(super) fn fill(self, key: FleetKey, contents: &Contents) -> Result<(Place, StoredFleet), Fault> {
+        let record = self.record(contents).map_err(|fault| fault.in_fleet(&self.id))?;
+        let last_event = entries(contents, List::EventIds).next_back().map_or(0, |entry| entry.number);
+        let Self { id, layout, settings } = self;
+        Ok((Place { key, last_event }, StoredFleet { id, layout, settings, record }))
+    }
+
+    fn record(&self, contents: &Contents) -> Result<Record, Fault> {
+        let vertices = self.layout.graph().vertex_count();
+        let closure = |&Entry { number, .. }: &Entry| {
+            let (source, target) =
+                (vertex((number >> 32) as u32, vertices)?, vertex(number as u32, vertices)?);
             Ok(if source == target { Passage::Vertex(source) } else { Passage::Lane(source, target) })
-        })?;
-        let agents = self.agents(&whereabouts)?;
-        let state = FleetState { agents, closed: Arc::new(closed), ..codec::state::decode(&state)? };
-        let event_ids =
-            self.all("SELECT id FROM event_ids WHERE fleet = ? ORDER BY number", |row| Ok(row.get(0)?))?;
-        let query = "SELECT number, agent, vertex FROM reached_goals WHERE fleet = ? ORDER BY number";
-        let reached = self.all(query, |row| {
-            let number = row.get::<_, i64>(0)?.cast_unsigned();
-            Ok(Reached { number, agent: row.get(1)?, goal: vertex(row.get(2)?, self.vertices)? })
-        })?;
+        };
+        let closed: BTreeSet<_> =
+            entries(contents, List::Closures).map(closure).collect::<Result<_, Fault>>()?;
+        let agents = self.agents(contents)?;
+        let state = FleetState { agents, closed: Arc::new(closed), ..codec::state::decode(&contents.state)? };
+        let event_ids = entries(contents, List::EventIds).map(|entry| Arc::clone(&entry.name)).collect();
+        let reached = |Entry { number, name, value, .. }: &Entry| {
+            let goal = vertex(value.parse().map_err(damaged)?, vertices)?;
+            Ok(Reached { number: number.cast_unsigned(), agent: Arc::clone(name), goal })
+        };
+        let reached = entries(contents, List::ReachedGoals).map(reached).collect::<Result<_, Fault>>()?;
         let mark = Mark { goals_reached: state.counters.goals_reached, ..Mark::default() };
         let record = Record { mark, state: Arc::new(state), event_ids, reached };
         if record.reached.back().map_or(0, |last| last.number) != mark.goals_reached {
@@ -74,17 +61,17 @@ impl Rows<'_> {
         Ok(record)
     }
 
-    fn agents(&self, whereabouts: &[u8]) -> Result<Vec<(Duties, Whereabouts)>, Fault> {
-        let whereabouts = agents::decode_whereabouts(whereabouts, self.vertices)?;
+    fn agents(&self, contents: &Contents) -> Result<Vec<(Duties, Whereabouts)>, Fault> {
+        let whereabouts =
+            agents::decode_whereabouts(&contents.whereabouts, self.layout.graph().vertex_count())?;
         let mut ids = HashSet::new();
-        let duties: Vec<_> =
-            self.all("SELECT slot, id, duties FROM agents WHERE fleet = ? ORDER BY slot", |row| {
-                let (slot, id, duties): (u32, String, String) = row.try_into()?;
-                if slot as usize != ids.len() || !ids.insert(id.clone()) {
-                    return Err(damaged(format_args!("agent {id:?} is out of place")));
-                }
-                agents::decode_duties(&id, &duties, self.layout, self.settings)
-            })?;
+        let duties = entries(contents, List::Agents).map(|Entry { number, name: id, value, .. }| {
+            if *number != ids.len() as i64 || !ids.insert(id) {
+                return Err(damaged(format_args!("agent {id:?} is out of place")));
+            }
+            agents::decode_duties(id, value, &self.layout, &self.settings)
+        });
+        let duties: Vec<_> = duties.collect::<Result<_, _>>()?;
         if duties.len() != whereabouts.len() {
             return Err(damaged("its agents do not match their positions"));
         }
@@ -95,4 +82,8 @@ impl Rows<'_> {
         }
         Ok(duties.into_iter().zip(whereabouts).collect())
     }
+}
+
+fn entries(contents: &Contents, list: List) -> impl DoubleEndedIterator<Item = &Entry> {
+    contents.entries.iter().filter(move |entry| entry.list == list)
 }

@@ -1,106 +1,94 @@
-//! Writes fleets, and of a record only what differs from the one before.
+//! Turns a record into an update, which holds only what differs from the stored state.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rusqlite::{Transaction, params};
-
+use super::StoredFleet;
 use super::codec::{self, agents, number};
 use super::error::Fault;
-use super::{FleetKey, StoredFleet};
+use super::rows::{Contents, Entry, List, NewFleet, Update};
 use crate::fleet::{FleetState, Passage, REMEMBERED, Record};
 
-/// A fleet whose large parts are encoded, so that the writer's thread need not do it.
-pub(super) struct NewFleet {
-    id: Arc<str>,
-    settings: String,
-    layout: String,
-    pub record: Record,
+/// What is stored of one fleet.
+#[derive(Default)]
+pub(super) struct Baseline {
+    /// `None` after a write that may or may not have happened.
+    pub state: Option<Arc<FleetState>>,
+    /// The number of its latest event id. Those of an unsure write are written over.
+    pub last_event: i64,
 }
 
-impl NewFleet {
-    pub fn encode(fleet: &StoredFleet) -> Result<Self, Fault> {
-        Ok(Self {
-            id: Arc::clone(&fleet.id),
-            settings: codec::settings::encode(&fleet.settings)?,
-            layout: codec::layout::encode(&fleet.layout)?,
-            record: fleet.record.clone(),
-        })
+impl Baseline {
+    pub fn after(&self, record: &Record) -> Self {
+        let last_event = self.last_event.saturating_add(record.event_ids.len() as i64);
+        Self { state: Some(Arc::clone(&record.state)), last_event }
     }
 }
 
-pub(super) fn create(transaction: &Transaction<'_>, fleet: &NewFleet) -> Result<FleetKey, Fault> {
-    let insert = "INSERT INTO fleets (id, settings, layout) VALUES (?, ?, ?)";
-    transaction.execute(insert, params![&*fleet.id, fleet.settings, fleet.layout])?;
-    let key = FleetKey(transaction.last_insert_rowid());
-    update(transaction, key, &FleetState::default(), &fleet.record)?;
-    Ok(key)
+pub(super) fn new_fleet(fleet: &StoredFleet) -> Result<NewFleet, Fault> {
+    Ok(NewFleet {
+        id: Arc::clone(&fleet.id),
+        settings: codec::settings::encode(&fleet.settings)?,
+        layout: codec::layout::encode(&fleet.layout)?,
+        update: update(&Baseline::default(), &fleet.record)?,
+    })
 }
 
-pub(super) fn delete(transaction: &Transaction<'_>, key: FleetKey) -> Result<(), Fault> {
-    transaction.execute("DELETE FROM fleets WHERE key = ?", [key.0])?;
-    Ok(())
-}
-
-/// `before` is the state that is stored.
-pub(super) fn update(
-    transaction: &Transaction<'_>,
-    FleetKey(fleet): FleetKey,
-    before: &FleetState,
-    record: &Record,
-) -> Result<(), Fault> {
-    let run = |sql, values: &[&dyn rusqlite::ToSql]| transaction.prepare_cached(sql)?.execute(values);
-    let state = &*record.state;
-    let whereabouts = agents::encode_whereabouts(state.agents.iter().map(|(_, whereabouts)| whereabouts));
-    run("REPLACE INTO states VALUES (?, ?, ?)", params![fleet, codec::state::encode(state)?, whereabouts])?;
+pub(super) fn update(stored: &Baseline, record: &Record) -> Result<Update, Fault> {
+    let (before, state) = (stored.state.as_deref(), &*record.state);
+    let (mut entries, mut removed) = (Vec::new(), Vec::new());
+    let mut put = |list, number, name: &Arc<str>, value| {
+        entries.push(Entry { list, number, name: Arc::clone(name), value });
+    };
 
     for (slot, (duties, _)) in state.agents.iter().enumerate() {
-        if before.agents.get(slot).is_none_or(|(old, _)| old != duties) {
-            let row = params![fleet, slot as i64, &*duties.id, agents::encode_duties(duties)?];
-            run("REPLACE INTO agents VALUES (?, ?, ?, ?)", row)?;
+        if before.and_then(|before| before.agents.get(slot)).is_none_or(|(old, _)| old != duties) {
+            put(List::Agents, slot as i64, &duties.id, agents::encode_duties(duties)?);
         }
     }
-    if before.agents.len() > state.agents.len() {
-        run("DELETE FROM agents WHERE fleet = ? AND slot >= ?", params![fleet, state.agents.len() as i64])?;
+    if before.is_none_or(|before| before.agents.len() > state.agents.len()) {
+        removed.push((List::Agents, state.agents.len() as i64..=i64::MAX));
     }
 
-    if before.closed != state.closed {
-        for (source, target) in state.closed.difference(&before.closed).map(ends) {
-            run("INSERT INTO closures VALUES (?, ?, ?)", params![fleet, source, target])?;
-        }
-        for (source, target) in before.closed.difference(&state.closed).map(ends) {
-            run(
-                "DELETE FROM closures WHERE fleet = ? AND source = ? AND target = ?",
-                params![fleet, source, target],
-            )?;
+    if before.is_none_or(|before| before.closed != state.closed) {
+        let (nothing, no_name) = (BTreeSet::new(), Arc::default());
+        let closed = before.map_or(&nothing, |before| &before.closed);
+        removed.extend(before.is_none().then_some((List::Closures, 0..=i64::MAX)));
+        removed.extend(closed.difference(&state.closed).map(ends).map(|ends| (List::Closures, ends..=ends)));
+        for passage in state.closed.difference(closed) {
+            put(List::Closures, ends(passage), &no_name, String::new());
         }
     }
 
+    let mut trim = |list, last: i64| removed.push((list, 0..=last.saturating_sub(REMEMBERED as i64)));
+    for (count, id) in (1..).zip(&record.event_ids) {
+        put(List::EventIds, stored.last_event.saturating_add(count), id, String::new());
+    }
     if !record.event_ids.is_empty() {
-        let query = "SELECT coalesce(max(number), 0) FROM event_ids WHERE fleet = ?";
-        let mut last: i64 = transaction.prepare_cached(query)?.query_row([fleet], |row| row.get(0))?;
-        for id in &record.event_ids {
-            last = last.saturating_add(1);
-            run("INSERT INTO event_ids VALUES (?, ?, ?)", params![fleet, last, &**id])?;
-        }
-        run(
-            "DELETE FROM event_ids WHERE fleet = ? AND number <= ? - ?",
-            params![fleet, last, REMEMBERED as i64],
-        )?;
+        trim(List::EventIds, stored.after(record).last_event);
     }
     for reached in &record.reached {
-        let row = params![fleet, reached.number.cast_signed(), &*reached.agent, number(reached.goal)];
-        run("INSERT INTO reached_goals VALUES (?, ?, ?, ?)", row)?;
+        put(
+            List::ReachedGoals,
+            reached.number.cast_signed(),
+            &reached.agent,
+            number(reached.goal).to_string(),
+        );
     }
     if let Some(last) = record.reached.back() {
-        let row = params![fleet, last.number.cast_signed(), REMEMBERED as i64];
-        run("DELETE FROM reached_goals WHERE fleet = ? AND number <= ? - ?", row)?;
+        trim(List::ReachedGoals, last.number.cast_signed());
     }
-    Ok(())
+    removed.retain(|(_, numbers)| !numbers.is_empty());
+
+    let whereabouts = agents::encode_whereabouts(state.agents.iter().map(|(_, whereabouts)| whereabouts));
+    let contents = Contents { state: codec::state::encode(state)?, whereabouts, entries };
+    Ok(Update { settings: None, removed, contents })
 }
 
-fn ends(passage: &Passage) -> (u32, u32) {
-    match *passage {
-        Passage::Vertex(vertex) => (number(vertex), number(vertex)),
-        Passage::Lane(source, target) => (number(source), number(target)),
-    }
+fn ends(passage: &Passage) -> i64 {
+    let (source, target) = match *passage {
+        Passage::Vertex(vertex) => (vertex, vertex),
+        Passage::Lane(source, target) => (source, target),
+    };
+    i64::from(number(source)) << 32 | i64::from(number(target))
 }

@@ -1,207 +1,181 @@
 //! The one thread that writes. All fleets' waiting records share a transaction, and so one sync.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
+use std::io;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use rusqlite::{Transaction, TransactionBehavior};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::{mpsc, oneshot, watch};
 
+use super::FleetKey;
+use super::backend::Backend;
 use super::error::Fault;
-use super::write::{self, NewFleet};
-use super::{Database, FleetKey, StoreError, StoredFleet};
-use crate::fleet::{FleetState, Mark, Record};
+use super::rows::NewFleet;
+use super::write::{self, Baseline};
+use crate::fleet::{Mark, Record};
 
 /// How soon a write that failed is tried again.
 const RETRY: Duration = Duration::from_millis(250);
 
-type Reply<T> = oneshot::Sender<Result<T, Fault>>;
+pub(super) type Reply<T> = oneshot::Sender<Result<T, Fault>>;
 
-enum Task {
+/// Why the store cannot write, for clients.
+pub(super) type Trouble = Option<Arc<str>>;
+
+pub(super) enum Task {
+    Adopt(FleetKey, Baseline),
     Save(Arc<Slot>),
-    Create(NewFleet, Reply<FleetKey>),
+    Create(NewFleet, Baseline, Reply<FleetKey>),
     Delete(FleetKey, Reply<()>),
-    /// Writes what waits, and frees the directory.
+    /// Writes what waits, and lets go of the backend.
     Close(Reply<()>),
 }
 
-/// How far one fleet is stored.
-#[derive(Clone)]
-pub(crate) struct Standing {
-    pub mark: Mark,
-    /// Why its latest write failed.
-    pub error: Option<Arc<str>>,
-}
-
-struct Slot {
-    key: FleetKey,
+pub(super) struct Slot {
+    pub key: FleetKey,
     /// Records that wait are merged, so a slow disk makes nothing grow.
-    waiting: Mutex<Option<Record>>,
-    standing: watch::Sender<Standing>,
+    pub waiting: Mutex<Option<Record>>,
+    pub stored: watch::Sender<Mark>,
 }
 
-/// One fleet's place in the store.
-pub(crate) struct Account {
-    slot: Arc<Slot>,
-    tasks: mpsc::Sender<Task>,
-}
-
-impl Account {
-    /// Returns at once. The record is tried until it, or a later one, is stored.
-    pub fn save(&self, record: Record) {
-        let mut waiting = self.slot.waiting.lock();
-        *waiting = Some(match waiting.take() {
-            Some(earlier) => earlier.followed_by(record),
-            None => {
-                // Once the store is closed nothing counts as stored, which is all that a caller must know.
-                let _ = self.tasks.send(Task::Save(Arc::clone(&self.slot)));
-                record
-            }
-        });
-    }
-
-    pub fn standing(&self) -> Standing {
-        self.slot.standing.borrow().clone()
-    }
-
-    /// Waits until `mark` is stored, or the store is known to fail. Safe to cancel.
-    pub async fn settled(&self, mark: Mark) {
-        let mut standing = self.slot.standing.subscribe();
-        let _ = standing.wait_for(|standing| standing.mark.covers(&mark) || standing.error.is_some()).await;
-    }
-}
-
-pub(crate) struct Store {
-    tasks: mpsc::Sender<Task>,
-    path: PathBuf,
-}
-
-impl Store {
-    /// Returns an account for each of the database's `fleets`. `observe` is told how long each
-    /// transaction took, and whether it succeeded.
-    pub fn start(
-        database: Database,
-        fleets: &[(FleetKey, StoredFleet)],
-        observe: impl Fn(Duration, bool) + Send + 'static,
-    ) -> Result<(Self, Vec<Account>), StoreError> {
-        let (tasks, inbox) = mpsc::channel();
-        let store = Self { tasks, path: database.path.clone() };
-        let stored = fleets.iter().map(|(key, fleet)| (*key, Arc::clone(&fleet.record.state))).collect();
-        let writer = Writer { database, stored, due: Vec::new(), retry_at: None, observe: Box::new(observe) };
-        let thread = std::thread::Builder::new().name("store".to_owned()).spawn(move || writer.run(&inbox));
-        thread.map_err(|error| Fault::from(error).at(&store.path))?;
-        let accounts = fleets.iter().map(|(key, fleet)| store.account(*key, fleet.record.mark)).collect();
-        Ok((store, accounts))
-    }
-
-    pub async fn create(&self, fleet: StoredFleet) -> Result<Account, StoreError> {
-        let mark = fleet.record.mark;
-        let encoded = tokio::task::spawn_blocking(move || NewFleet::encode(&fleet)).await;
-        let fleet = encoded.unwrap_or(Err(Fault::Closed)).map_err(|fault| fault.at(&self.path))?;
-        Ok(self.account(self.ask(|reply| Task::Create(fleet, reply)).await?, mark))
-    }
-
-    pub async fn delete(&self, account: &Account) -> Result<(), StoreError> {
-        self.ask(|reply| Task::Delete(account.slot.key, reply)).await
-    }
-
-    pub async fn close(&self) -> Result<(), StoreError> {
-        self.ask(Task::Close).await
-    }
-
-    fn account(&self, key: FleetKey, mark: Mark) -> Account {
-        let standing = watch::Sender::new(Standing { mark, error: None });
-        Account {
-            slot: Arc::new(Slot { key, waiting: Mutex::default(), standing }),
-            tasks: self.tasks.clone(),
-        }
-    }
-
-    async fn ask<T>(&self, task: impl FnOnce(Reply<T>) -> Task) -> Result<T, StoreError> {
-        let (reply, replied) = oneshot::channel();
-        let _ = self.tasks.send(task(reply));
-        replied.await.unwrap_or(Err(Fault::Closed)).map_err(|fault| fault.at(&self.path))
-    }
-}
-
-struct Writer {
-    database: Database,
-    stored: HashMap<FleetKey, Arc<FleetState>>,
+pub(super) struct Writer<B> {
+    backend: B,
+    inbox: mpsc::UnboundedReceiver<Task>,
+    stored: HashMap<FleetKey, Baseline>,
     /// The slots in which a record waits.
     due: Vec<Arc<Slot>>,
     /// Set while writes fail.
     retry_at: Option<Instant>,
+    trouble: watch::Sender<Trouble>,
     observe: Box<dyn Fn(Duration, bool) + Send>,
 }
 
-impl Writer {
-    fn run(mut self, inbox: &mpsc::Receiver<Task>) {
+impl<B: Backend> Writer<B> {
+    pub fn new(
+        backend: B,
+        inbox: mpsc::UnboundedReceiver<Task>,
+        trouble: watch::Sender<Trouble>,
+        observe: Box<dyn Fn(Duration, bool) + Send>,
+    ) -> Self {
+        Self { backend, inbox, stored: HashMap::new(), due: Vec::new(), retry_at: None, trouble, observe }
+    }
+
+    /// It ends when it is closed, or its last handle has gone.
+    pub fn spawn(self) -> io::Result<()> {
+        let (started, has_started) = std::sync::mpsc::channel();
+        std::thread::Builder::new().name("store".to_owned()).spawn(move || {
+            match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+                Ok(executor) => {
+                    drop(started);
+                    executor.block_on(self.run());
+                }
+                Err(error) => drop(started.send(error)),
+            }
+        })?;
+        has_started.recv().map_or(Ok(()), Err)
+    }
+
+    async fn run(mut self) {
         loop {
-            let patience =
-                self.retry_at.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
-            let first = match inbox.recv_timeout(patience) {
-                Err(mpsc::RecvTimeoutError::Disconnected) => return,
-                first => first.ok(),
-            };
             // Only what has come so far, or a run of new fleets would keep the records waiting.
-            for task in first.into_iter().chain(inbox.try_iter()).collect::<Vec<_>>() {
+            let (mut tasks, retry_at) = (Vec::new(), self.retry_at);
+            tokio::select! {
+                count = self.inbox.recv_many(&mut tasks, usize::MAX) => if count == 0 { return },
+                () = tokio::time::sleep_until(retry_at.unwrap_or_else(Instant::now).into()), if retry_at.is_some() => {}
+            }
+            for task in tasks {
                 match task {
+                    Task::Adopt(key, baseline) => drop(self.stored.insert(key, baseline)),
                     Task::Save(slot) => self.due.push(slot),
-                    Task::Create(fleet, reply) => drop(reply.send(self.create(fleet))),
-                    Task::Delete(key, reply) => drop(reply.send(self.delete(key))),
+                    Task::Create(fleet, baseline, reply) => {
+                        drop(reply.send(self.create(&fleet, baseline).await))
+                    }
+                    Task::Delete(key, reply) => drop(reply.send(self.delete(key).await)),
                     Task::Close(reply) => {
-                        let saved = self.save();
+                        let saved = self.save().await;
                         drop(self);
                         return drop(reply.send(saved));
                     }
                 }
             }
             if self.retry_at.is_none_or(|at| at <= Instant::now()) {
-                let saved = self.save();
-                self.note(saved);
+                let saved = self.save().await;
+                self.note(saved.as_ref().err());
             }
         }
     }
 
-    fn create(&mut self, fleet: NewFleet) -> Result<FleetKey, Fault> {
-        let key = self.commit(|transaction, _| write::create(transaction, &fleet));
+    async fn create(&mut self, fleet: &NewFleet, baseline: Baseline) -> Result<FleetKey, Fault> {
+        let created = self.timed(async |backend| backend.create(fleet).await).await;
+        let find = |fleets: &[(FleetKey, Arc<str>)]| {
+            fleets.iter().find(|(_, id)| *id == fleet.id).map(|(key, _)| *key)
+        };
+        let key = self.ascertain(created, find).await;
         let key = key.inspect_err(|cause| tracing::error!(%cause, "the store cannot create a fleet"))?;
-        self.stored.insert(key, fleet.record.state);
+        self.stored.insert(key, baseline);
         Ok(key)
     }
 
-    fn delete(&mut self, key: FleetKey) -> Result<(), Fault> {
-        self.commit(|transaction, _| write::delete(transaction, key))
-            .inspect_err(|cause| tracing::error!(%cause, "the store cannot delete a fleet"))?;
+    async fn delete(&mut self, key: FleetKey) -> Result<(), Fault> {
+        let deleted = self.timed(async |backend| backend.delete(key).await).await;
+        let deleted = self.forget(key, deleted).await;
+        deleted.inspect_err(|cause| tracing::error!(%cause, "the store cannot delete a fleet"))
+    }
+
+    /// Takes no more records of a fleet, if the write has taken it away.
+    async fn forget(&mut self, key: FleetKey, written: Result<(), Fault>) -> Result<(), Fault> {
+        self.ascertain(written, |fleets| fleets.iter().all(|(other, _)| *other != key).then_some(())).await?;
         self.stored.remove(&key);
         Ok(())
     }
 
-    fn save(&mut self) -> Result<(), Fault> {
+    /// Finds out whether an unsure write has happened, however long that takes. If so, `find` finds its result.
+    async fn ascertain<T>(
+        &mut self,
+        written: Result<T, Fault>,
+        find: impl FnOnce(&[(FleetKey, Arc<str>)]) -> Option<T>,
+    ) -> Result<T, Fault> {
+        let Err(Fault::Unsure(cause)) = written else { return written };
+        loop {
+            let settled = self.timed(B::settle).await;
+            self.note(settled.as_ref().err());
+            match settled {
+                Ok(fleets) => return find(&fleets).ok_or(*cause),
+                Err(fault) if self.inbox.is_closed() => return Err(fault),
+                Err(_) => tokio::time::sleep(RETRY).await,
+            }
+        }
+    }
+
+    async fn save(&mut self) -> Result<(), Fault> {
         let due = self.due.drain(..).filter(|slot| self.stored.contains_key(&slot.key));
         let records: Vec<_> =
             due.filter_map(|slot| Some((Arc::clone(&slot), slot.waiting.lock().take()?))).collect();
         if records.is_empty() {
             return Ok(());
         }
-        let saved = self.commit(|transaction, stored| {
-            records.iter().try_for_each(|(slot, record)| {
-                write::update(transaction, slot.key, &stored[&slot.key], record)
-            })
-        });
-        let error = saved
-            .as_ref()
-            .err()
-            .map(|fault| Arc::from(format!("the server cannot store its fleets: {fault}")));
+        let update =
+            |(slot, record): &(Arc<Slot>, _)| Ok((slot.key, write::update(&self.stored[&slot.key], record)?));
+        let saved = match records.iter().map(update).collect::<Result<Vec<_>, Fault>>() {
+            Ok(updates) => self.timed(async |backend| backend.save(&updates).await).await,
+            Err(fault) => Err(fault),
+        };
+        if saved.is_ok() {
+            // Before the marks, so that no reply names a fault that is over.
+            self.note(None);
+        }
         for (slot, record) in records {
-            if error.is_none() {
-                slot.standing.send_replace(Standing { mark: record.mark, error: None });
-                self.stored.insert(slot.key, record.state);
-                continue;
+            let baseline = self.stored.entry(slot.key).or_default();
+            match saved {
+                Ok(()) => {
+                    *baseline = baseline.after(&record);
+                    slot.stored.send_replace(record.mark);
+                    continue;
+                }
+                Err(Fault::Unsure(_)) => baseline.state = None,
+                Err(_) => {}
             }
-            slot.standing.send_modify(|standing| standing.error.clone_from(&error));
             let mut waiting = slot.waiting.lock();
             // A record that has come meanwhile brings its own task, and a slot must be due only once.
             if waiting.is_none() {
@@ -213,35 +187,23 @@ impl Writer {
     }
 
     /// Logs when writes begin to fail and when they work again, and not each try.
-    fn note(&mut self, saved: Result<(), Fault>) {
-        let path = self.database.path.display();
-        match (&saved, self.retry_at) {
-            (Err(cause), None) => {
-                tracing::error!(%path, %cause, "the store cannot write; fleets wait until it can")
+    fn note(&mut self, fault: Option<&Fault>) {
+        match (fault, self.retry_at) {
+            (Some(cause), None) => {
+                tracing::error!(store = self.backend.name(), %cause, "the store cannot write; fleets wait until it can");
             }
-            (Ok(()), Some(_)) => tracing::info!(%path, "the store writes again"),
-            _ => {}
+            (None, Some(_)) => tracing::info!(store = self.backend.name(), "the store writes again"),
+            (None, None) => return,
+            (Some(_), Some(_)) => {}
         }
-        self.retry_at = saved.is_err().then(|| Instant::now() + RETRY);
+        self.retry_at = fault.map(|_| Instant::now() + RETRY);
+        self.trouble.send_replace(fault.map(Fault::for_clients));
     }
 
-    fn commit<T>(
-        &mut self,
-        write: impl FnOnce(&Transaction<'_>, &HashMap<FleetKey, Arc<FleetState>>) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
-        let (began, connection) = (Instant::now(), &mut self.database.connection);
-        let attempt = || {
-            let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let written = write(&transaction, &self.stored)?;
-            transaction.commit()?;
-            Ok(written)
-        };
-        let outcome = attempt();
+    async fn timed<T>(&mut self, write: impl AsyncFnOnce(&mut B) -> Result<T, Fault>) -> Result<T, Fault> {
+        let began = Instant::now();
+        let outcome = write(&mut self.backend).await;
         (self.observe)(began.elapsed(), outcome.is_ok());
-        if matches!(outcome, Err(Fault::Full)) {
-            // Lets the next try write over the old log, if the database has room for what that holds.
-            let _ = connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
-        }
         outcome
     }
 }

@@ -91,7 +91,9 @@ impl Server {
             Ok(Ok(true)) => Answer::Serves,
             Ok(Ok(false)) => Answer::Away("it is not the writer".to_owned()),
             Ok(Err(status)) if is_broken(&status) => Answer::Away(root_cause(&status)),
-            Ok(Err(status)) if status.code() == Code::Unavailable => Answer::Away(status.message().to_owned()),
+            Ok(Err(status)) if status.code() == Code::Unavailable => {
+                Answer::Away(status.message().to_owned())
+            }
             Ok(Err(status)) if reason(&status) == "UNKNOWN_FLEET" => Answer::LacksFleet,
             Ok(Err(_)) => Answer::Serves,
             Err(_) => {
@@ -155,7 +157,8 @@ impl Servers {
     /// create a second copy of a fleet whose shard is just failing over.
     fn without_fleet(&self, answers: &[Option<Answer>]) -> Option<usize> {
         let shards: Vec<_> = self.all.iter().map(|server| server.shard.lock().clone()).collect();
-        let lacking = || (0..shards.len()).filter(|&index| matches!(answers[index], Some(Answer::LacksFleet)));
+        let lacking =
+            || (0..shards.len()).filter(|&index| matches!(answers[index], Some(Answer::LacksFleet)));
         let is_settled = |index: usize| {
             let shard = &shards[index];
             answers[index].is_some() && (shard.is_none() || lacking().any(|writer| shards[writer] == *shard))
@@ -184,7 +187,12 @@ impl Servers {
 pub(crate) struct Follower(Arc<Servers>);
 
 impl Follower {
-    pub(super) fn new(all: Vec<Server>, fleet_id: Option<String>, headers: Headers, patience: Duration) -> Self {
+    pub(super) fn new(
+        all: Vec<Server>,
+        fleet_id: Option<String>,
+        headers: Headers,
+        patience: Duration,
+    ) -> Self {
         Self(Arc::new(Servers { all, fleet_id, headers, patience, chosen: Mutex::default() }))
     }
 }

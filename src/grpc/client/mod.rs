@@ -57,7 +57,8 @@ pub(crate) struct Target {
 impl Target {
     /// `HOST:PORT`, `http://HOST:PORT` or `https://HOST:PORT`, or several with commas between them.
     pub fn new(addresses: impl Into<String>) -> Self {
-        let addresses: Vec<_> = addresses.into().split(',').map(|address| address.trim().to_owned()).collect();
+        let addresses: Vec<_> =
+            addresses.into().split(',').map(|address| address.trim().to_owned()).collect();
         let has_tls = addresses.iter().any(|address| address.to_ascii_lowercase().starts_with("https://"));
         let tls = has_tls.then(ClientTls::default);
         Self { addresses, tls, token: None, fleet_id: None }

@@ -15,6 +15,17 @@ const FORMAT_3: &[u8] = include_bytes!("format-3.db");
 /// Holds those and `shelves()`.
 const FORMAT_4: &[u8] = include_bytes!("format-4.db");
 
+/// One fleet for each format, in the order of the fixtures.
+pub(super) fn every_kind() -> Vec<StoredFleet> {
+    vec![
+        stored("depot", &mut depot()),
+        stored(ODD_ID, &mut plant()),
+        stored("yard", &mut yard()),
+        hall(),
+        shelves(),
+    ]
+}
+
 fn assert_holds_both(fleets: &[StoredFleet]) {
     assert_same(fleets, &[stored("depot", &mut depot()), stored(ODD_ID, &mut plant())]);
 }
@@ -58,11 +69,6 @@ fn assert_same(fleets: &[StoredFleet], expected: &[StoredFleet]) {
         Vec::from_iter(text.lines().filter(|line| !line.contains("fingerprint")).map(str::to_owned))
     };
     assert_eq!(lines(fleets), lines(expected));
-}
-
-#[tokio::test]
-async fn a_fleet_is_read_as_it_was_written() {
-    assert_holds_all_five(&read(with_all_five().await.path()));
 }
 
 #[tokio::test]
@@ -154,63 +160,6 @@ fn format_1_opens_whole() {
     assert_eq!((fleet.tick(), fleet.closures().len(), fleet.counters().goals_reached), (1, 2, 1));
     let retried = fleet.apply_events(&[event("goal", set_goal("a", goal(Location::cell(1, 0))))]).unwrap();
     assert_eq!(retried[0].outcome, EventOutcome::AlreadyApplied);
-}
-
-#[tokio::test]
-async fn records_add_up_to_the_latest_state() {
-    let (directory, mut fleet, mut rng) = (TempDir::new().unwrap(), depot(), fastrand::Rng::with_seed(1));
-    let (store, mut expected) = (start(directory.path()), stored("depot", &mut depot()));
-    let account = store.create(stored("depot", &mut fleet)).await.unwrap();
-    for number in 0..300 {
-        let cell = fleet.layout().location(VertexId::new(rng.u32(..11)));
-        let area = Area { vertices: vec![cell.clone()], lanes: Vec::new() };
-        let agent = fleet.agents()[rng.usize(..fleet.agent_count())].id.to_string();
-        let change = match rng.u8(..6) {
-            0 if fleet.agent_count() > 1 => Change::RemoveAgent { agent },
-            0 | 1 => Change::AddAgent(NewAgent::new(number.to_string(), cell, None)),
-            2 => Change::Close(area),
-            3 => Change::Reopen(area),
-            _ => set_goal(&agent, goal(cell)),
-        };
-        fleet.apply_events(&[event(&number.to_string(), change)]).unwrap();
-        let Some(record) = fleet.record() else { continue };
-        expected.record = expected.record.followed_by(record.clone());
-        account.save(record);
-        if rng.bool() {
-            account.settled(expected.record.mark).await;
-        }
-    }
-    store.close().await.unwrap();
-    assert_eq!(describe(&read(directory.path())[0]), describe(&expected));
-}
-
-#[tokio::test]
-async fn the_logs_keep_only_their_windows() {
-    let (directory, mut fleet) = (TempDir::new().unwrap(), depot());
-    let store = start(directory.path());
-    let account = store.create(stored("depot", &mut fleet)).await.unwrap();
-    let resume = |number: usize| event(&number.to_string(), Change::Resume { agent: "a".into() });
-    fleet.apply_events(&Vec::from_iter((0..REMEMBERED).map(resume))).unwrap();
-    account.save(fleet.record().unwrap());
-    store.close().await.unwrap();
-    let ids = read(directory.path()).remove(0).record.event_ids;
-    assert_eq!((ids.len(), &*ids[0]), (REMEMBERED, "0"));
-}
-
-#[tokio::test]
-async fn a_deleted_fleet_leaves_no_row_and_takes_no_late_record() {
-    let (directory, mut fleet) = (TempDir::new().unwrap(), depot());
-    let store = start(directory.path());
-    let account = store.create(stored("x", &mut fleet)).await.unwrap();
-    store.delete(&account).await.unwrap();
-    store.create(stored("x", &mut plant())).await.unwrap();
-    account.save(fleet.last_record());
-    store.close().await.unwrap();
-    // Opening refuses rows without their fleet.
-    assert_eq!(
-        Vec::from_iter(read(directory.path()).iter().map(describe)),
-        [describe(&stored("x", &mut plant()))]
-    );
 }
 
 #[tokio::test]

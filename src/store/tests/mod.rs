@@ -1,6 +1,8 @@
 mod backups;
 mod faults;
 mod format;
+mod power_cuts;
+mod suite;
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
@@ -9,8 +11,8 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::database::FILE_NAME;
 use super::error::Fault;
+use super::sqlite::FILE_NAME;
 use super::*;
 use crate::fleet::*;
 use crate::layout::{
@@ -260,6 +262,6 @@ fn refusal(directory: &TempDir) -> Fault {
     };
     let before = contents();
     let error = Database::open(directory.path()).err().expect("the store is refused");
-    assert!(error.path.starts_with(directory) && contents() == before, "{error}");
+    assert!(Path::new(&error.store).starts_with(directory) && contents() == before, "{error}");
     error.fault
 }

@@ -1,0 +1,51 @@
+//! A fleet as every backend holds it: a design, a state, and some lists of numbered entries.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum List {
+    /// By slot, from 0: the agent's id and its duties.
+    Agents,
+    /// The number holds the source in its upper half, and the target in its lower.
+    Closures,
+    EventIds,
+    /// The agent's id and the vertex.
+    ReachedGoals,
+}
+
+impl List {
+    pub const ALL: &[Self] = &[Self::Agents, Self::Closures, Self::EventIds, Self::ReachedGoals];
+}
+
+pub(crate) struct Entry {
+    pub list: List,
+    pub number: i64,
+    /// A user's text, which may hold any character.
+    pub name: Arc<str>,
+    pub value: String,
+}
+
+/// All of a fleet but its design. The entries of each list are in order.
+pub(crate) struct Contents {
+    pub state: String,
+    pub whereabouts: Vec<u8>,
+    pub entries: Vec<Entry>,
+}
+
+/// A change to one fleet. To apply it twice is to apply it once.
+pub(crate) struct Update {
+    /// What replaces the fleet's settings, if they have changed.
+    pub settings: Option<String>,
+    /// Applied first.
+    pub removed: Vec<(List, RangeInclusive<i64>)>,
+    /// Each entry replaces the one with its number.
+    pub contents: Contents,
+}
+
+pub(crate) struct NewFleet {
+    pub id: Arc<str>,
+    pub settings: String,
+    pub layout: String,
+    pub update: Update,
+}
