@@ -19,6 +19,8 @@ struct Robot {
     way: VecDeque<VertexId>,
     /// The number of where it is, once a release has told it.
     sequence: Option<u64>,
+    /// In a turning fleet: where it faces, and where it will at the end of its way.
+    headings: [Option<f64>; 2],
     must_stop: bool,
     /// For how many more ticks it neither drives nor reports.
     silent_for: u32,
@@ -40,7 +42,7 @@ struct Run {
 }
 
 impl Run {
-    fn new(seed: u64, mode: DriveMode) -> Self {
+    fn new(seed: u64, mode: DriveMode, turning: bool) -> Self {
         let mut rng = Rng::with_seed(seed);
         let layout = Layout::from_rows(&[&*".".repeat(WIDTH as usize); HEIGHT as usize]).unwrap();
         // Releases are stretched through a patch, and the records must allow for that.
@@ -54,20 +56,19 @@ impl Run {
                 ..Default::default()
             },
             default_budget: Duration::ZERO,
-            driving: Driving {
-                mode,
-                release_length: rng.u32(1..5),
-                hold_after: Duration::ZERO,
-                turning: false,
-            },
+            driving: Driving { mode, release_length: rng.u32(1..5), hold_after: Duration::ZERO, turning },
         };
-        let agent = |robot: u32| NewAgent::new(robot.to_string(), Location::cell(3 * robot, 1), None);
+        let agent = |robot: u32| NewAgent {
+            heading: turning.then_some(0.0),
+            ..NewAgent::new(robot.to_string(), Location::cell(3 * robot, 1), None)
+        };
         let planner = Planner::new(settings.planner.clone(), Arc::new(DistanceCache::new(1 << 20)));
         let mut fleet =
             Fleet::new(Arc::new(layout), settings, &Vec::from_iter((0..ROBOTS).map(agent))).unwrap();
         let robot = |agent: AgentView| Robot {
             way: [agent.position].into(),
             sequence: None,
+            headings: [agent.heading; 2],
             must_stop: false,
             silent_for: 0,
         };
@@ -118,12 +119,14 @@ impl Run {
             }
             let driven = if self.rng.u8(..5) == 0 { 0 } else { robot.way.len() - 1 };
             robot.way.drain(..driven);
+            robot.headings[0] = robot.headings[usize::from(driven > 0)];
             robot.sequence = robot.sequence.map(|sequence| sequence + driven as u64);
             let agent = index.to_string();
             if robot.must_stop || (!self.fleet.drive.takes_progress() && robot.way.len() == 1) {
                 robot.way.truncate(1);
                 (robot.sequence, robot.must_stop) = (None, false);
-                request.reports.push(PositionReport::new(agent, self.fleet.layout().location(robot.way[0])));
+                let at_rest = PositionReport::new(agent, self.fleet.layout().location(robot.way[0]));
+                request.reports.push(PositionReport { heading: robot.headings[0], ..at_rest });
             } else if let Some(sequence) = robot.sequence {
                 request.progress.push(Progress { agent, sequence });
             }
@@ -168,10 +171,13 @@ impl Run {
         for (number, reached) in (outcome.first_reached..).zip(&outcome.reached) {
             assert!(self.listed.insert(number, reached.clone()).is_none(), "seed {seed}: listed twice");
         }
-        for step in outcome.moves.iter().filter(|step| step.source != step.target) {
+        let turns = |step: &Move| matches!(step.turning, Some((MoveAction::Left | MoveAction::Right, _)));
+        for step in outcome.moves.iter().filter(|step| step.source != step.target || turns(step)) {
             let robot = &mut self.robots[step.agent.parse::<usize>().unwrap()];
             assert_eq!(robot.way, [step.source], "seed {seed}");
             robot.way.push_back(step.target);
+            robot.headings[1] = step.turning.map(|(_, heading)| heading);
+            assert_eq!(robot.headings[0] != robot.headings[1], turns(step), "seed {seed}");
         }
         for release in &outcome.releases {
             let robot = &mut self.robots[release.agent.parse::<usize>().unwrap()];
@@ -197,10 +203,10 @@ impl Run {
     }
 }
 
-fn run_through_crashes(mode: DriveMode) {
+fn run_through_crashes(mode: DriveMode, turning: bool) {
     let (mut reached, mut kept_back) = (0, 0);
     for seed in 0..60 {
-        let mut run = Run::new(seed, mode);
+        let mut run = Run::new(seed, mode, turning);
         for _ in 0..200 {
             let request = run.drive();
             let mut outcome = run.answer(&request);
@@ -224,10 +230,15 @@ fn run_through_crashes(mode: DriveMode) {
 
 #[test]
 fn in_lockstep_no_crash_sends_a_robot_into_another_or_loses_a_listed_goal() {
-    run_through_crashes(DriveMode::Lockstep);
+    run_through_crashes(DriveMode::Lockstep, false);
+}
+
+#[test]
+fn no_crash_sends_a_turning_robot_a_way_that_it_does_not_face() {
+    run_through_crashes(DriveMode::Lockstep, true);
 }
 
 #[test]
 fn when_free_running_no_crash_sends_a_robot_into_another_or_loses_a_listed_goal() {
-    run_through_crashes(DriveMode::FreeRunning);
+    run_through_crashes(DriveMode::FreeRunning, false);
 }

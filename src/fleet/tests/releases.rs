@@ -192,6 +192,29 @@ impl Run {
         TickRequest { events: changes.into_iter().map(Event::from).collect(), ..request }
     }
 
+    fn reopen_all(&mut self) {
+        let vertices = (0..SIDE * SIDE).map(|cell| Location::cell(cell % SIDE, cell / SIDE)).collect();
+        self.fleet.apply_events(&[Change::Reopen(Area { vertices, lanes: Vec::new() }).into()]).unwrap();
+    }
+
+    /// As [`Self::recovery`], with each robot at the end of its move.
+    fn lockstep_recovery(&self) -> TickRequest {
+        let (floor, mut request) = (&self.fleet.floor, TickRequest::default());
+        for (view, way) in self.fleet.agents().iter().zip(self.fleet.roster.iter().map(|agent| &agent.way)) {
+            let (agent, heading) = (view.id.to_string(), floor.model().heading(way.end_pose()));
+            let at_rest = PositionReport::new(agent.clone(), floor.layout().location(way.end()));
+            request.reports.push(PositionReport { heading, ..at_rest });
+            match view.status.condition {
+                Condition::Overlapping if request.events.is_empty() => {
+                    request.events.push(Change::RemoveAgent { agent }.into())
+                }
+                Condition::Held | Condition::Stuck => request.events.push(Change::Resume { agent }.into()),
+                _ => {}
+            }
+        }
+        request
+    }
+
     /// What a sound floor sends next: robots drive, stop when told, and leave if they share a place.
     fn recovery(&self) -> TickRequest {
         let mut request = TickRequest::default();
@@ -220,8 +243,7 @@ fn unfinished(policy: Policy, runs: u64, most_steps: usize) -> Vec<u64> {
             let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
             run.tick(&request, Duration::from_secs(1), is_late);
         }
-        let vertices = (0..SIDE * SIDE).map(|cell| Location::cell(cell % SIDE, cell / SIDE)).collect();
-        run.fleet.apply_events(&[Change::Reopen(Area { vertices, lanes: Vec::new() }).into()]).unwrap();
+        run.reopen_all();
         for _ in 0..most_steps {
             let request = run.recovery();
             let is_empty =
@@ -261,4 +283,22 @@ fn no_disturbance_makes_a_lockstep_command_unsafe() {
             run.tick(&request, Duration::from_secs(1), is_late);
         }
     }
+}
+
+#[test]
+fn no_disturbance_leaves_the_goal_of_a_turning_agent_unreached() {
+    let is_unfinished = |&seed: &u64| {
+        let mut run = Run::new(seed, DriveMode::Lockstep, true, Policy::Auto);
+        for _ in 0..run.rng.usize(10..60) {
+            let (request, is_late) = (run.disturbance(), run.rng.u8(..8) == 0);
+            run.tick(&request, Duration::from_secs(1), is_late);
+        }
+        run.reopen_all();
+        (0..1000).all(|_| {
+            let request = run.lockstep_recovery();
+            run.tick(&request, Duration::from_secs(1), false);
+            run.fleet.agents().iter().any(|agent| !agent.jobs.is_empty())
+        })
+    };
+    assert_eq!(Vec::from_iter((0..160).filter(is_unfinished)), [0; 0]);
 }
