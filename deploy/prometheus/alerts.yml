@@ -82,7 +82,7 @@ groups:
         annotations:
           summary: Agents do not get to their goals; GetFleet names them
       - alert: AccbsAgentsNeedHelp
-        expr: accbs_fleet_troubled_agents{condition=~"stuck|silent|overlapping"} > 0
+        expr: accbs_fleet_troubled_agents{condition=~"stuck|silent|overlapping|faulted|cancelling|off_lanes"} > 0
         for: 2m
         labels: {severity: warning}
         annotations:

@@ -42,7 +42,8 @@ impl Lineup {
         let shadowed = shadowed(roster, &planned, &obstacles[certain..], floor);
         let agents = planned.iter().map(|&index| {
             // No move is safe while an agent may be anywhere, or may be touching this one.
-            let least_pin = u32::from(doubts.lost_agent().is_some() || shadowed.contains(&index));
+            let is_hemmed_in = shadowed.contains(&index) || floor.is_kept_out(roster[index].way.end());
+            let least_pin = u32::from(doubts.lost_agent().is_some() || is_hemmed_in);
             let agent = drive.outlook(&roster[index], scene);
             planner::Agent { pinned_ticks: agent.pinned_ticks.max(least_pin), ..agent }
         });

@@ -3,12 +3,13 @@
 //!
 //! 1. `validate` checks the whole request, so that a malformed one changes nothing.
 //! 2. Time passes, and `agents` takes the reports and counts the goals reached.
-//! 3. `events` applies the events.
+//! 3. `events` applies the events, and `agents` takes back the actions that have not started.
 //! 4. `floor` brings its overlay up to date, and `drive` drops what has become impossible.
 //! 5. `lineup` makes the planner's problem. While the caller has it planned, `durability` takes a record.
 //! 6. `safety` checks the decision, and `drive` turns it into moves or releases. `own_legs` adds those that
 //!    no planner gives.
-//! 7. `agents` gives the statuses, `routes` the previews, and `durability` keeps the answer for a retry.
+//! 7. `agents` hands out actions and gives the statuses, `routes` the previews, and `durability` keeps the answer
+//!    for a retry.
 //!
 //! Each part owns its facts, and borrows the other parts that it needs.
 
@@ -22,6 +23,7 @@ mod floor;
 mod lineup;
 mod outcome;
 mod own_legs;
+mod refit;
 mod request;
 mod routes;
 mod safety;
@@ -34,9 +36,13 @@ mod validate;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use agents::{Hold, Job, Jobs, Quota};
+pub(crate) use agents::{
+    ActionOutcome, ActionResult, Actions, Ending, Fate, Fault, FaultCause, GoalAction, Halts, Hold,
+    Intervention, Job, Jobs, Quota,
+};
 pub(crate) use durability::{Answer, Duties, FleetState, Mark, Reached, Record, Whereabouts};
 pub(crate) use error::{ErrorKind, RequestError};
+pub(crate) use floor::OffLanes;
 pub(crate) use outcome::{
     AgentView, Closure, Condition, Counters, EventOutcome, EventResult, Fallback, Move, MoveAction, Passage,
     Preview, Refusal, RefusalReason, Release, Route, Status, Steering, TickOutcome, Timing, Wait,
@@ -60,7 +66,7 @@ use crate::layout::Layout;
 use crate::motion::Model;
 use crate::planner::{MotionRule, Problem};
 
-/// How many event ids, and how many goals reached, a fleet remembers. The API states this number.
+/// How many event ids, and how many goals reached and results of actions, a fleet remembers. The API states this number.
 pub(crate) const REMEMBERED: usize = 65_536;
 
 /// A layout, a roster and settings.
@@ -134,7 +140,9 @@ impl Fleet {
     pub fn apply_events(&mut self, events: &[Event]) -> Result<Vec<EventResult>, RequestError> {
         let checked = self.validator().check_events(events)?;
         self.drive.note_events();
-        Ok(self.events().apply(checked))
+        let results = self.events().apply(checked);
+        self.journal.note_results(&mut self.roster.results);
+        Ok(results)
     }
 
     /// Holds for the events from now on.
@@ -151,7 +159,7 @@ impl Fleet {
     pub fn problem(&self) -> Problem {
         let Lineup { mut problem, mut planned, .. } = Lineup::new(&self.roster, &*self.drive, self.scene());
         for (index, agent) in self.roster.iter().enumerate() {
-            if agent.doubt.is_some() && agent.hold().is_none() {
+            if agent.doubt.is_some() && !agent.is_held() {
                 problem.agents.push(self.drive.outlook(agent, self.scene()));
                 planned.push(index);
             }
@@ -162,7 +170,9 @@ impl Fleet {
 
     /// How long after its latest tick a free-running fleet needs another, if nothing is reported.
     pub fn step_within(&self) -> Option<Duration> {
-        self.drive.step_within(&self.roster, self.scene(), self.journal.awaits_store())
+        let awaits_store =
+            self.journal.awaits_store() || self.roster.awaits_store(&self.floor, self.clock.now);
+        self.drive.step_within(&self.roster, self.scene(), awaits_store)
     }
 
     /// Has the planner give the routes of these agents, and of no others.
@@ -181,6 +191,8 @@ impl Fleet {
             vehicle: agent.vehicle,
             heading: agent.way.heading(),
             towards: agent.way.towards(),
+            off_lanes: agent.off_lanes(),
+            is_handed_out: agent.work.is_handed_out(),
             target: self.drive.is_unreported(agent).then(|| agent.way.after(1)),
             release: self.drive.release(agent),
             jobs: Arc::clone(agent.jobs()),
@@ -201,6 +213,28 @@ impl Fleet {
 
     pub fn agent_count(&self) -> usize {
         self.roster.len()
+    }
+
+    /// Whether all agents were paused.
+    pub fn is_paused(&self) -> bool {
+        self.roster.is_paused
+    }
+
+    /// How many agents have a fault with each of [`FaultCause::ALL`].
+    pub fn faulted_agents(&self) -> [u64; FaultCause::ALL.len()] {
+        let mut counts = [0; FaultCause::ALL.len()];
+        for faults in self.roster.iter().map(|agent| agent.halts.faults()).filter(|faults| !faults.is_empty())
+        {
+            for (count, (cause, _)) in counts.iter_mut().zip(FaultCause::ALL) {
+                *count += u64::from(faults.iter().any(|fault| fault.cause == cause));
+            }
+        }
+        counts
+    }
+
+    /// How many actions have ended with each of [`ActionOutcome::ALL`], since it was created or restored.
+    pub fn action_outcomes(&self) -> [u64; ActionOutcome::ALL.len()] {
+        self.journal.outcomes
     }
 
     pub fn model(&self) -> &Model {
@@ -272,6 +306,11 @@ impl Fleet {
         self.journal.reached_after(number, stored)
     }
 
+    /// The same for the results of actions.
+    pub fn results_after(&self, number: u64, stored: &Mark) -> Vec<ActionResult> {
+        self.journal.results_after(number, stored)
+    }
+
     fn scene(&self) -> Scene<'_> {
         Scene { floor: &self.floor, clock: &self.clock }
     }
@@ -291,7 +330,10 @@ impl Fleet {
     }
 
     fn releases(&self) -> Vec<Release> {
-        let driving = self.roster.iter().filter(|agent| agent.way.released() > 0 || agent.must_stop());
+        let driving = self
+            .roster
+            .iter()
+            .filter(|agent| agent.way.released() > 0 || agent.must_stop() || agent.handed_out().is_some());
         driving.filter_map(|agent| self.drive.release(agent)).collect()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{AgentId, Jobs};
+use super::{Actions, AgentId, Halts, Jobs, OffLanes};
 use crate::layout::{VehicleId, VertexId};
 use crate::planner::Report;
 
@@ -16,7 +16,7 @@ pub(crate) struct TickOutcome {
     pub releases: Vec<Release>,
     /// When the fleet next needs a tick, if nothing is reported.
     pub step_within: Option<Duration>,
-    /// Whether a release grew, a status changed or a goal was reached.
+    /// Whether a release grew or got actions, a status changed, a goal was reached or an agent departed.
     pub has_news: bool,
     pub pending_closures: Vec<Closure>,
     pub previews: Vec<Preview>,
@@ -24,6 +24,8 @@ pub(crate) struct TickOutcome {
     /// The number of the first of them.
     pub first_reached: u64,
     pub troubles: Vec<(AgentId, Status)>,
+    /// How many agents this process has removed.
+    pub departures: u64,
     pub event_results: Vec<EventResult>,
     pub report: Report,
     pub fallback: Option<Fallback>,
@@ -42,6 +44,8 @@ pub(crate) struct Move {
     pub wait: Wait,
     /// `None` for a wait, and for a point.
     pub steering: Option<Steering>,
+    /// To run while it waits on its goal.
+    pub actions: Option<Actions>,
     /// In a turning fleet: what it does, and its heading after that.
     pub turning: Option<(MoveAction, f64)>,
 }
@@ -75,6 +79,8 @@ pub(crate) struct Release {
     pub stop: bool,
     /// From each vertex to the next. Empty for a point.
     pub steering: Vec<Steering>,
+    /// To run on the last vertex.
+    pub actions: Option<Actions>,
 }
 
 /// What can be closed.
@@ -160,6 +166,11 @@ pub(crate) enum Condition {
     Stopping,
     Dwelling,
     Unconfirmed,
+    Faulted,
+    Paused,
+    Cancelling,
+    Acting,
+    OffLanes,
 }
 
 impl Condition {
@@ -182,6 +193,11 @@ impl Condition {
             Self::Stopping => "must stop and confirm, since another agent was reported on its release",
             Self::Dwelling => "at work on the goal that it has reached",
             Self::Unconfirmed => "must report where it is at rest, since the server has restarted",
+            Self::Faulted => "is held, since it has a fault",
+            Self::Paused => "is paused by an operator",
+            Self::Cancelling => "must stop and confirm, since an operator has cancelled it",
+            Self::Acting => "runs the actions of its goal",
+            Self::OffLanes => "stands off the lanes",
         }
     }
 }
@@ -190,6 +206,8 @@ impl Condition {
 pub(crate) struct Status {
     pub condition: Condition,
     pub others: Vec<AgentId>,
+    /// Whatever the condition.
+    pub halts: Halts,
 }
 
 impl Status {
@@ -199,7 +217,7 @@ impl Status {
 
 impl From<Condition> for Status {
     fn from(condition: Condition) -> Self {
-        Self { condition, others: Vec::new() }
+        Self { condition, others: Vec::new(), halts: Halts::default() }
     }
 }
 
@@ -238,9 +256,12 @@ pub(crate) struct AgentView {
     pub vehicle: Option<VehicleId>,
     pub heading: Option<f64>,
     pub towards: Option<VertexId>,
+    pub off_lanes: Option<OffLanes>,
     pub target: Option<VertexId>,
     pub release: Option<Release>,
     pub jobs: Jobs,
+    /// Whether the actions of the first have been handed out, or may have been.
+    pub is_handed_out: bool,
     /// The vertex of its current goal. For a station, the one that it is likely to stop on.
     pub bound_for: Option<VertexId>,
     pub status: Status,
@@ -253,4 +274,5 @@ pub(crate) struct Counters {
     pub all_wait_ticks: u64,
     pub failed_safety_checks: u64,
     pub planner_failures: u64,
+    pub action_results: u64,
 }

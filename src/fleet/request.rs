@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::{Actions, Ending, Fault, Intervention, OffLanes};
 use crate::layout::Location;
 
 pub(crate) type AgentId = Arc<str>;
@@ -17,19 +18,28 @@ pub(crate) struct GoalSpec {
     pub priority: u32,
     /// The goal counts only in this heading.
     pub heading: Option<f64>,
+    pub actions: Actions,
 }
 
 impl GoalSpec {
     pub fn new(location: Location, keep: bool) -> Self {
-        Self { location, keep, dwell: Duration::ZERO, priority: 0, heading: None }
+        Self {
+            location,
+            keep,
+            dwell: Duration::ZERO,
+            priority: 0,
+            heading: None,
+            actions: Actions::default(),
+        }
     }
 }
 
 impl Hash for GoalSpec {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let Self { location, keep, dwell, priority, heading } = self;
+        let Self { location, keep, dwell, priority, heading, actions } = self;
         (location, keep, dwell, priority).hash(state);
         hash_unless_default(heading.map(f64::to_bits), state);
+        hash_unless_default(&actions[..], state);
     }
 }
 
@@ -39,6 +49,10 @@ fn hash_unless_default<T: Default + Hash + PartialEq>(field: T, state: &mut impl
     if field != T::default() {
         field.hash(state);
     }
+}
+
+fn bits(OffLanes { point: [x, y], radius }: OffLanes) -> [u64; 3] {
+    [x, y, radius].map(f64::to_bits)
 }
 
 #[derive(Clone, Debug, Default, Hash)]
@@ -63,20 +77,35 @@ pub(crate) struct NewAgent {
     /// Empty for a point.
     pub vehicle_type: String,
     pub heading: Option<f64>,
+    /// As in a [`PositionReport`].
+    pub towards: Option<Location>,
+    pub off_lanes: Option<OffLanes>,
+    /// Whether it stands there already, and so cannot be refused the place.
+    pub is_already_there: bool,
 }
 
 impl NewAgent {
     /// A point.
     pub fn new(id: impl Into<String>, position: Location, goal: Option<GoalSpec>) -> Self {
-        Self { id: id.into(), position, goal, vehicle_type: String::new(), heading: None }
+        Self {
+            id: id.into(),
+            position,
+            goal,
+            vehicle_type: String::new(),
+            heading: None,
+            towards: None,
+            off_lanes: None,
+            is_already_there: false,
+        }
     }
 }
 
 impl Hash for NewAgent {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let Self { id, position, goal, vehicle_type, heading } = self;
+        let Self { id, position, goal, vehicle_type, heading, towards, off_lanes, is_already_there } = self;
         (id, position, goal).hash(state);
         hash_unless_default((vehicle_type.as_str(), heading.map(f64::to_bits)), state);
+        hash_unless_default((towards.as_ref(), off_lanes.map(bits), *is_already_there), state);
     }
 }
 
@@ -88,20 +117,22 @@ pub(crate) struct PositionReport {
     pub heading: Option<f64>,
     /// It is somewhere on the lane from `position` to here.
     pub towards: Option<Location>,
+    pub off_lanes: Option<OffLanes>,
 }
 
 impl PositionReport {
     /// On a vertex, with no word of its heading.
     pub fn new(agent: impl Into<String>, position: Location) -> Self {
-        Self { agent: agent.into(), position, heading: None, towards: None }
+        Self { agent: agent.into(), position, heading: None, towards: None, off_lanes: None }
     }
 }
 
 impl Hash for PositionReport {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let Self { agent, position, heading, towards } = self;
+        let Self { agent, position, heading, towards, off_lanes } = self;
         (agent, position).hash(state);
         hash_unless_default((heading.map(f64::to_bits), towards.as_ref()), state);
+        hash_unless_default(off_lanes.map(bits), state);
     }
 }
 
@@ -115,13 +146,38 @@ pub(crate) struct Event {
 #[derive(Clone, Debug, Hash)]
 pub(crate) enum Change {
     AddAgent(NewAgent),
-    RemoveAgent { agent: String },
-    SetGoal { agent: String, goal: GoalSpec, append: bool },
-    ClearGoal { agent: String },
+    RemoveAgent {
+        agent: String,
+    },
+    SetGoal {
+        agent: String,
+        goal: GoalSpec,
+        append: bool,
+    },
+    ClearGoal {
+        agent: String,
+    },
     Close(Area),
     Reopen(Area),
-    Hold { agent: String },
-    Resume { agent: String },
+    Hold {
+        agent: String,
+    },
+    Resume {
+        agent: String,
+    },
+    EndAction {
+        agent: String,
+        ending: Ending,
+    },
+    SetFaults {
+        agent: String,
+        faults: Vec<Fault>,
+    },
+    /// With no agent, it is for all.
+    Intervene {
+        agent: Option<String>,
+        intervention: Intervention,
+    },
 }
 
 impl From<Change> for Event {

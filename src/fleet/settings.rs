@@ -6,8 +6,8 @@ use std::time::Duration;
 use crate::layout::VehicleType;
 use crate::planner::{MotionRule, PlannerSettings};
 
-/// The choices that hold for a fleet's whole life.
-#[derive(Clone, Debug)]
+/// The choices that hold for a fleet's whole life, except that it may gain vehicle types.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct FleetSettings {
     pub planner: PlannerSettings,
     /// The budget of a tick that gives none.
@@ -38,7 +38,7 @@ pub(crate) enum DriveMode {
 }
 
 /// How agents are told to drive.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Driving {
     pub mode: DriveMode,
     pub release_length: u32,

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustc_hash::FxHashMap;
+
 use super::agents::Doubts;
 use super::drive::{Command, Round, Scene, has_errand};
 use super::lineup::Lineup;
@@ -72,6 +74,10 @@ impl Fleet {
         journal.note_reports(findings.has_carried, roster.collect_reached(floor, clock));
 
         let event_results = self.events().apply(events);
+        let Self { clock, floor, roster, drive, journal, .. } = self;
+        roster.take_back_actions(!drive.takes_progress(), floor, clock.next_tick());
+        roster.note_stored(journal.stored_revision());
+        journal.note_results(&mut roster.results);
         if !is_push {
             let first_reached = self.journal.first_unlisted();
             self.journal.retries.begin(request, self.clock.next_tick(), &event_results, first_reached);
@@ -126,7 +132,8 @@ impl Fleet {
         timing: Timing,
     ) -> Arc<TickOutcome> {
         self.clock.tick += u64::from(!open.is_push);
-        let (command, overruled) = self.command(&open, &mut decision);
+        let (mut command, overruled) = self.command(&open, &mut decision);
+        let has_new_actions = self.hand_out_actions(&mut command);
 
         let Self { roster, journal, floor, .. } = self;
         let has_round = !open.in_round().is_empty();
@@ -144,7 +151,10 @@ impl Fleet {
         let outcome = Arc::new(TickOutcome {
             tick: self.clock.tick,
             revision: self.revision(),
-            has_news: has_new_troubles || !reached.is_empty() || command.has_grown_a_release,
+            has_news: has_new_troubles
+                || has_new_actions
+                || !reached.is_empty()
+                || command.has_grown_a_release,
             moves: command.moves,
             releases: self.releases(),
             step_within: self.step_within(),
@@ -153,6 +163,7 @@ impl Fleet {
             first_reached,
             reached,
             troubles: self.roster.troubles(),
+            departures: self.roster.departures,
             event_results: open.event_results,
             report: decision.report,
             fallback: overruled.or(fallback),
@@ -163,6 +174,23 @@ impl Fleet {
             self.journal.retries.finish(&outcome);
         }
         outcome
+    }
+
+    /// Returns whether any agent has got some that it did not have.
+    fn hand_out_actions(&mut self, command: &mut Command) -> bool {
+        let Self { clock, floor, roster, drive, journal, .. } = self;
+        if roster.note_stored(journal.stored_revision()) {
+            drive.note_events();
+        }
+        let has_new = roster.hand_out(journal.stored_revision(), drive.takes_progress(), floor, clock.now);
+        // A move cannot say `stop`, so it leaves out the actions that are not to start.
+        let acting = roster.iter().filter(|agent| !agent.must_stop());
+        let mut acting: FxHashMap<_, _> =
+            acting.filter_map(|agent| Some((&agent.id, agent.handed_out()?))).collect();
+        if !acting.is_empty() {
+            command.moves.iter_mut().for_each(|step| step.actions = acting.remove(&step.agent));
+        }
+        has_new
     }
 
     /// Tells the agents what they may drive. Also returns why that is less than was decided, if it is.
@@ -196,6 +224,9 @@ impl Fleet {
                 floor.has_bodies() && floor.model().astride(source, target, vehicle, None).is_some();
             doubted.bodies.extend(may_turn_there.then_some((source, target, vehicle)));
         }
+        let off_lanes =
+            roster.iter().filter_map(|agent| Some((agent.off_lanes()?, agent.way.position(), agent.vehicle)));
+        doubted.off_lanes.extend(off_lanes);
         let check = safety.check(floor.closed(), &doubted);
         let (mut left_out, mut violations) = (Bystanders::default(), Vec::new());
         let mut in_problem = open.planned.iter().peekable();

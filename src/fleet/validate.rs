@@ -2,13 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::agents::{Arrival, Rest, Roster, Sighting};
+use super::agents::{Rest, Roster, Sighting};
 use super::drive::Drive;
 use super::durability::EventWindow;
 use super::floor::{Floor, normalised, squared};
 use super::{
-    Area, Change, ErrorKind, Event, GoalSpec, Job, NewAgent, Passage, PositionReport, Progress, RequestError,
-    TickRequest,
+    Area, Change, Ending, ErrorKind, Event, Fate, Fault, GoalAction, GoalSpec, Intervention, Job, NewAgent,
+    OffLanes, Passage, PositionReport, Progress, RequestError, TickRequest,
 };
 use crate::layout::{Destination, Layout, Location, LocationError, VehicleId, VertexId};
 use crate::motion::Action;
@@ -25,19 +25,31 @@ pub(super) struct CheckedEvent<'a> {
 }
 
 pub(super) enum Effect<'a> {
-    Agent(&'a str, Update),
+    Agent(&'a str, Update<'a>),
+    AllAgents(Intervention),
     Floor { passages: Vec<Passage>, closed: bool },
 }
 
 /// What happens to one agent.
-#[derive(Clone, Copy)]
-pub(super) enum Update {
-    Add { arrival: Arrival, job: Option<Job> },
+pub(super) enum Update<'a> {
+    Add(Entry),
     Remove,
-    SetJob(Option<Job>),
+    SetJob(Job),
+    ClearJobs,
     AppendJob(Job),
     Hold,
     Resume,
+    EndAction(&'a Ending),
+    SetFaults(&'a [Fault]),
+    Intervene(Intervention),
+}
+
+/// An agent that joins.
+pub(super) struct Entry {
+    pub rest: Rest,
+    pub vehicle: Option<VehicleId>,
+    pub job: Option<Job>,
+    pub is_already_there: bool,
 }
 
 pub(crate) fn check_id(field: &str, id: &str) -> Result<(), RequestError> {
@@ -63,14 +75,43 @@ fn invalid_location(field: &str, location: &Location, cause: LocationError) -> R
     RequestError::new(ErrorKind::InvalidLocation, field, cause).with_value(location)
 }
 
-pub(super) fn check_agent(floor: &Floor, roster: &Roster, agent: &NewAgent) -> Result<Update, RequestError> {
+pub(super) fn check_agent(floor: &Floor, roster: &Roster, agent: &NewAgent) -> Result<Entry, RequestError> {
     roster.quota.check_new_id("id", &agent.id)?;
     let position = locate(floor.layout(), "position", &agent.position)?;
     let vehicle = check_vehicle_type(floor, &agent.vehicle_type)?;
-    let heading = check_own_heading(floor, vehicle, agent.heading)?;
-    let check = |goal| check_goal(floor, goal, floor.has_heading(vehicle), "goal_heading");
+    let stance = (agent.heading, agent.towards.as_ref(), agent.off_lanes);
+    let rest = check_rest(floor, vehicle, position, stance)?;
+    let check = |goal| check_goal(floor, goal, floor.has_heading(vehicle), ["goal_heading", "goal_actions"]);
     let job = agent.goal.as_ref().map(check).transpose()?;
-    Ok(Update::Add { arrival: Arrival { position, vehicle, heading }, job })
+    Ok(Entry { rest, vehicle, job, is_already_there: agent.is_already_there })
+}
+
+/// How an agent of this type says that it stands at `position`.
+fn check_rest(
+    floor: &Floor,
+    vehicle: Option<VehicleId>,
+    position: VertexId,
+    (heading, towards, off_lanes): (Option<f64>, Option<&Location>, Option<OffLanes>),
+) -> Result<Rest, RequestError> {
+    let (layout, heading) = (floor.layout(), check_own_heading(floor, vehicle, heading)?);
+    if towards.is_some() && off_lanes.is_some() {
+        return Err(RequestError::invalid("off_lanes", "give towards or off_lanes, not both"));
+    }
+    off_lanes.map_or(Ok(()), OffLanes::check).map_err(|error| error.within("off_lanes"))?;
+    let lane = towards.map(|towards| {
+        let (source, target) = (layout.location(position), locate(layout, "towards", towards)?);
+        let refuse = |cause| RequestError::invalid("towards", cause).with_value(towards);
+        if layout.graph().edge(position, target).is_none() {
+            return Err(refuse(format!("there is no edge from {source} to {towards}")));
+        }
+        let lane = floor.astride(position, target, vehicle, heading);
+        let is_askew = |lane: Action| floor.model().heading(lane.from) != heading;
+        if floor.is_turning() && lane.is_some_and(is_askew) {
+            return Err(refuse(format!("its heading is not that of the lane from {source} to {towards}")));
+        }
+        lane.ok_or_else(|| refuse(format!("its vehicle type cannot drive from {source} to {towards}")))
+    });
+    Ok(Rest { position, heading, lane: lane.transpose()?, off_lanes })
 }
 
 fn check_vehicle_type(floor: &Floor, name: &str) -> Result<Option<VehicleId>, RequestError> {
@@ -111,7 +152,7 @@ fn check_goal(
     floor: &Floor,
     spec: &GoalSpec,
     has_heading: bool,
-    heading_field: &str,
+    [heading_field, actions_field]: [&str; 2],
 ) -> Result<Job, RequestError> {
     let (layout, heading) = (floor.layout(), check_heading(floor, heading_field, spec.heading)?);
     if let Some(heading) = spec.heading.filter(|_| !has_heading) {
@@ -129,8 +170,20 @@ fn check_goal(
         let error = RequestError::invalid("dwell", "only a visited goal can have one");
         return Err(error.with_value(format_args!("{:?}", spec.dwell)));
     }
+    if spec.keep && !spec.actions.is_empty() {
+        return Err(RequestError::invalid(actions_field, "only a visited goal can have any"));
+    }
+    GoalAction::check_all(actions_field, &spec.actions)?;
     let goal = if spec.keep { Goal::Keep(vertex) } else { Goal::Visit(vertex) };
-    Ok(Job { goal, station, dwell: spec.dwell, priority: spec.priority, heading })
+    Ok(Job {
+        goal,
+        station,
+        dwell: spec.dwell,
+        priority: spec.priority,
+        heading,
+        actions: spec.actions.clone(),
+        fate: Fate::Wanted,
+    })
 }
 
 pub(super) fn duplicate(field: &str, id: &str) -> RequestError {
@@ -182,25 +235,9 @@ impl Validator<'_> {
     }
 
     fn check_rest(&self, index: usize, report: &PositionReport) -> Result<Rest, RequestError> {
-        let (layout, vehicle) = (self.floor.layout(), self.roster[index].vehicle);
-        let position = locate(layout, "position", &report.position)?;
-        let heading = check_own_heading(self.floor, vehicle, report.heading)?;
-        let lane = report.towards.as_ref().map(|towards| {
-            let (source, target) = (&report.position, locate(layout, "towards", towards)?);
-            let refuse = |cause| RequestError::invalid("towards", cause).with_value(towards);
-            if layout.graph().edge(position, target).is_none() {
-                return Err(refuse(format!("there is no edge from {source} to {towards}")));
-            }
-            let lane = self.floor.astride(position, target, vehicle, heading);
-            let is_askew = |lane: Action| self.floor.model().heading(lane.from) != heading;
-            if self.floor.is_turning() && lane.is_some_and(is_askew) {
-                return Err(refuse(format!(
-                    "its heading is not that of the lane from {source} to {towards}"
-                )));
-            }
-            lane.ok_or_else(|| refuse(format!("its vehicle type cannot drive from {source} to {towards}")))
-        });
-        Ok(Rest { position, heading, lane: lane.transpose()? })
+        let position = locate(self.floor.layout(), "position", &report.position)?;
+        let stance = (report.heading, report.towards.as_ref(), report.off_lanes);
+        check_rest(self.floor, self.roster[index].vehicle, position, stance)
     }
 
     fn check_progress(&self, index: usize, sequence: u64) -> Result<Sighting, RequestError> {
@@ -253,13 +290,19 @@ impl Validator<'_> {
             presence.get(agent).copied().unwrap_or_else(in_roster)
         };
         let (field, agent, update) = match change {
-            Change::AddAgent(agent) => ("add_agent", &agent.id, check_agent(self.floor, self.roster, agent)),
+            Change::AddAgent(agent) => {
+                ("add_agent", &agent.id, check_agent(self.floor, self.roster, agent).map(Update::Add))
+            }
             Change::RemoveAgent { agent } => ("remove_agent", agent, Ok(Update::Remove)),
             Change::SetGoal { agent, goal, append } => {
-                let update = |job| if *append { Update::AppendJob(job) } else { Update::SetJob(Some(job)) };
+                let update = |job| if *append { Update::AppendJob(job) } else { Update::SetJob(job) };
                 // An unknown agent has an error of its own.
                 let has_heading = find(agent).is_none_or(|vehicle| self.floor.has_heading(vehicle));
-                ("set_goal", agent, check_goal(self.floor, goal, has_heading, "heading").map(update))
+                (
+                    "set_goal",
+                    agent,
+                    check_goal(self.floor, goal, has_heading, ["heading", "actions"]).map(update),
+                )
             }
             Change::Hold { agent } => ("hold_agent", agent, Ok(Update::Hold)),
             Change::Resume { agent } => ("resume_agent", agent, Ok(Update::Resume)),
@@ -267,20 +310,31 @@ impl Validator<'_> {
             Change::Reopen(area) => {
                 return self.check_area(area, false).map_err(|error| error.within("reopen"));
             }
-            Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Update::SetJob(None))),
+            Change::ClearGoal { agent } => ("clear_goal", agent, Ok(Update::ClearJobs)),
+            Change::EndAction { agent, ending } => {
+                let update = (!ending.action_id.is_empty()).then_some(Update::EndAction(ending));
+                ("end_action", agent, update.ok_or_else(|| RequestError::missing("action_id")))
+            }
+            Change::SetFaults { agent, faults } => {
+                ("set_faults", agent, Fault::check_count(faults.len()).map(|()| Update::SetFaults(faults)))
+            }
+            Change::Intervene { agent: None, intervention } => return Ok(Effect::AllAgents(*intervention)),
+            Change::Intervene { agent: Some(agent), intervention } => {
+                (intervention.field(), agent, Ok(Update::Intervene(*intervention)))
+            }
         };
         let present = find(agent);
         let update = update.and_then(|update| match (update, present.is_some()) {
-            (Update::Add { .. }, true) => {
+            (Update::Add(_), true) => {
                 Err(RequestError::new(ErrorKind::AgentExists, "id", "the fleet already has this agent")
                     .with_value(agent))
             }
-            (Update::Add { .. }, false) | (_, true) => Ok(update),
+            (update @ Update::Add(_), false) | (update, true) => Ok(update),
             (_, false) => Err(unknown_agent(agent)),
         });
         let update = update.map_err(|error| error.for_agent(agent).within(field))?;
-        match update {
-            Update::Add { arrival, .. } => presence.insert(agent, Some(arrival.vehicle)),
+        match &update {
+            Update::Add(entry) => presence.insert(agent, Some(entry.vehicle)),
             Update::Remove => presence.insert(agent, None),
             _ => None,
         };

@@ -157,7 +157,7 @@ async fn answer_to(
         Ask::ApplyEvents(request) => {
             check_fleet(&request.fleet_id)?;
             // A step may be waiting behind it on the stream.
-            let patience = arrival.limit(session.settings.default_budget);
+            let patience = arrival.limit(session.default_budget);
             service::apply_events(session, request.events, patience).await.map(Answer::ApplyEvents)
         }
     }

@@ -7,7 +7,7 @@ use prost::Message;
 use tokio::sync::Mutex;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::convert::{layout, replies, requests, settings, vehicles};
+use super::convert::{layout, replies, requests, roadmap, settings, vehicles};
 use super::layers::{Arrival, Caller};
 use super::pb::fleet_service_server::FleetService;
 use super::{ApiSettings, control, pb, watch};
@@ -48,7 +48,7 @@ impl Api {
         arrival: Arrival,
     ) -> Result<Duration, RequestError> {
         let budget = settings::read_budget("budget", request.budget, self.settings.max_budget)?;
-        Ok(arrival.limit(budget.unwrap_or(session.settings.default_budget)))
+        Ok(arrival.limit(budget.unwrap_or(session.default_budget)))
     }
 
     pub fn read_step(
@@ -176,6 +176,35 @@ impl FleetService for Api {
         let reached = session.reached_after(request.get_ref().after_number);
         let reached_goals = reached.iter().map(|goal| replies::reached_goal(&session.layout, goal)).collect();
         Ok(Response::new(pb::ListReachedGoalsResponse { reached_goals }))
+    }
+
+    async fn list_action_results(
+        &self,
+        request: Request<pb::ListActionResultsRequest>,
+    ) -> Answer<pb::ListActionResultsResponse> {
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
+        Ok(Response::new(replies::action_results(&session, request.get_ref().after_number)))
+    }
+
+    async fn get_roadmap(&self, request: Request<pb::GetRoadmapRequest>) -> Answer<pb::GetRoadmapResponse> {
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
+        // A full page would hold up the replies of other fleets on this worker.
+        let page =
+            tokio::task::spawn_blocking(move || roadmap::page(&session.layout, request.get_ref())).await;
+        Ok(Response::new(
+            page.map_err(|error| Status::internal(format!("the page could not be written: {error}")))??,
+        ))
+    }
+
+    async fn add_vehicle_types(
+        &self,
+        request: Request<pb::AddVehicleTypesRequest>,
+    ) -> Answer<pb::AddVehicleTypesResponse> {
+        let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
+        let patience = Arrival::of(&request).limit(STORE_PATIENCE);
+        let types = vehicles::read_types(request.into_inner().vehicle_types)?;
+        let storage = session.add_vehicle_types(types, &self.layout_turn, patience).await?;
+        Ok(Response::new(replies::added_types(&session, &storage)))
     }
 
     async fn control(&self, request: Request<Streaming<pb::ControlRequest>>) -> Answer<Self::ControlStream> {

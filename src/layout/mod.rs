@@ -1,5 +1,6 @@
 //! The floor: a directed graph, its traffic rules, and the locations that name its vertices.
 
+mod action;
 mod builder;
 pub(crate) mod clearance;
 pub(crate) mod connectivity;
@@ -13,6 +14,7 @@ mod location;
 mod model;
 mod names;
 mod regions;
+pub(crate) mod roadmap;
 mod rows;
 mod rules;
 pub(crate) mod survey;
@@ -22,6 +24,7 @@ mod traffic;
 mod vehicle;
 mod warnings;
 
+pub(crate) use action::{ActionSpec, Blocking, Json};
 pub use builder::{EdgeOptions, LayoutBuilder};
 pub(crate) use error::FileError;
 pub use error::LayoutError;

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::builder::cost;
 use super::error::quote;
-use super::geometry::Point;
 use super::geometry::crossings::{self, Shortfall};
+use super::geometry::{Point, distance_to_line};
 use super::names::Names;
 use super::regions::Regions;
+use super::roadmap::Details;
 use super::{
     Destination, Frame, Graph, GraphError, Grid, LayoutError, Location, LocationError, Region, SectionKind,
     TrafficRules, VehicleRules, VertexId,
@@ -42,12 +43,13 @@ pub struct Layout {
     locked: Vec<(VertexId, VertexId)>,
     pub(super) shortfall: Shortfall,
     pub(super) vehicle_rules: VehicleRules,
+    pub(super) details: Details,
 }
 
 impl Layout {
     fn new(graph: Graph, shape: Shape) -> Self {
-        let (stations, zones, locked, shortfall, vehicle_rules) = Default::default();
-        Self { graph: Arc::new(graph), shape, stations, zones, locked, shortfall, vehicle_rules }
+        let (stations, zones, locked, shortfall, vehicle_rules, details) = Default::default();
+        Self { graph: Arc::new(graph), shape, stations, zones, locked, shortfall, vehicle_rules, details }
     }
 
     /// A layout of named vertices, whose lanes take turns where they cross.
@@ -147,6 +149,15 @@ impl Layout {
         self
     }
 
+    /// The details must be those of its vertices and edges.
+    pub(crate) fn with_details(self, details: Details) -> Self {
+        Self { details, ..self }
+    }
+
+    pub(crate) fn details(&self) -> &Details {
+        &self.details
+    }
+
     /// The index of the edge from `source` to `target`.
     pub(crate) fn lane(&self, source: VertexId, target: VertexId) -> Result<usize, LayoutError> {
         self.graph.edge_index(source, target).ok_or_else(|| {
@@ -216,6 +227,11 @@ impl Layout {
         }
     }
 
+    /// Seen from above. Where the two vertices are one, it is the distance to that.
+    pub(crate) fn distance_to_lane(&self, point: Point, source: VertexId, target: VertexId) -> f64 {
+        distance_to_line(point, self.position(source), self.curve(source, target), self.position(target))
+    }
+
     /// Whether the edge from `source` to `target` has one that comes back along the same line.
     pub(crate) fn is_two_way(&self, source: VertexId, target: VertexId) -> bool {
         self.graph.edge(target, source).is_some()
@@ -231,6 +247,7 @@ impl Layout {
         let sections = self.graph.rules().sections.iter();
         curves
             + self.vehicle_rules.bytes()
+            + self.details.bytes()
             + sections.map(|section| 128 + 32 * (section.vertices.len() + section.lanes.len())).sum::<usize>()
     }
 

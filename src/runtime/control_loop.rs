@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
+use tokio::sync::{OwnedMutexGuard, OwnedSemaphorePermit, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span, field};
 
@@ -15,7 +15,7 @@ use super::pool::{Job, Pool, Ticket};
 use super::session::QUEUE_LENGTH;
 use super::watch::Camera;
 use super::{Applied, Budget, RuntimeError, Session, Step, Storage};
-use crate::fleet::{Event, EventOutcome, EventResult, Fallback, Mark, TickOutcome, Timing};
+use crate::fleet::{Event, EventOutcome, EventResult, Fallback, Fleet, Mark, TickOutcome, Timing};
 use crate::planner::{Decision, Problem, WorkLimit};
 
 const TICK_PATIENCE: Duration = Duration::from_secs(1);
@@ -38,6 +38,13 @@ pub(super) enum Command {
         /// Their place in the fleet's queue.
         room: OwnedSemaphorePermit,
         /// When the reply leaves, whether they are stored or not.
+        give_up_at: Instant,
+        reply: Reply<Applied>,
+    },
+    Refit {
+        /// As for [`Fleet::refit`].
+        empty: Box<Fleet>,
+        turn: OwnedMutexGuard<()>,
         give_up_at: Instant,
         reply: Reply<Applied>,
     },
@@ -65,7 +72,7 @@ impl ControlLoop {
         // However the loop ends, the fleet's callers and streams learn of it.
         let _closed = session.closed.drop_guard_ref();
         loop {
-            self.metrics.set_agents(session.fleet.lock().agent_count());
+            self.metrics.note_fleet(&session.fleet.lock());
             let mut waiting = Vec::new();
             tokio::select! {
                 biased;
@@ -104,6 +111,15 @@ impl ControlLoop {
                         Err(error) => drop(reply.send(Err(error.into()))),
                     }
                 }
+                Command::Refit { empty, turn, give_up_at, reply } => match self.share.resize(&empty) {
+                    Ok(()) => {
+                        self.engine.renew(empty.settings().planner.clone());
+                        self.session.fleet.lock().refit(*empty);
+                        drop(turn);
+                        applied.push(Unanswered { results: Vec::new(), give_up_at, reply });
+                    }
+                    Err(limit) => drop(reply.send(Err(limit.into()))),
+                },
             }
         }
         self.acknowledge(applied);

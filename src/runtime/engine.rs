@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 use super::pool::{Job, Pool, Ticket};
-use crate::planner::{Decision, Host, Planner, Problem};
+use crate::planner::{Decision, Host, Planner, PlannerSettings, Problem};
 
 /// A fleet gives up on at most this many planners that still hold a thread.
 const MAX_ABANDONED: usize = 2;
@@ -32,6 +32,8 @@ impl Engine for Planner {
     }
 }
 
+pub(super) type EngineFactory = dyn Fn(&PlannerSettings) -> Box<dyn Engine> + Send + Sync;
+
 struct Loan {
     job: Arc<Job>,
     back: oneshot::Receiver<Box<dyn Engine>>,
@@ -44,15 +46,23 @@ struct Loan {
 pub(super) struct EngineLost;
 
 pub(super) struct EngineSlot {
-    build: Arc<dyn Fn() -> Box<dyn Engine> + Send + Sync>,
+    build: Arc<EngineFactory>,
+    settings: Arc<PlannerSettings>,
     home: Option<Box<dyn Engine>>,
     loan: Option<Loan>,
     abandoned: Vec<Loan>,
 }
 
 impl EngineSlot {
-    pub fn new(build: impl Fn() -> Box<dyn Engine> + Send + Sync + 'static) -> Self {
-        Self { build: Arc::new(build), home: None, loan: None, abandoned: Vec::new() }
+    pub fn new(build: Arc<EngineFactory>, settings: PlannerSettings) -> Self {
+        Self { build, settings: Arc::new(settings), home: None, loan: None, abandoned: Vec::new() }
+    }
+
+    /// The next loan gets a new planner, with these settings.
+    pub fn renew(&mut self, settings: PlannerSettings) {
+        self.recall();
+        self.abandoned.extend(self.loan.take());
+        (self.settings, self.home) = (Arc::new(settings), None);
     }
 
     /// Sends the planner to the pool. Call it only after [`Self::returned`].
@@ -64,10 +74,11 @@ impl EngineSlot {
         work: impl FnOnce(&mut dyn Engine, &dyn Host) + Send + 'static,
     ) {
         let (give_back, back) = oneshot::channel();
-        let (engine, build) = (self.home.take(), Arc::clone(&self.build));
+        let (engine, build, settings) =
+            (self.home.take(), Arc::clone(&self.build), Arc::clone(&self.settings));
         self.loan = Some(Loan { job: Arc::clone(job), back, patience, hung_at: None });
         pool.run(ticket, job, move |host| {
-            let mut engine = engine.unwrap_or_else(|| build());
+            let mut engine = engine.unwrap_or_else(|| build(&settings));
             work(&mut *engine, host);
             // Nobody takes it back once the fleet is deleted, or has given up on it.
             let _ = give_back.send(engine);

@@ -107,8 +107,8 @@ impl Ledger {
         Quota { max_id_bytes: self.limits.max_id_bytes, max_agents: None }
     }
 
-    /// Makes room for a fleet whatever the limits say, since one that is stored must run.
-    pub fn enter(self: &Arc<Self>, fleet: &Fleet) -> Share {
+    /// The bytes of a fleet without agents, and those of each agent.
+    fn reckon(&self, fleet: &Fleet) -> (usize, usize) {
         let vertices = fleet.layout().graph().vertex_count();
         let (model, settings) = (fleet.model(), fleet.settings());
         let planner = match settings.driving.mode {
@@ -120,7 +120,12 @@ impl Ledger {
             + fleet.layout().curve_and_rule_bytes()
             + fleet.vehicle_bytes()
             + planner.fixed;
-        let per_agent = BYTES_PER_AGENT + planner.per_agent;
+        (base, BYTES_PER_AGENT + planner.per_agent)
+    }
+
+    /// Makes room for a fleet whatever the limits say, since one that is stored must run.
+    pub fn enter(self: &Arc<Self>, fleet: &Fleet) -> Share {
+        let (base, per_agent) = self.reckon(fleet);
         let share = Share { ledger: Arc::clone(self), base, per_agent, agents: fleet.agent_count() };
         let mut taken = self.taken.lock();
         taken.fleets += 1;
@@ -193,6 +198,18 @@ impl Share {
         let unused = std::mem::replace(&mut self.agents, fleet.agent_count()) - self.agents;
         self.ledger.taken.lock().bytes -= unused * self.per_agent;
         applied
+    }
+
+    /// Makes room for its agents in a fleet like `empty`, if there is any.
+    pub fn resize(&mut self, empty: &Fleet) -> Result<(), LimitReached> {
+        let (base, per_agent) = self.ledger.reckon(empty);
+        let (needed, mut taken) = (base + self.agents * per_agent, self.ledger.taken.lock());
+        let others = taken.bytes - self.bytes();
+        if needed > self.bytes() && others + needed > self.ledger.room() {
+            return Err(self.ledger.too_large("the fleet with these types", needed, others));
+        }
+        (taken.bytes, self.base, self.per_agent) = (others + needed, base, per_agent);
+        Ok(())
     }
 
     /// Returns why there is room for fewer.

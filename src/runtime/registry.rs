@@ -9,24 +9,21 @@ use tokio::sync::{Mutex, MutexGuard, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::control_loop::ControlLoop;
-use super::engine::EngineSlot;
+use super::engine::{EngineFactory, EngineSlot};
 use super::limits::{Ledger, Share};
 use super::metrics::Metrics;
 use super::pool::Pool;
 use super::session::QUEUE_LENGTH;
 use super::storage::Keeper;
 use super::watch::Camera;
-use super::{Engine, RuntimeError, Session};
+use super::{RuntimeError, Session};
 use crate::fleet::Fleet;
-use crate::planner::PlannerSettings;
 use crate::store::{Account, Database, Store, StoreError, StoredFleet};
 
 /// How long a server that stops waits for its disk. What is not written by then is as after a crash.
 const CLOSING_PATIENCE: Duration = Duration::from_secs(10);
 /// How long a creation or a deletion waits for its turn while the store fails.
 const CHANGE_PATIENCE: Duration = Duration::from_secs(1);
-
-type EngineFactory = dyn Fn(&PlannerSettings) -> Box<dyn Engine> + Send + Sync;
 
 #[derive(Clone)]
 pub(super) struct Registry {
@@ -179,13 +176,12 @@ impl Registry {
         let session =
             Arc::new(Session::new(id, fleet, keeper, &self.ledger.limits, commands, &self.shutdown));
         self.sessions.insert(Arc::clone(&session.id), Arc::clone(&session));
-        let (engines, settings) = (Arc::clone(&self.engines), session.settings.planner.clone());
         let control_loop = ControlLoop {
             session: Arc::clone(&session),
             pool: Arc::clone(&self.pool),
             metrics: Arc::new(self.metrics.for_fleet(&session.id)),
             camera: Camera::new(),
-            engine: EngineSlot::new(move || engines(&settings)),
+            engine: EngineSlot::new(Arc::clone(&self.engines), session.settings().planner),
             share,
         };
         tokio::spawn(control_loop.run(inbox));

@@ -15,8 +15,8 @@ use super::storage::Keeper;
 use super::watch::Audience;
 use super::{Budget, Limits, RuntimeError, Storage};
 use crate::fleet::{
-    AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Mark, Reached, TickOutcome,
-    TickRequest,
+    ActionResult, AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Mark, Reached,
+    TickOutcome, TickRequest,
 };
 use crate::layout::Layout;
 
@@ -44,6 +44,8 @@ pub(crate) struct Snapshot {
     pub agents: Vec<AgentView>,
     pub closures: Vec<Closure>,
     pub counters: Counters,
+    pub settings: FleetSettings,
+    pub is_paused: bool,
     pub prepared: bool,
     pub controlled: bool,
 }
@@ -65,7 +67,7 @@ impl Control {
 pub(crate) struct Session {
     pub id: Arc<str>,
     pub layout: Arc<Layout>,
-    pub settings: FleetSettings,
+    pub default_budget: Duration,
     /// Only the control loop changes it.
     pub(super) fleet: Mutex<Fleet>,
     /// When the latest tick arrived. Its watchers are also woken by events.
@@ -81,6 +83,8 @@ pub(crate) struct Session {
     /// Held from a tick's admission until its command is fixed.
     turn: Arc<Semaphore>,
     prepared: watch::Sender<bool>,
+    /// Held from when its settings are read for new vehicle types until those are in force.
+    pub(super) refitting: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Session {
@@ -95,7 +99,7 @@ impl Session {
         Self {
             id,
             layout: Arc::clone(fleet.layout()),
-            settings: fleet.settings().clone(),
+            default_budget: fleet.settings().default_budget,
             fleet: Mutex::new(fleet),
             ticked_at: watch::Sender::new(Instant::now()),
             closed: shutdown.child_token(),
@@ -107,6 +111,7 @@ impl Session {
             control: Mutex::default(),
             turn: Arc::new(Semaphore::new(1)),
             prepared: watch::Sender::new(false),
+            refitting: Arc::default(),
         }
     }
 
@@ -171,9 +176,19 @@ impl Session {
             agents: if with_agents { fleet.agents() } else { Vec::new() },
             closures: if with_agents { fleet.closures() } else { Vec::new() },
             counters: fleet.counters(),
+            settings: fleet.settings().clone(),
+            is_paused: fleet.is_paused(),
             prepared: self.is_prepared(),
             controlled,
         }
+    }
+
+    pub fn settings(&self) -> FleetSettings {
+        self.fleet.lock().settings().clone()
+    }
+
+    pub fn results_after(&self, number: u64) -> Vec<ActionResult> {
+        self.fleet.lock().results_after(number, &self.keeper.stored())
     }
 
     pub fn pending_closures(&self) -> Vec<Closure> {
@@ -239,7 +254,7 @@ impl Session {
         replied.await.map_err(|_| self.closure())?
     }
 
-    fn send(&self, command: Command) -> Result<(), RuntimeError> {
+    pub(super) fn send(&self, command: Command) -> Result<(), RuntimeError> {
         self.commands.try_send(command).map_err(|error| match error {
             mpsc::error::TrySendError::Full(_) => RuntimeError::QueueFull(Arc::clone(&self.id)),
             mpsc::error::TrySendError::Closed(_) => self.closure(),
@@ -289,7 +304,7 @@ impl Controller {
     /// The tick that [`Self::push_due`] waits for.
     pub async fn push(&self) -> Result<Arc<TickOutcome>, RuntimeError> {
         let request = TickRequest { is_push: true, ..TickRequest::default() };
-        let budget = Budget::Time(self.session.settings.default_budget);
+        let budget = Budget::Time(self.session.default_budget);
         self.step(Step { request, budget, arrival: Instant::now() }).await
     }
 

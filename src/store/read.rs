@@ -3,11 +3,13 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
-use super::codec::{self, agents, vertex};
+use super::codec::{self, actions, agents, vertex};
 use super::error::{Fault, damaged};
 use super::rows::{Contents, Entry, List};
 use super::{FleetKey, Place, StoredFleet};
-use crate::fleet::{Duties, FleetSettings, FleetState, Mark, Passage, Reached, Record, Whereabouts};
+use crate::fleet::{
+    Counters, Duties, FleetSettings, FleetState, Mark, Passage, Reached, Record, Whereabouts,
+};
 use crate::layout::{Layout, VehicleType};
 
 /// All of a fleet that its motion model is built from.
@@ -53,8 +55,16 @@ impl Design {
             Ok(Reached { number: number.cast_unsigned(), agent: Arc::clone(name), goal })
         };
         let reached = entries(contents, List::ReachedGoals).map(reached).collect::<Result<_, Fault>>()?;
-        let mark = Mark { goals_reached: state.counters.goals_reached, ..Mark::default() };
-        let record = Record { mark, state: Arc::new(state), event_ids, reached };
+        let result = |Entry { number, name, value, .. }: &Entry| {
+            actions::decode_result(number.cast_unsigned(), name, value, &self.layout)
+        };
+        let results = entries(contents, List::ActionResults).map(result).collect::<Result<_, Fault>>()?;
+        let Counters { goals_reached, action_results, .. } = state.counters;
+        let mark = Mark { goals_reached, action_results, ..Mark::default() };
+        let record = Record { mark, state: Arc::new(state), event_ids, reached, results, settings: None };
+        if record.results.back().map_or(0, |last| last.number) != action_results {
+            return Err(damaged("its results of actions do not match their count"));
+        }
         if record.reached.back().map_or(0, |last| last.number) != mark.goals_reached {
             return Err(damaged("its goals reached do not match their count"));
         }

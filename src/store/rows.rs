@@ -12,10 +12,13 @@ pub(crate) enum List {
     EventIds,
     /// The agent's id and the vertex.
     ReachedGoals,
+    /// The agent's id and the rest of the result.
+    ActionResults,
 }
 
 impl List {
-    pub const ALL: &[Self] = &[Self::Agents, Self::Closures, Self::EventIds, Self::ReachedGoals];
+    pub const ALL: &[Self] =
+        &[Self::Agents, Self::Closures, Self::EventIds, Self::ReachedGoals, Self::ActionResults];
 }
 
 pub(crate) struct Entry {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::StoredFleet;
-use super::codec::{self, agents, number};
+use super::codec::{self, actions, agents, number};
 use super::error::Fault;
 use super::rows::{Contents, Entry, List, NewFleet, Update};
 use crate::fleet::{FleetState, Passage, REMEMBERED, Record};
@@ -78,11 +78,18 @@ pub(super) fn update(stored: &Baseline, record: &Record) -> Result<Update, Fault
     if let Some(last) = record.reached.back() {
         trim(List::ReachedGoals, last.number.cast_signed());
     }
+    for result in &record.results {
+        put(List::ActionResults, result.number.cast_signed(), &result.agent, actions::encode_result(result)?);
+    }
+    if let Some(last) = record.results.back() {
+        trim(List::ActionResults, last.number.cast_signed());
+    }
     removed.retain(|(_, numbers)| !numbers.is_empty());
 
     let whereabouts = agents::encode_whereabouts(state.agents.iter().map(|(_, whereabouts)| whereabouts));
     let contents = Contents { state: codec::state::encode(state)?, whereabouts, entries };
-    Ok(Update { settings: None, removed, contents })
+    let settings = record.settings.as_deref().map(codec::settings::encode).transpose()?;
+    Ok(Update { settings, removed, contents })
 }
 
 fn ends(passage: &Passage) -> i64 {

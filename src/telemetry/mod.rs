@@ -24,7 +24,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use crate::runtime::MOST_TROUBLE_SERIES;
+use crate::runtime::most_series;
 use export::Exporters;
 use variables::Variables;
 
@@ -129,6 +129,5 @@ fn resource(variables: &Variables) -> Resource {
 }
 
 fn widen(instrument: &Instrument) -> Option<Stream> {
-    let is_wide = instrument.name() == "accbs.fleet.troubled_agents";
-    is_wide.then(|| Stream::builder().with_cardinality_limit(MOST_TROUBLE_SERIES).build().ok())?
+    Stream::builder().with_cardinality_limit(most_series(instrument.name())?).build().ok()
 }

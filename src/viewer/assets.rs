@@ -17,8 +17,8 @@ pub(super) const PAGE: &str = include_str!("web/index.html");
 pub(super) const STYLE: &str = include_str!("web/style.css");
 pub(super) const ICON: &str = include_str!("web/icon.svg");
 pub(super) const SHARED_SCRIPTS: &[Script] = scripts!(
-    "bodies" "camera" "charts" "dom" "floor" "gestures" "heat" "inspector" "legend" "paint-agents"
-    "paint-graph" "paint-grid" "paint-ids" "paint-marks" "palette" "search" "stage" "view"
+    "bodies" "camera" "charts" "dom" "faults" "floor" "gestures" "heat" "inspector" "legend"
+    "paint-agents" "paint-graph" "paint-grid" "paint-ids" "paint-marks" "palette" "search" "stage" "view"
 );
 pub(super) const REPLAY_SCRIPTS: &[Script] = scripts!("recording" "replay" "track");
 const LIVE_SCRIPTS: &[Script] = scripts!("api" "demo" "feed" "glide" "live");

@@ -6,9 +6,12 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::fleet::{AgentId, AgentView, Condition, Passage};
+use crate::fleet::{AgentId, AgentView, Condition, FaultCause, Passage};
 use crate::layout::{VehicleId, VertexId};
 use crate::runtime::Frame;
+
+/// The page lists no more. Its legend leads to the rest.
+const MOST_FAULTED: usize = 8;
 
 /// The rows of the page's legend, in its order.
 #[derive(Clone, Copy)]
@@ -25,9 +28,10 @@ impl Look {
     pub fn of(condition: Condition, is_moving: bool) -> Self {
         use Condition::*;
         match condition {
-            Held | Silent | Stuck => Self::Held,
+            Held | Silent | Stuck | Paused => Self::Held,
             Overlapping | GoalUnreachable | Stalled | NoPlanExists | Stopping | Unconfirmed => Self::Trouble,
-            Dwelling => Self::Working,
+            Faulted | Cancelling | OffLanes => Self::Trouble,
+            Dwelling | Acting => Self::Working,
             EnRoute | Unreported | Preparing | Idle | Parked if is_moving => Self::Moving,
             EnRoute | Unreported | Preparing => Self::Waiting,
             Idle | Parked => Self::Idle,
@@ -57,6 +61,9 @@ struct FrameData<'a> {
     closed_lanes: Vec<[usize; 2]>,
     cost: Option<TickCost>,
     followed: Option<Followed<'a>>,
+    /// The first of the agents that have faults, each with their causes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    faulted: Vec<(usize, Vec<&'static str>)>,
 }
 
 /// More columns, if any agent has a type or a heading, or rests between two vertices.
@@ -105,6 +112,8 @@ pub(super) struct TickCost {
 struct Followed<'a> {
     id: &'a str,
     detail: &'static str,
+    /// Each as its cause and its detail.
+    faults: Vec<(&'static str, &'a str)>,
     path: Vec<usize>,
     waits_for: &'a [AgentId],
     ticks_since_move: u32,
@@ -150,6 +159,12 @@ fn columns(Frame { fleet, latest, .. }: &Frame) -> FrameData<'static> {
         data.goal.push(agent.bound_for.map_or(-1, |goal| goal.index() as i64));
         data.status.push(Look::of(agent.status.condition, next.is_some()) as u8);
     }
+    let faults = fleet.agents.iter().map(|agent| agent.status.halts.faults()).enumerate();
+    for (index, faults) in faults.filter(|(_, faults)| !faults.is_empty()).take(MOST_FAULTED) {
+        let causes =
+            FaultCause::ALL.into_iter().filter(|&(cause, _)| faults.iter().any(|fault| fault.cause == cause));
+        data.faulted.push((index, causes.map(|(_, name)| name).collect()));
+    }
     for closure in &fleet.closures {
         match closure.passage {
             Passage::Vertex(vertex) => {
@@ -171,6 +186,13 @@ fn followed<'a>(frame: &'a Frame, id: &str) -> Option<Followed<'a>> {
     Some(Followed {
         id: &agent.id,
         detail: agent.status.condition.detail(),
+        faults: agent
+            .status
+            .halts
+            .faults()
+            .iter()
+            .map(|fault| (fault.cause.name(), &*fault.detail))
+            .collect(),
         path: route.path.iter().map(|vertex| vertex.index()).collect(),
         waits_for: &route.waits_for,
         ticks_since_move: agent.wait.ticks_since_move,

@@ -47,8 +47,8 @@ impl Stream {
 
     async fn feed(self, lines: &mpsc::Sender<Vec<u8>>) -> Option<Infallible> {
         let Self { mut watcher, known_layout, follow } = self;
-        let (floor, types) =
-            (Arc::clone(&watcher.session.layout), Arc::clone(&watcher.session.settings.vehicle_types));
+        let (floor, types) = (Arc::clone(&watcher.session.layout), watcher.session.settings().vehicle_types);
+        let type_count = types.len();
         let opening = spawn_blocking(move || layout::line_unless_known(&floor, &types, &known_layout));
         lines.send(opening.await.ok()?.ok()?).await.ok()?;
         let mut encoder = Encoder::new(follow);
@@ -58,7 +58,8 @@ impl Stream {
                 room.send(b"\n".to_vec());
                 continue;
             };
-            let frame = frame.ok()?;
+            // A page gets the vehicle types with the layout, so it must ask again for new ones.
+            let frame = frame.ok().filter(|frame| frame.fleet.settings.vehicle_types.len() == type_count)?;
             let text;
             (text, encoder) = spawn_blocking(move || (encoder.lines(&frame), encoder)).await.ok()?;
             room.send(text.ok()?);

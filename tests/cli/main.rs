@@ -7,6 +7,8 @@ mod certificates;
 #[cfg(unix)]
 mod layouts;
 #[cfg(unix)]
+mod operator;
+#[cfg(unix)]
 mod security;
 #[cfg(unix)]
 mod serve;

@@ -59,6 +59,36 @@ async fn the_figures_follow_a_fleet_and_end_with_it() {
 }
 
 #[tokio::test]
+async fn faults_count_by_their_cause_and_actions_by_their_outcome_with_no_text_of_theirs() {
+    let mut server = Server::start("").await;
+    server.create("hall").await;
+    let faults =
+        vec![pb::Fault { cause: pb::FaultCause::ConnectionLost.into(), detail: "private".to_owned() }];
+    let actions = vec![pb::Action { action_type: "private".to_owned(), ..Default::default() }];
+    let (agent_id, goal) = ("a".to_owned(), step("hall", 1).states.remove(0).position);
+    let kinds = [
+        pb::event::Kind::SetFaults(pb::SetFaults { agent_id: agent_id.clone(), faults }),
+        pb::event::Kind::SetGoal(pb::SetGoal {
+            agent_id: agent_id.clone(),
+            goal,
+            actions,
+            ..Default::default()
+        }),
+        pb::event::Kind::ClearGoal(pb::ClearGoal { agent_id }),
+    ];
+    let events = kinds.map(|kind| pb::Event { kind: Some(kind), ..Default::default() }).into();
+    server.client.step(pb::StepRequest { events, ..step("hall", 0) }).await.unwrap();
+    for series in [
+        "accbs_fleet_faulted_agents{cause=\"connection_lost\",fleet=\"hall\"}",
+        "accbs_fleet_troubled_agents{condition=\"faulted\",fleet=\"hall\"}",
+        "accbs_fleet_actions_total{fleet=\"hall\",outcome=\"cancelled\"}",
+    ] {
+        eventually(series, async || server.metric(series).await.filter(|&count| count == 1.0)).await;
+    }
+    assert!(!server.scrape().await.contains("private"));
+}
+
+#[tokio::test]
 async fn many_fleets_keep_all_their_series() {
     let mut server = Server::start("").await;
     for number in 0..200 {

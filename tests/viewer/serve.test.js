@@ -71,6 +71,30 @@ test("an agent of a turning fleet is drawn as it last reported", async (context)
   assert.deepEqual(errors, []);
 });
 
+test("a fault shows with its cause as text, and a type that joins is drawn", async (context) => {
+  const server = await serve();
+  context.after(() => server.stop());
+  const fleetId = "hall";
+  call(server.grpc, "CreateFleet", { fleetId, layout: { grid: { rows: ["...."] }, cellSize: 1 } });
+  const { page, errors } = await open(browser, server.url);
+  context.after(() => page.close());
+  await shows(page, "#connection", "Live");
+  assert.ok(await page.isHidden("#faults"));
+  const vehicleTypes = [{ name: "disc", radius: 0.3, maxSpeed: 1, acceleration: 1, turnRate: 1 }];
+  call(server.grpc, "AddVehicleTypes", { fleetId, vehicleTypes });
+  const addAgent = { id: MARKUP, position: { cell: { x: 0, y: 0 } }, vehicleType: "disc" };
+  const setFaults = { agentId: MARKUP, faults: [{ cause: "FAULT_CAUSE_EMERGENCY_STOP", detail: MARKUP }] };
+  call(server.grpc, "ApplyEvents", { fleetId, events: [{ addAgent }, { setFaults }] });
+  await shows(page, "#fault-list", `${MARKUP}emergency stop`);
+  await page.click("#fault-list button");
+  await shows(page, "#agent-faults", `emergency stop: ${MARKUP}`);
+  assert.equal(await page.textContent("#agent-type"), "disc");
+  assert.equal(await page.locator("img").count(), 0);
+  call(server.grpc, "ApplyEvents", { fleetId, events: [{ setFaults: { agentId: MARKUP } }] });
+  await until("the list goes", () => page.isHidden("#faults"));
+  assert.deepEqual(errors, []);
+});
+
 test("ids made of HTML stay text, from an empty server to a deleted fleet", async (context) => {
   const server = await serve();
   context.after(() => server.stop());

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use super::status::Troubles;
 use super::watchdog::Watchdog;
-use super::{Hold, Job, Jobs, Way};
+use super::work::Work;
+use super::{Halts, Hold, Job, Jobs, Way};
 use crate::fleet::drive::Follower;
-use crate::fleet::floor::Floor;
+use crate::fleet::floor::{Floor, KeepOut};
 use crate::fleet::own_legs::Findings;
-use crate::fleet::{AgentId, Release, Wait, Whereabouts};
+use crate::fleet::{AgentId, Condition, Release, Wait, Whereabouts};
 use crate::layout::{VehicleId, VertexId};
 use crate::planner::{self, AgentKey, Goal};
 
@@ -24,7 +25,11 @@ pub(in crate::fleet) struct Agent {
     /// Changed by the roster, which books each goal.
     pub(super) jobs: Jobs,
     pub dwell_until: Duration,
+    pub work: Work,
     pub watchdog: Watchdog,
+    pub halts: Halts,
+    /// While it stands off the lanes.
+    pub keep_out: Option<Box<KeepOut>>,
     /// The agent that was reported on its release, until it confirms that it has stopped.
     pub stops_for: Option<AgentId>,
     /// Where it may be, from a restart until it reports that it is at rest.
@@ -53,7 +58,10 @@ impl Agent {
             findings: Findings::default(),
             jobs: Jobs::default(),
             dwell_until: Duration::ZERO,
+            work: Work::default(),
             watchdog: Watchdog::default(),
+            halts: Halts::default(),
+            keep_out: None,
             stops_for: None,
             doubt: None,
             is_admitted: false,
@@ -78,9 +86,24 @@ impl Agent {
         self.watchdog.hold
     }
 
+    /// The gravest reason why it gets no new move, and the rest route around it.
+    pub fn held_as(&self) -> Option<Condition> {
+        let off_lanes = self.keep_out.as_ref().map(|_| Condition::OffLanes);
+        self.halts.excuse().or(off_lanes).or(self.hold().map(Condition::from))
+    }
+
+    pub fn is_held(&self) -> bool {
+        self.held_as().is_some()
+    }
+
+    /// Whether the time counts in which it does not get further.
+    pub(super) fn is_watched(&self) -> bool {
+        self.way.released() > 0 && self.halts.excuse().is_none()
+    }
+
     /// Whether no planner may give it a leg.
     pub fn is_immobile(&self) -> bool {
-        !self.may_be_sent() || self.stops_for.is_some() || self.way.stranded_on().is_some()
+        !self.may_be_sent() || self.must_stop() || self.way.stranded_on().is_some()
     }
 
     /// For how long it may fail to get further. That counts from when its next leg should have been driven.
@@ -90,17 +113,17 @@ impl Agent {
 
     /// How soon it will be held, unless it reports that it has got further.
     pub fn time_to_hold(&self, hold_after: Duration) -> Option<Duration> {
-        self.watchdog.time_left(self.patience(hold_after)).filter(|_| self.way.released() > 0)
+        self.watchdog.time_left(self.patience(hold_after)).filter(|_| self.is_watched())
     }
 
     /// Whether a record must allow for further moves.
     pub fn may_be_sent(&self) -> bool {
-        self.hold().is_none() && self.doubt.is_none()
+        !self.is_held() && self.doubt.is_none()
     }
 
     /// Whether it must stop, and confirm where it is at rest.
     pub fn must_stop(&self) -> bool {
-        self.stops_for.is_some() || self.doubt.is_some()
+        self.stops_for.is_some() || self.doubt.is_some() || self.halts.is_cancelling
     }
 
     /// Whether it stands on its goal, with nothing more to drive.
@@ -108,9 +131,11 @@ impl Agent {
         self.way.released() == 0 && self.job().is_some_and(|job| self.meets(job, 0, floor))
     }
 
-    /// Whether that goal is one to visit.
+    /// Whether that goal is one to visit, and has no action left.
     pub fn has_arrived(&self, floor: &Floor) -> bool {
-        self.doubt.is_none() && self.is_on_goal(floor) && self.job().is_some_and(|job| !job.is_kept())
+        self.doubt.is_none()
+            && self.is_on_goal(floor)
+            && self.job().is_some_and(|job| !job.is_kept() && job.actions.is_empty())
     }
 
     /// For the planner: at the end of its legs, and bound for `job`.
@@ -132,6 +157,7 @@ impl Agent {
             sequence: self.way.sequence(),
             stop: self.must_stop(),
             steering: self.way.steering().to_vec(),
+            actions: self.handed_out(),
         }
     }
 

@@ -25,7 +25,7 @@ impl Agent {
             None => self.heading_after(legs, floor).is_some_and(|heading| is_same_heading(heading, required)),
         };
         job.is_at(floor.layout(), vertex)
-            && (legs > 0 || self.way.towards().is_none())
+            && (legs > 0 || (self.way.towards().is_none() && self.keep_out.is_none()))
             && floor.goal_heading(job.heading, self.vehicle, vertex).is_none_or(faces)
     }
 

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Actions;
 use crate::layout::{Layout, VertexId};
 use crate::planner::Goal;
 
@@ -11,7 +12,7 @@ use crate::planner::Goal;
 pub(crate) type Jobs = Arc<VecDeque<Job>>;
 
 /// One goal of an agent's queue. It is never idle.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Job {
     pub goal: Goal,
     /// The layout's station of several vertices, any of which will do. `goal` then has one of them.
@@ -20,6 +21,19 @@ pub(crate) struct Job {
     pub priority: u32,
     /// Its own, from -π to π. Only an agent with a vehicle type, or of a turning fleet, has one.
     pub heading: Option<f64>,
+    pub actions: Actions,
+    pub fate: Fate,
+}
+
+/// Any but the first belongs to a goal that stays the current one only because its actions were handed out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Fate {
+    #[default]
+    Wanted,
+    /// It was replaced, cleared or cancelled. It still counts if its actions finish.
+    Withdrawn,
+    /// One of its actions did not finish, so it never counts.
+    Failed,
 }
 
 /// A heading is never NaN. With this, shared queues are compared by their addresses.

@@ -1,9 +1,11 @@
 //! The agents of a fleet, found by id, with their goals.
 
+mod actions;
 mod agent;
 mod bookings;
 mod doubts;
 mod facing;
+mod halts;
 mod job;
 mod poses;
 mod quota;
@@ -12,14 +14,18 @@ mod stance;
 mod status;
 mod watchdog;
 mod way;
+mod work;
 
 use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
+pub(crate) use actions::{ActionOutcome, ActionResult, Actions, Ending, GoalAction};
+pub(super) use actions::{MAX_BYTES_IN_A_QUEUE, bytes as action_bytes};
 pub(super) use agent::Agent;
 pub(super) use doubts::Doubts;
-pub(crate) use job::{Job, Jobs};
+pub(crate) use halts::{Fault, FaultCause, Halts, Intervention};
+pub(crate) use job::{Fate, Job, Jobs};
 pub(crate) use quota::Quota;
 pub(super) use reports::{Findings, Sighting};
 pub(super) use stance::Rest;
@@ -63,6 +69,13 @@ pub(super) struct Roster {
     next_key: u64,
     /// Past every number of a departed agent, whose id may come back before its last report.
     first_sequence: u64,
+    /// Whether all were paused, so that one that joins is paused too.
+    pub is_paused: bool,
+    /// Of the actions that have ended, until the journal takes them.
+    pub results: Vec<ActionResult>,
+    /// How many agents have been removed, and how many had been by the latest reply.
+    pub departures: u64,
+    listed_departures: u64,
 }
 
 impl Deref for Roster {
@@ -103,7 +116,7 @@ impl Roster {
         floor: &Floor,
         tick: u64,
     ) -> Result<&mut Agent, GoalRival> {
-        let booking = job.map(|job| Booking::of(AgentKey(self.next_key), arrival.vehicle, &job));
+        let booking = job.as_ref().map(|job| Booking::of(AgentKey(self.next_key), arrival.vehicle, job));
         self.bookings.exchange([].into_iter(), booking, floor).map_err(|rival| self.name(rival))?;
         Ok(self.push(id, arrival, Arc::new(job.into_iter().collect()), floor, tick))
     }
@@ -128,7 +141,7 @@ impl Roster {
         self.indices.insert(Arc::clone(&id), index);
         let way = Way::new(arrival.position, arrival.pose(floor), arrival.heading, self.first_sequence);
         let mut agent = Agent::new(id, AgentKey(self.next_key), arrival.vehicle, way, tick);
-        agent.jobs = jobs;
+        (agent.jobs, agent.halts.is_paused) = (jobs, self.is_paused);
         self.next_key += 1;
         self.agents.push(agent);
         &mut self.agents[index]
@@ -141,6 +154,12 @@ impl Roster {
             .jobs
             .iter()
             .for_each(|job| self.bookings.cancel(Booking::of(agent.key, agent.vehicle, job), floor));
+        for (number, job) in agent.jobs.iter().enumerate() {
+            let may_have_run = number == 0 && agent.work.is_handed_out();
+            let outcome = if may_have_run { ActionOutcome::Unknown } else { ActionOutcome::Cancelled };
+            self.results.extend(job.results(&agent.id, outcome, "the agent was removed"));
+        }
+        self.departures += 1;
         self.indices.remove(&agent.id);
         self.first_sequence = self.first_sequence.max(agent.way.unused_sequence());
         if let Some(moved) = self.agents.get(index) {
@@ -149,22 +168,37 @@ impl Roster {
         agent
     }
 
-    /// Replaces the agent's goals by one, or by none.
-    pub fn set_job(
-        &mut self,
-        index: usize,
-        job: Option<Job>,
-        floor: &Floor,
-        tick: u64,
-    ) -> Result<(), GoalRival> {
-        self.replace_jobs(index, 0, job, floor, tick)
+    /// Replaces the agent's goals by one. A goal whose actions were handed out stays before it.
+    pub fn set_job(&mut self, index: usize, job: Job, floor: &Floor, tick: u64) -> Result<(), GoalRival> {
+        let from = self[index].work.is_handed_out().into();
+        self.replace_jobs(index, from, Some(job), "the goal was replaced", floor, tick)?;
+        self.withdraw(index);
+        Ok(())
+    }
+
+    /// The same with no new goal. `why` goes into the results of their actions.
+    pub fn clear_jobs(&mut self, index: usize, why: &str, floor: &Floor, tick: u64) {
+        self.drop_jobs(index, self[index].work.is_handed_out().into(), why, floor, tick);
+        self.withdraw(index);
     }
 
     /// Queues a goal. A kept goal never ends, so it gives up its place.
     pub fn append_job(&mut self, index: usize, job: Job, floor: &Floor, tick: u64) -> Result<(), GoalRival> {
         let jobs = &self[index].jobs;
         let from = jobs.len() - usize::from(jobs.back().is_some_and(Job::is_kept));
-        self.replace_jobs(index, from, Some(job), floor, tick)
+        self.replace_jobs(index, from, Some(job), "", floor, tick)
+    }
+
+    fn withdraw(&mut self, index: usize) {
+        let agent = &mut self[index];
+        if agent.work.is_handed_out() && agent.job().is_some_and(|job| job.fate == Fate::Wanted) {
+            Arc::make_mut(&mut agent.jobs)[0].fate = Fate::Withdrawn;
+        }
+    }
+
+    fn drop_jobs(&mut self, index: usize, from: usize, why: &str, floor: &Floor, tick: u64) {
+        // Only a new goal can have a rival.
+        let _ = self.replace_jobs(index, from, None, why, floor, tick);
     }
 
     fn replace_jobs(
@@ -172,14 +206,18 @@ impl Roster {
         index: usize,
         from: usize,
         job: Option<Job>,
+        why: &str,
         floor: &Floor,
         tick: u64,
     ) -> Result<(), GoalRival> {
-        let Agent { key, vehicle, jobs, .. } = &self.agents[index];
+        let Agent { id, key, vehicle, jobs, .. } = &self.agents[index];
         let booking = |job: &Job| Booking::of(*key, *vehicle, job);
-        let exchanged =
-            self.bookings.exchange(jobs.range(from..).map(booking), job.as_ref().map(booking), floor);
+        let is_given_up = |old: &Booking| jobs.range(..from).all(|staying| booking(staying) != *old);
+        let given_up = jobs.range(from..).map(booking).filter(is_given_up);
+        let exchanged = self.bookings.exchange(given_up, job.as_ref().map(booking), floor);
         exchanged.map_err(|rival| self.name(rival))?;
+        self.results
+            .extend(jobs.range(from..).flat_map(|job| job.results(id, ActionOutcome::Cancelled, why)));
         let agent = &mut self.agents[index];
         let goal = |agent: &Agent| agent.job().map(|job| (job.goal, job.station, job.heading));
         let before = goal(agent);
@@ -188,6 +226,9 @@ impl Roster {
         jobs.extend(job);
         if goal(agent) != before {
             agent.start_goal(tick);
+        }
+        if from == 0 {
+            agent.work.start();
         }
         Ok(())
     }
@@ -201,7 +242,21 @@ impl Roster {
             self.bookings.cancel(booking, floor);
         }
         agent.start_goal(tick);
+        agent.work.start();
         Some(job)
+    }
+
+    /// Works out again all that rests on the claims of the floor's model, which has gained types.
+    pub fn refit(&mut self, floor: &Floor) {
+        self.bookings = Bookings::default();
+        for agent in &mut self.agents {
+            for job in agent.jobs.iter() {
+                self.bookings.insist(Booking::of(agent.key, agent.vehicle, job), floor);
+            }
+            agent.way.drop_unreleased();
+            agent.put_off_lanes(agent.off_lanes(), floor);
+            (agent.findings, agent.may_overlap) = (Default::default(), true);
+        }
     }
 
     fn name(&self, rival: Booking) -> GoalRival {

@@ -48,7 +48,7 @@ impl Roster {
             agent.way.released() == 0
                 && model.is_passing(agent.way.pose_after(0))
                 && agent.way.towards().is_none()
-                && (agent.hold().is_some() || agent.dwell_until > now || agent.is_on_goal(floor))
+                && (agent.is_held() || agent.dwell_until > now || agent.is_on_goal(floor))
         };
         let pose = |agent: &Agent| {
             if stops(agent) { model.plain(agent.way.pose_after(0)) } else { agent.way.end_pose() }

@@ -34,7 +34,7 @@ pub(in crate::fleet) struct Findings {
 impl Roster {
     /// Holds the agents that are overdue. This tick's reports may still end those holds.
     pub fn pass_time(&mut self, elapsed: Duration, hold_after: Duration) {
-        for agent in self.iter_mut().filter(|agent| agent.way.released() > 0) {
+        for agent in self.iter_mut().filter(|agent| agent.is_watched()) {
             agent.watchdog.pass(elapsed, agent.patience(hold_after));
         }
     }
@@ -78,9 +78,16 @@ impl Roster {
             Some(_) if was_doubted && agent.hold() == Some(Hold::Silent) => agent.resume(),
             Some(_) => {}
         }
-        let surprise = if driven.is_some() { agent.come_to_rest(rest, floor) } else { Surprise::Displaced };
+        let mut surprise =
+            if driven.is_some() { agent.come_to_rest(rest, floor) } else { Surprise::Displaced };
+        if agent.off_lanes() != rest.off_lanes || (rest.off_lanes.is_some() && driven != Some(0)) {
+            agent.put_off_lanes(rest.off_lanes, floor);
+            (surprise, findings.has_carried) = (Surprise::Displaced, true);
+        }
+        let was_cancelling = std::mem::take(&mut agent.halts.is_cancelling);
+        agent.work.note_rest(was_cancelling);
         findings.has_carried |= is_on_new_lane && surprise == Surprise::Displaced;
-        findings.voids_plan |= surprise == Surprise::Halted;
+        findings.voids_plan |= surprise == Surprise::Halted || was_cancelling;
         // If it was told to stop, the rest of its old release leads through another agent.
         findings.voids_plan |= agent.stops_for.take().is_some();
         if surprise == Surprise::Displaced || was_doubted {
@@ -89,15 +96,25 @@ impl Roster {
         }
     }
 
-    /// Tells each agent to stop on whose release one of `strays` stands.
-    fn stop_for(&mut self, strays: &[usize], floor: &Floor) {
+    /// Tells each agent to stop on whose release one of `strays` stands, or off the lanes too close to it.
+    pub fn stop_for(&mut self, strays: &[usize], floor: &Floor) {
         let mut occupancy = Occupancy::default();
         for stray in strays.iter().map(|&index| &self[index]) {
             occupancy.add(&stray.id, floor.claims_of(&stray.way));
         }
-        for agent in self.iter_mut().filter(|agent| agent.way.released() > 0 && agent.stops_for.is_none()) {
-            let stray = occupancy.rivals(floor.claims_of(&agent.way)).next().cloned();
-            agent.stops_for = stray;
+        let off_lanes: Vec<_> =
+            strays.iter().copied().filter(|&index| self[index].keep_out.is_some()).collect();
+        for index in 0..self.len() {
+            let way = &self[index].way;
+            if way.released() == 0 || self[index].stops_for.is_some() {
+                continue;
+            }
+            let is_beside =
+                |stray: &&Agent| stray.keep_out.as_ref().is_some_and(|near| near.is_crossed_by(way));
+            let beside =
+                || off_lanes.iter().map(|&stray| &self[stray]).find(is_beside).map(|stray| &stray.id);
+            let stray = occupancy.rivals(floor.claims_of(way)).next().or_else(beside).cloned();
+            self[index].stops_for = stray;
         }
     }
 
@@ -126,7 +143,7 @@ impl Agent {
         }
         // An estimate counts a quarter turn as an average move, so its time must not be added to that of the moves.
         let is_quarter_turn = floor.is_turning() && self.way.after(legs) == self.way.position();
-        if self.hold().is_none() && !is_quarter_turn {
+        if !self.is_held() && !is_quarter_turn {
             clock.pace.observe(
                 floor.graph(),
                 self.way.vertices().take(1 + legs),
@@ -142,7 +159,7 @@ impl Agent {
     }
 
     /// It is at rest off its way.
-    fn carry(&mut self, Rest { position, heading, lane }: Rest, floor: &Floor) {
+    fn carry(&mut self, Rest { position, heading, lane, .. }: Rest, floor: &Floor) {
         let pushed_on =
             self.way.astride().filter(|lane| lane.leg.vertex == position).and_then(|lane| lane.steering);
         let planned = pushed_on.filter(|_| lane.is_none() && self.way.heading().is_some());

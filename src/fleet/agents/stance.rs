@@ -1,7 +1,7 @@
-//! What a report of rest says beside its vertex: a heading, and a lane on which the agent has stopped.
+//! What a report of rest says beside its vertex: a heading, and a lane on which or beside which the agent has stopped.
 
 use super::{Agent, Astride, Leg};
-use crate::fleet::floor::{Floor, is_same_heading};
+use crate::fleet::floor::{Floor, OffLanes, is_same_heading};
 use crate::layout::VertexId;
 use crate::motion::Action;
 
@@ -13,6 +13,8 @@ pub(in crate::fleet) struct Rest {
     pub heading: Option<f64>,
     /// The move that covers it, if it is between two vertices.
     pub lane: Option<Action>,
+    /// Never with a `lane`.
+    pub off_lanes: Option<OffLanes>,
 }
 
 /// How a report differs from what was planned for the agent on that vertex.
@@ -106,6 +108,16 @@ impl Agent {
         let leg = Leg { action: lane, vertex: floor.model().vertex(lane.to), round: Leg::OWN_ROUND };
         let steering = floor.steer(lane).map(|(steering, _)| steering);
         self.way.stand(lane.from, heading, Some(Astride { leg, steering }));
+    }
+
+    pub fn off_lanes(&self) -> Option<OffLanes> {
+        self.keep_out.as_ref().map(|keep_out| keep_out.around)
+    }
+
+    /// Puts it off the lanes near its position, or back on them.
+    pub fn put_off_lanes(&mut self, around: Option<OffLanes>, floor: &Floor) {
+        self.keep_out =
+            around.map(|around| Box::new(floor.keep_out(around, self.way.position(), self.vehicle)));
     }
 
     /// An agent that is planned as if it faced anywhere gives up its turning disc, once its heading fits a pose.

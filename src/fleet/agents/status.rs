@@ -52,14 +52,23 @@ impl Agent {
     }
 
     pub fn status(&self, floor: &Floor, now: Duration) -> Status {
-        let condition = match (self.hold(), self.job()) {
-            (Some(hold), _) => hold.into(),
+        let condition = match (self.held_as(), self.job()) {
+            (Some(held), _) => held,
             _ if self.dwell_until > now => Condition::Dwelling,
+            _ if self.way.released() == 0 && self.is_acting(floor) => Condition::Acting,
             (_, None) => Condition::Idle,
             (_, Some(job)) if job.is_kept() && self.is_on_goal(floor) => Condition::Parked,
             _ => Condition::EnRoute,
         };
-        self.trouble().cloned().unwrap_or(condition.into())
+        // An event since the latest tick may have brought a graver trouble than that listed.
+        let halted = self.halts.is_cancelling.then_some(Condition::Cancelling).or(self.halts.excuse());
+        let is_graver = |listed: &&Status| match listed.condition {
+            Condition::Unconfirmed | Condition::Stopping => true,
+            Condition::Overlapping => !self.halts.is_cancelling,
+            _ => halted.is_none(),
+        };
+        let listed = self.trouble().filter(is_graver).cloned();
+        Status { halts: self.halts.clone(), ..listed.unwrap_or(halted.unwrap_or(condition).into()) }
     }
 }
 
@@ -89,7 +98,8 @@ impl Roster {
         }
     }
 
-    /// Gives each agent its gravest trouble. `unreported` is sorted. Returns whether any has changed.
+    /// Gives each agent its gravest trouble. `unreported` is sorted. Returns whether any has changed, or an
+    /// agent has departed.
     pub fn note_troubles(&mut self, overlaps: &[Vec<usize>], unreported: &[usize]) -> bool {
         let mut sharers_of = FxHashMap::<_, Vec<usize>>::default();
         for (&index, sharers) in
@@ -101,19 +111,22 @@ impl Roster {
             others.dedup();
             others.truncate(Status::MAX_OTHERS);
         }
-        let mut has_changed = false;
+        let mut has_changed =
+            std::mem::replace(&mut self.listed_departures, self.departures) != self.departures;
         for index in 0..self.len() {
             let agent = &self[index];
-            let stopping = |other| Status { condition: Condition::Stopping, others: vec![other] };
+            let stopping = |other| Status { others: vec![other], ..Condition::Stopping.into() };
             let overlapping =
                 |others: &Vec<usize>| self.naming(Condition::Overlapping, others.iter().copied());
             let gravest = (agent.doubt.as_ref().map(|_| Condition::Unconfirmed.into()))
                 .or_else(|| agent.stops_for.clone().map(stopping))
+                .or_else(|| agent.halts.is_cancelling.then(|| Condition::Cancelling.into()))
                 .or_else(|| sharers_of.get(&index).map(overlapping))
-                .or_else(|| agent.hold().map(|hold| Condition::from(hold).into()))
+                .or_else(|| agent.held_as().map(Status::from))
                 .or_else(|| unreported.binary_search(&index).ok().map(|_| Condition::Unreported.into()))
                 .or_else(|| agent.findings.is_barred.then(|| Condition::GoalUnreachable.into()))
-                .or_else(|| agent.troubles.verdict.clone());
+                .or_else(|| agent.troubles.verdict.clone())
+                .map(|status| Status { halts: agent.halts.clone(), ..status });
             let troubles = &mut self[index].troubles;
             has_changed |= gravest != troubles.gravest || gravest.is_some() != troubles.was_listed;
             (troubles.was_listed, troubles.gravest) = (gravest.is_some(), gravest);
@@ -134,6 +147,6 @@ impl Roster {
 
     fn naming(&self, condition: Condition, others: impl Iterator<Item = usize>) -> Status {
         let others = others.take(Status::MAX_OTHERS).map(|other| Arc::clone(&self[other].id));
-        Status { condition, others: others.collect() }
+        Status { others: others.collect(), ..condition.into() }
     }
 }

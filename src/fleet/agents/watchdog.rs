@@ -37,6 +37,11 @@ impl Watchdog {
         self.driving_for
     }
 
+    /// Forgets the time so far, and no hold.
+    pub(super) fn restart(&mut self) {
+        *self = Self { hold: self.hold, ..Self::default() };
+    }
+
     /// It had somewhere to drive for `elapsed`. A `limit` of zero is never.
     pub fn pass(&mut self, elapsed: Duration, limit: Duration) {
         self.driving_for = self.driving_for.saturating_add(elapsed);

@@ -12,6 +12,11 @@ pub(in crate::fleet) fn release_checked(
     scene: Scene,
     check: &Check,
 ) -> Result<Command, Violation> {
+    let is_sent_away =
+        |(agent, &length): (&Agent, &usize)| agent.way.released() < length && agent.handed_out().is_some();
+    if let Some(agent) = roster.iter().zip(&lengths).position(is_sent_away) {
+        return Err(Violation { agent: Some(agent), cause: "it is sent on before its actions have ended" });
+    }
     let mut stride = 0;
     for (agent, &length) in
         roster.iter_mut().zip(&lengths).filter(|(agent, length)| agent.way.released() < **length)

@@ -182,11 +182,11 @@ impl Drive for FreeRunning {
     fn outlook(&self, agent: &Agent, Scene { floor, clock }: Scene) -> planner::Agent {
         let (way, model) = (&agent.way, floor.model());
         let mut jobs = agent.jobs().iter().peekable();
-        let mut dwell = agent.dwell_until.saturating_sub(clock.now);
+        let mut dwell = agent.busy_for(clock.now);
         // It cannot be made to stop before the end of its release.
         for legs in (way.released()..=way.planned()).filter(|&legs| !model.is_passing(way.pose_after(legs))) {
             while let Some(job) = jobs.next_if(|job| agent.visits(job, legs, floor)) {
-                dwell = dwell.saturating_add(job.dwell);
+                dwell = dwell.saturating_add(agent.stay_for(job, clock.now));
             }
         }
         let is_far_ahead = way.planned() >= self.limits.length + SPARE_LEGS;

@@ -89,7 +89,9 @@ impl Drive for Lockstep {
     }
 
     fn outlook(&self, agent: &Agent, Scene { floor, clock }: Scene) -> planner::Agent {
-        agent.bound_for(agent.job(), pin(agent.dwell_until.saturating_sub(clock.now), 0, clock), floor)
+        let acting = agent.job().filter(|_| agent.is_acting(floor)).map(|job| agent.stay_for(job, clock.now));
+        let stay = agent.busy_for(clock.now).saturating_add(acting.unwrap_or_default());
+        agent.bound_for(agent.job(), pin(stay, 0, clock), floor)
     }
 
     fn forbids_rotation(&self, now: Duration) -> bool {
@@ -156,6 +158,7 @@ impl Agent {
             wait: self.wait(clock.tick),
             steering: self.way.steering().first().copied(),
             turning: floor.action_along(&self.way),
+            actions: None,
         }
     }
 }

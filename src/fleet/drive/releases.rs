@@ -54,9 +54,8 @@ impl Limits {
         let may_stop = |legs| !floor.model().is_passing(way.pose_after(legs));
         // A release ends on a goal, so that the agent stops there.
         let is_goal = |legs| agent.job().is_some_and(|job| agent.visits(job, legs, floor));
-        while agent.dwell_until <= clock.now
-            && !(may_stop(length) && (length >= self.length || is_goal(length)))
-        {
+        let must_stay = agent.must_stay(floor, clock.now);
+        while !must_stay && !(may_stop(length) && (length >= self.length || is_goal(length))) {
             match (length + 1..=clear.min(self.longest)).find(|&legs| may_stop(legs)) {
                 Some(next) => length = next,
                 None => break,

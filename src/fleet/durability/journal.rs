@@ -7,13 +7,13 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::reached::ReachedLog;
+use super::log::Log;
 use super::recovery::describe;
 use super::retries::Retries;
 use super::{Answer, EventWindow, FleetState, Mark, Reached, Record};
 use crate::fleet::agents::Roster;
 use crate::fleet::drive::Scene;
-use crate::fleet::{AgentId, Counters, TickOutcome};
+use crate::fleet::{ActionOutcome, ActionResult, AgentId, Counters, FleetSettings, TickOutcome};
 use crate::layout::VertexId;
 
 /// How many moves the store may fall behind before a fleet waits for it.
@@ -28,7 +28,12 @@ pub(in crate::fleet) struct Journal {
     pub counters: Counters,
     pub event_ids: EventWindow,
     pub retries: Retries,
-    reached: ReachedLog,
+    reached: Log<Reached>,
+    results: Log<ActionResult>,
+    /// How many of this process's results have each outcome.
+    pub outcomes: [u64; ActionOutcome::ALL.len()],
+    /// Those that no record has had yet.
+    new_settings: Option<Arc<FleetSettings>>,
     /// The latest goals reached, which no reply has listed since they are not stored yet.
     unlisted: VecDeque<(AgentId, VertexId)>,
     /// As in a [`Mark`].
@@ -40,7 +45,7 @@ pub(in crate::fleet) struct Journal {
     taken: Mark,
     state: Option<Arc<FleetState>>,
     events_taken: u64,
-    /// Whether an agent was reported off its way since the latest record.
+    /// Whether an agent was reported off its way since the latest record, or the fleet was refitted.
     has_carried: bool,
     /// The first revision that lets every agent move from where it now is.
     admitting: u64,
@@ -55,9 +60,11 @@ impl Journal {
         let mut journal = Self { counters: record.state.counters, ..Self::default() };
         record.event_ids.iter().for_each(|id| journal.event_ids.remember(id));
         record.reached.iter().for_each(|reached| journal.reached.record(reached.clone()));
+        record.results.iter().for_each(|result| journal.results.record(result.clone()));
         // Its logs need not be written again.
         journal.events_taken = journal.event_ids.count();
         journal.taken.goals_reached = journal.counters.goals_reached;
+        journal.taken.action_results = journal.counters.action_results;
         journal.retries = Retries::resumed(record.state.answer.clone(), |answer: &Answer| {
             let reached: Vec<_> = journal.reached.after(answer.first_reached.saturating_sub(1)).collect();
             TickOutcome {
@@ -82,6 +89,20 @@ impl Journal {
         }
     }
 
+    /// Numbers the results, and leaves none.
+    pub fn note_results(&mut self, results: &mut Vec<ActionResult>) {
+        for result in results.drain(..) {
+            self.counters.action_results += 1;
+            self.outcomes[result.outcome as usize] += 1;
+            self.results.record(ActionResult { number: self.counters.action_results, ..result });
+        }
+    }
+
+    /// With them a tick may give more vertices than the stored record allows for, so moves wait for the next.
+    pub fn note_settings(&mut self, settings: &FleetSettings) {
+        (self.new_settings, self.has_carried) = (Some(Arc::new(settings.clone())), true);
+    }
+
     /// It has given one agent this many vertices, and none more.
     pub fn note_command(&mut self, stride: usize, is_kept_back: bool) {
         self.exposure += stride as u64;
@@ -100,19 +121,24 @@ impl Journal {
             let may_move = agent.may_be_sent();
             admits |= !std::mem::replace(&mut agent.is_admitted, may_move) && may_move;
         }
-        let is_same =
-            |before: &Arc<FleetState>| before.agents == state.agents && before.closed == state.closed;
+        let is_same = |before: &Arc<FleetState>| {
+            before.agents == state.agents
+                && before.closed == state.closed
+                && before.is_paused == state.is_paused
+        };
         let is_needless = !admits
             && self.exposure == self.taken.exposure
             && self.rounds < self.taken.rounds + MOST_ROUNDS_BEHIND / 4
             && self.events_taken == self.event_ids.count()
             && self.taken.goals_reached == self.counters.goals_reached
+            && self.taken.action_results == self.counters.action_results
             && self.state.as_ref().is_some_and(is_same);
-        let record = (!is_needless).then(|| self.take(state))?;
+        let record = (!is_needless).then(|| self.take(state));
         if admits {
-            self.admitting = record.mark.revision;
+            self.admitting = self.revision();
         }
-        Some(record)
+        roster.iter_mut().for_each(|agent| agent.work.note_recorded(self.revision()));
+        record
     }
 
     pub fn last_record(&mut self, roster: &Roster, scene: Scene) -> Record {
@@ -121,6 +147,10 @@ impl Journal {
 
     pub fn revision(&self) -> u64 {
         self.taken.revision
+    }
+
+    pub fn stored_revision(&self) -> u64 {
+        self.stored.unwrap_or(Mark::ALL).revision
     }
 
     pub fn awaited(&self, has_events: bool) -> Mark {
@@ -142,6 +172,10 @@ impl Journal {
         self.reached.page(number, stored.goals_reached)
     }
 
+    pub fn results_after(&self, number: u64, stored: &Mark) -> Vec<ActionResult> {
+        self.results.page(number, stored.action_results)
+    }
+
     /// The number of the first goal reached that no reply has listed.
     pub fn first_unlisted(&self) -> u64 {
         self.counters.goals_reached + 1 - self.unlisted.len() as u64
@@ -159,7 +193,7 @@ impl Journal {
             revision: self.admitting,
             exposure: self.exposure.saturating_sub(SLACK),
             rounds: self.rounds.saturating_sub(MOST_ROUNDS_BEHIND),
-            goals_reached: 0,
+            ..Mark::default()
         }
     }
 
@@ -172,6 +206,7 @@ impl Journal {
             answer: self.retries.answer.clone(),
             agents: roster.iter().map(|agent| describe(agent, reach)).collect(),
             closed: Arc::clone(scene.floor.closed()),
+            is_paused: roster.is_paused,
         }
     }
 
@@ -179,6 +214,7 @@ impl Journal {
         let state = Arc::new(state);
         let event_ids = self.event_ids.after(self.events_taken).cloned().collect();
         let reached = self.reached.after(self.taken.goals_reached).cloned().collect();
+        let results = self.results.after(self.taken.action_results).cloned().collect();
         self.events_taken = self.event_ids.count();
         self.state = Some(Arc::clone(&state));
         self.taken = Mark {
@@ -186,7 +222,8 @@ impl Journal {
             exposure: self.exposure,
             rounds: self.rounds,
             goals_reached: self.counters.goals_reached,
+            action_results: self.counters.action_results,
         };
-        Record { mark: self.taken, state, event_ids, reached }
+        Record { mark: self.taken, state, event_ids, reached, results, settings: self.new_settings.take() }
     }
 }

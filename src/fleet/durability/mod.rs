@@ -2,13 +2,13 @@
 
 mod event_ids;
 mod journal;
-mod reached;
+mod log;
 mod record;
 mod recovery;
 mod retries;
 
 pub(super) use event_ids::EventWindow;
 pub(super) use journal::Journal;
-pub(crate) use reached::Reached;
+pub(crate) use log::Reached;
 pub(crate) use record::{Answer, Duties, FleetState, Mark, Record, Whereabouts};
 pub(super) use recovery::restore_roster;

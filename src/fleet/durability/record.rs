@@ -6,7 +6,10 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use crate::fleet::{AgentId, Counters, EventResult, Hold, Jobs, Passage, REMEMBERED, Reached};
+use crate::fleet::{
+    ActionOutcome, ActionResult, AgentId, Counters, EventResult, FleetSettings, Halts, Hold, Jobs, OffLanes,
+    Passage, REMEMBERED, Reached,
+};
 use crate::layout::{VehicleId, VertexId};
 
 /// How far a fleet had got when a record was taken. Every count only grows.
@@ -19,12 +22,18 @@ pub(crate) struct Mark {
     /// Ticks and pushes.
     pub rounds: u64,
     pub goals_reached: u64,
+    pub action_results: u64,
 }
 
 impl Mark {
     /// What counts as stored where there is no store.
-    pub const ALL: Self =
-        Self { revision: u64::MAX, exposure: u64::MAX, rounds: u64::MAX, goals_reached: u64::MAX };
+    pub const ALL: Self = Self {
+        revision: u64::MAX,
+        exposure: u64::MAX,
+        rounds: u64::MAX,
+        goals_reached: u64::MAX,
+        action_results: u64::MAX,
+    };
 
     pub fn of_revision(revision: u64) -> Self {
         Self { revision, ..Self::default() }
@@ -35,6 +44,7 @@ impl Mark {
             && self.exposure >= other.exposure
             && self.rounds >= other.rounds
             && self.goals_reached >= other.goals_reached
+            && self.action_results >= other.action_results
     }
 }
 
@@ -78,9 +88,13 @@ pub(crate) struct Duties {
     pub heading: Option<f64>,
     /// The far end of the lane on which it last reported.
     pub towards: Option<VertexId>,
+    pub off_lanes: Option<OffLanes>,
+    pub halts: Halts,
+    /// Whether the actions of its current goal were handed out. Those of an unconfirmed agent may be anyway.
+    pub is_handed_out: bool,
 }
 
-/// A heading is never NaN.
+/// No number in it is NaN.
 impl Eq for Duties {}
 
 /// What the retry of a tick must be told, even by a later process.
@@ -104,15 +118,20 @@ pub(crate) struct FleetState {
     /// In the roster's order.
     pub agents: Vec<(Duties, Whereabouts)>,
     pub closed: Arc<BTreeSet<Passage>>,
+    /// Whether all agents were paused.
+    pub is_paused: bool,
 }
 
 /// A fleet's state, and what its logs have gained since the record before.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Record {
     pub mark: Mark,
     pub state: Arc<FleetState>,
     pub event_ids: VecDeque<Arc<str>>,
     pub reached: VecDeque<Reached>,
+    pub results: VecDeque<ActionResult>,
+    /// If they have changed.
+    pub settings: Option<Arc<FleetSettings>>,
 }
 
 impl Record {
@@ -122,7 +141,9 @@ impl Record {
         self.event_ids.drain(..self.event_ids.len().saturating_sub(REMEMBERED));
         self.reached.extend(later.reached);
         self.reached.drain(..self.reached.len().saturating_sub(REMEMBERED));
-        Self { mark: later.mark, state: later.state, ..self }
+        self.results.extend(later.results);
+        self.results.drain(..self.results.len().saturating_sub(REMEMBERED));
+        Self { mark: later.mark, state: later.state, settings: later.settings.or(self.settings), ..self }
     }
 
     /// Makes it fit for a backup, while the fleet drives on for any length of time.
@@ -130,5 +151,18 @@ impl Record {
         let state = Arc::make_mut(&mut self.state);
         state.next_sequence = state.next_sequence.saturating_add(1 << 32);
         state.agents.iter_mut().for_each(|(_, whereabouts)| whereabouts.reach = Whereabouts::ANYWHERE);
+        // Any action may have run by now, and the goals behind it count on how it has ended.
+        for (Duties { id, jobs, is_handed_out, .. }, _) in &mut state.agents {
+            let Some(first) = jobs.iter().position(|job| !job.actions.is_empty()) else { continue };
+            *is_handed_out &= first > 0;
+            for job in Arc::make_mut(jobs).drain(first..) {
+                for result in job.results(id, ActionOutcome::Unknown, "the fleet was restored from a backup")
+                {
+                    state.counters.action_results += 1;
+                    self.results.push_back(ActionResult { number: state.counters.action_results, ..result });
+                }
+            }
+        }
+        self.mark.action_results = state.counters.action_results;
     }
 }

@@ -19,12 +19,26 @@ pub(super) fn describe(agent: &Agent, reach: usize) -> (Duties, Whereabouts) {
         agent.doubt.as_deref().cloned().unwrap_or_else(|| Whereabouts::new(agent.way.vertices(), reach));
     let (heading, towards) = (agent.way.heading().filter(|_| whereabouts.is_exact()), agent.way.towards());
     let &Agent { dwell_until, vehicle, .. } = agent;
-    (Duties { id, jobs, hold: agent.hold(), dwell_until, vehicle, heading, towards }, whereabouts)
+    let duties = Duties {
+        id,
+        jobs,
+        hold: agent.hold(),
+        dwell_until,
+        vehicle,
+        heading,
+        towards,
+        off_lanes: agent.off_lanes(),
+        halts: agent.halts.clone(),
+        is_handed_out: agent.work.is_handed_out(),
+    };
+    (duties, whereabouts)
 }
 
 pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: u64) -> Roster {
     let mut roster = Roster::counting_from(state.next_sequence);
-    for (Duties { id, jobs, hold, dwell_until, vehicle, heading, towards }, whereabouts) in &state.agents {
+    roster.is_paused = state.is_paused;
+    for (duties, whereabouts) in &state.agents {
+        let Duties { id, jobs, hold, dwell_until, vehicle, heading, towards, .. } = duties;
         let (position, vehicle, heading) =
             (whereabouts.way[0], *vehicle, heading.filter(|_| whereabouts.is_exact()));
         let agent = roster.readmit(id, Arrival { position, vehicle, heading }, jobs, floor, tick);
@@ -34,6 +48,12 @@ pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: 
         (agent.watchdog.hold, agent.dwell_until) = (*hold, *dwell_until);
         let is_known = whereabouts.is_exact() && (heading.is_some() || !floor.is_turning());
         agent.doubt = (!is_known).then(|| Box::new(whereabouts.clone()));
+        agent.halts = duties.halts.clone();
+        agent.put_off_lanes(duties.off_lanes, floor);
+        let has_actions = agent.job().is_some_and(|job| !job.actions.is_empty());
+        if duties.is_handed_out || (has_actions && agent.doubt.is_some()) {
+            agent.work.hand_out(state.clock);
+        }
     }
     roster
 }

@@ -2,15 +2,18 @@
 
 mod closures;
 mod headings;
+mod keep_out;
 mod occupancy;
 mod steering;
 mod turning;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(super) use closures::{closures, pending_closures};
 pub(super) use headings::{is_same_heading, normalised};
+pub(super) use keep_out::KeepOut;
+pub(crate) use keep_out::OffLanes;
 pub(super) use occupancy::Occupancy;
 use rustc_hash::FxHashMap;
 pub(super) use turning::squared;
@@ -27,7 +30,10 @@ pub(super) struct Floor {
     station_headings: FxHashMap<(u32, VehicleId), StationHeading>,
     /// Records share it until it changes.
     closed: Arc<BTreeSet<Passage>>,
-    /// The overlay of `closed` alone, unless that has changed since the latest tick.
+    /// What is too close to agents off the lanes, as of the latest tick. The first of them builds the index.
+    kept_out: BTreeSet<Passage>,
+    index: OnceLock<keep_out::Index>,
+    /// The overlay of `closed` and `kept_out` alone, unless `closed` has changed since the latest tick.
     closures: Option<Overlay>,
     /// What the agents that will stay put may be doing, and all that is barred, as of the latest tick.
     held: Vec<Action>,
@@ -48,6 +54,8 @@ impl Floor {
             model: Arc::new(model),
             station_headings: headings::of_stations(&layout, types),
             closed: Arc::new(locked.collect()),
+            kept_out: BTreeSet::new(),
+            index: OnceLock::new(),
             closures: None,
             held: Vec::new(),
             overlay: Arc::default(),
@@ -112,10 +120,17 @@ impl Floor {
     /// Brings the overlay up to date, and returns whether that took a new one. The planner knows an
     /// overlay by its address, so it is replaced only after a change.
     pub fn refresh(&mut self, roster: &Roster) -> bool {
+        let keep_outs = roster.iter().filter_map(|agent| agent.keep_out.as_ref());
+        let kept_out = keep_outs.flat_map(|keep_out| &keep_out.passages).copied().collect();
+        if kept_out != self.kept_out {
+            (self.kept_out, self.closures) = (kept_out, None);
+        }
         let has_new_closures = self.closures.is_none();
         self.closures.get_or_insert_with(|| {
             let (mut vertices, mut lanes) = (Vec::new(), Vec::new());
-            self.closed.iter().for_each(|passage| match *passage {
+            // Every lane of a vertex that is kept out is kept out too, so that there is no way out of it either.
+            let kept_out = self.kept_out.iter().filter(|passage| matches!(passage, Passage::Lane(..)));
+            self.closed.iter().chain(kept_out).for_each(|passage| match *passage {
                 Passage::Vertex(vertex) => vertices.push(vertex),
                 Passage::Lane(source, target) => lanes.push((source, target)),
             });
@@ -139,10 +154,10 @@ impl Floor {
     /// Whether the agent will stay put until something changes, so that routes go round it.
     pub fn is_lasting(&self, agent: &Agent) -> bool {
         let stays = |action| agent.job().is_none() || !self.is_open(action);
-        agent.hold().is_some() || agent.way.stranded_on().is_some_and(|lane| stays(lane.leg.action))
+        agent.is_held() || agent.way.stranded_on().is_some_and(|lane| stays(lane.leg.action))
     }
 
-    /// Whether no closure barred it in the latest tick.
+    /// Whether no closure, and no agent off the lanes, barred it in the latest tick.
     pub fn is_open(&self, action: Action) -> bool {
         self.closures.as_ref().is_none_or(|closures| closures.allows(&self.model, action))
     }

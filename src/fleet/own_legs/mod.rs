@@ -172,8 +172,8 @@ fn is_idle_on_lane(agent: &Agent) -> bool {
 fn is_ready(agent: &Agent, scene: Scene) -> bool {
     agent.way.planned() == 0
         && agent.may_be_sent()
-        && agent.stops_for.is_none()
-        && agent.dwell_until <= scene.clock.now
+        && !agent.must_stop()
+        && !agent.must_stay(scene.floor, scene.clock.now)
 }
 
 /// The leg that the agent has reason to take and already has all the floor for, and whether no closure bars it.
@@ -189,5 +189,6 @@ fn within_own_claims(agent: &Agent, floor: &Floor) -> Option<(Leg, bool)> {
     let job = agent.job().filter(|job| job.is_at(floor.layout(), vertex) && !agent.is_on_goal(floor))?;
     let heading = floor.goal_heading(job.heading, agent.vehicle, vertex)?;
     let turn = Leg { action: Action::wait(pose), vertex, round: Leg::OWN_ROUND };
-    floor.serves(pose, heading).then(|| (turn, !floor.closed().contains(&Passage::Vertex(vertex))))
+    let is_barred = floor.closed().contains(&Passage::Vertex(vertex)) || floor.is_kept_out(vertex);
+    floor.serves(pose, heading).then_some((turn, !is_barred))
 }

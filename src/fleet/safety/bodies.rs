@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::Run;
 use super::plane::{Bounds, Point, bend, inset, length, minus};
 use super::stroke::{Shape, Stroke};
-use crate::fleet::Steering;
+use crate::fleet::{OffLanes, Steering};
 use crate::layout::{Body, Layout, Orientation, VehicleId, VehicleType, VertexId};
 
 /// In metres. Every shape is this much smaller than it truly is, so that touching is no contact.
@@ -144,6 +144,17 @@ impl Bodies {
         let (at, level) = self.spots[vertex.index()];
         let stroke = Stroke::standing(self.shape(vehicle), level, at, heading.unwrap_or_default());
         if heading.is_some() { stroke } else { stroke.in_any_heading() }
+    }
+
+    /// All that an agent may cover which stands off the lanes, on the level of `vertex`.
+    pub fn off_lanes(&self, vehicle: Option<VehicleId>, vertex: VertexId, at: OffLanes) -> Stroke<'_> {
+        let disc = self.shape(vehicle).disc();
+        Stroke::standing(
+            Shape { radius: disc.radius + at.radius, ..disc },
+            self.spots[vertex.index()].1,
+            at.point,
+            0.0,
+        )
     }
 
     /// Adds what a body covers anywhere on a lane in any heading, or on a vertex where the two are one.

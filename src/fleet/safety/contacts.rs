@@ -74,6 +74,16 @@ impl Bodies {
                 });
             }
         }
+        for &(at, vertex, vehicle) in &doubted.off_lanes {
+            let disc = self.off_lanes(vehicle, vertex, at);
+            new.grid.find(disc.bounds(), &mut near);
+            if let Some(agent) = new.meeting(&near, &[disc]).next() {
+                return Err(Violation {
+                    agent: Some(agent),
+                    cause: "its body may touch an agent off the lanes",
+                });
+            }
+        }
         Ok(())
     }
 

@@ -31,7 +31,7 @@ use smallvec::SmallVec;
 pub(super) use turning::Stride;
 
 use self::bodies::Bodies;
-use super::Passage;
+use super::{OffLanes, Passage};
 use crate::layout::{Graph, Layout, SectionKind, VehicleId, VehicleType, VertexId};
 use crate::planner::{MotionRule, PlannerSettings};
 
@@ -49,6 +49,8 @@ pub(super) struct Bystanders {
     pub lanes: Vec<(VertexId, VertexId)>,
     /// Those of the lanes, and of the vertices as lanes to themselves, where a body may be in any heading.
     pub bodies: Vec<(VertexId, VertexId, Option<VehicleId>)>,
+    /// Those that stand off the lanes, each with a vertex of its level.
+    pub off_lanes: Vec<(OffLanes, VertexId, Option<VehicleId>)>,
 }
 
 /// The rules that never change.
@@ -59,6 +61,8 @@ pub(super) struct Safety {
     sections: FxHashMap<(VertexId, VertexId), SmallVec<[u32; 2]>>,
     /// `None` in a fleet of points.
     bodies: Option<Bodies>,
+    /// For the lines of the lanes.
+    layout: Option<Arc<Layout>>,
     /// The layout, if the fleet is turning.
     turning_on: Option<Arc<Layout>>,
 }
@@ -81,12 +85,14 @@ impl Safety {
             rule: settings.motion_rule,
             sections,
             bodies: None,
+            layout: None,
             turning_on: None,
         }
     }
 
     pub fn with_bodies(self, layout: &Arc<Layout>, types: &Arc<[VehicleType]>) -> Self {
-        Self { bodies: (!types.is_empty()).then(|| Bodies::new(layout, types)), ..self }
+        let bodies = (!types.is_empty()).then(|| Bodies::new(layout, types));
+        Self { bodies, layout: Some(Arc::clone(layout)), ..self }
     }
 
     pub fn with_turning(self, layout: &Arc<Layout>, is_turning: bool) -> Self {
@@ -163,9 +169,22 @@ impl Check<'_> {
             Some("it enters a closed vertex")
         } else if self.doubted.bars(self.safety, source, target) {
             Some("an unconfirmed agent may be in its way")
+        } else if self.passes_one_off_the_lanes(source, target) {
+            Some("an agent off the lanes is in its way")
         } else {
             None
         }
+    }
+
+    /// As points. Bodies are judged with their strokes.
+    fn passes_one_off_the_lanes(&self, source: VertexId, target: VertexId) -> bool {
+        let Some(layout) = &self.safety.layout else { return false };
+        self.unconfirmed.off_lanes.iter().any(|&(OffLanes { point, radius }, vertex, _)| {
+            let line = [&[layout.position(source)], layout.curve(source, target), &[layout.position(target)]]
+                .concat();
+            layout.level(vertex) == layout.level(target)
+                && line.windows(2).any(|segment| plane::distance(&[point], segment) <= radius)
+        })
     }
 }
 

@@ -55,6 +55,7 @@ impl Case {
     fn bystanders(&self) -> Bystanders {
         let vertices = self.bystander.iter().flat_map(|&(source, target)| [source, target]).collect();
         Bystanders {
+            off_lanes: Vec::new(),
             vertices,
             lanes: self.bystander.into_iter().filter(|lane| lane.0 != lane.1).collect(),
             bodies: Vec::new(),

@@ -1,8 +1,12 @@
+pub(crate) mod actions;
 mod between;
 mod bodies;
 mod crashes;
 mod crowds;
+mod exactly_once;
+pub(crate) mod halts;
 mod headings;
+mod joins;
 mod releases;
 mod restarts;
 pub(crate) mod site;

@@ -17,7 +17,7 @@ fn they_are_accepted_named_and_led_apart() {
         site.run(1);
         assert_eq!(
             site.view("a").status,
-            Status { condition: Condition::Overlapping, others: vec!["b".into()] }
+            Status { halts: Halts::default(), condition: Condition::Overlapping, others: vec!["b".into()] }
         );
         assert_eq!((site.told("a").as_str(), site.told("b").as_str()), ("p w", "q"));
         site.run(2);

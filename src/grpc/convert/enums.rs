@@ -1,7 +1,9 @@
 //! Enums that have the same variants on the wire and in the domain.
 
-use crate::fleet::{Condition, DriveMode, Fallback, MoveAction, RefusalReason};
+use crate::fleet::{ActionOutcome, Condition, DriveMode, Fallback, FaultCause, MoveAction, RefusalReason};
 use crate::grpc::pb;
+use crate::layout::Blocking;
+use crate::layout::roadmap::{Requirement, Rotation};
 use crate::planner::{MotionRule, MoveSource, Policy};
 
 macro_rules! mirror {
@@ -34,4 +36,11 @@ mirror!(MoveAction, MoveAction: Forward Left Right Wait);
 mirror!(DriveMode, DriveMode: Lockstep FreeRunning);
 mirror!(Condition, AgentCondition:
     EnRoute Idle Parked Unreported Overlapping Preparing GoalUnreachable Stalled NoPlanExists
-    Held Silent Stuck Stopping Dwelling Unconfirmed);
+    Held Silent Stuck Stopping Dwelling Unconfirmed Faulted Paused Cancelling Acting OffLanes);
+mirror!(FaultCause, FaultCause:
+    ConnectionLost EmergencyStop ProtectiveField ManualMode VehicleError OrderRefused Rebooted Paused
+    PositionUnknown BadMessage Other);
+mirror!(ActionOutcome, ActionOutcome: Finished Failed Cancelled Unknown);
+mirror!(Blocking, BlockingType: None Soft Hard Single);
+mirror!(Requirement, ActionRequirement: Required Conditional Optional);
+mirror!(Rotation, Rotation: None Clockwise Anticlockwise Both);

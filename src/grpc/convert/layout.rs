@@ -24,6 +24,12 @@ pub(super) fn write_vertex(layout: &Layout, vertex: VertexId) -> Option<pb::Loca
     Some(layout.location(vertex).into())
 }
 
+/// The station of several vertices, if the goal is one, or else its vertex.
+pub(super) fn write_goal(layout: &Layout, vertex: VertexId, station: Option<u32>) -> Option<pb::Location> {
+    let station = station.map(|station| Location::station(&layout.stations()[station as usize].name).into());
+    station.or_else(|| write_vertex(layout, vertex))
+}
+
 pub(super) fn read_location(field: &str, location: Option<pb::Location>) -> Result<Location, RequestError> {
     match location.and_then(|location| location.kind).ok_or_else(|| RequestError::missing(field))? {
         Kind::Name(name) => Ok(Location::Name(name)),

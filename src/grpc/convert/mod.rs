@@ -1,11 +1,13 @@
 //! Protobuf to domain types and back. The reading side checks all that the wire format lets through.
 
+pub(crate) mod actions;
 mod enums;
 pub(crate) mod layout;
 mod layout_file;
 mod layout_rules;
 pub(crate) mod replies;
 pub(crate) mod requests;
+pub(crate) mod roadmap;
 pub(crate) mod settings;
 pub(crate) mod vehicles;
 

@@ -1,6 +1,7 @@
 //! Fleets and ticks as the client gets them.
 
-use super::layout::write_vertex;
+use super::actions::{write_actions, write_result};
+use super::layout::{write_goal, write_vertex};
 use super::settings::write_duration;
 use super::vehicles::write_types;
 use crate::fleet::{
@@ -8,7 +9,7 @@ use crate::fleet::{
     TickOutcome, Wait,
 };
 use crate::grpc::pb;
-use crate::layout::{Layout, Location, VertexId};
+use crate::layout::{Layout, VehicleType, VertexId};
 use crate::planner::Report;
 use crate::runtime::{Applied, Frame, Session, Snapshot, Storage};
 
@@ -38,11 +39,11 @@ pub(crate) fn frame<'a>(
 }
 
 fn described(session: &Session, snapshot: &Snapshot, most_goals: usize) -> pb::Fleet {
-    let counters = snapshot.counters;
+    let (counters, types) = (snapshot.counters, &snapshot.settings.vehicle_types);
     pb::Fleet {
         fleet_id: session.id.to_string(),
         tick: snapshot.tick,
-        settings: Some((&session.settings).into()),
+        settings: Some((&snapshot.settings).into()),
         agent_count: snapshot.agent_count as u32,
         vertex_count: session.layout.graph().vertex_count() as u32,
         prepared: snapshot.prepared,
@@ -52,23 +53,26 @@ fn described(session: &Session, snapshot: &Snapshot, most_goals: usize) -> pb::F
             all_wait_ticks: counters.all_wait_ticks,
             failed_safety_checks: counters.failed_safety_checks,
             planner_failures: counters.planner_failures,
+            action_results: counters.action_results,
         }),
-        agents: snapshot.agents.iter().map(|view| agent(session, view, most_goals)).collect(),
-        vehicle_types: write_types(&session.settings.vehicle_types),
+        agents: snapshot.agents.iter().map(|view| agent(&session.layout, types, view, most_goals)).collect(),
+        vehicle_types: write_types(types),
         closures: closures(&session.layout, &snapshot.closures),
+        paused: snapshot.is_paused,
     }
 }
 
-fn agent(session: &Session, view: &AgentView, most_goals: usize) -> pb::AgentInfo {
-    let (layout, types) = (&*session.layout, &session.settings.vehicle_types);
-    let goals: Vec<_> = view.jobs.iter().take(most_goals).map(|job| queued_goal(layout, job)).collect();
-    let current = goals.first().cloned().unwrap_or_default();
+fn agent(layout: &Layout, types: &[VehicleType], view: &AgentView, most_goals: usize) -> pb::AgentInfo {
+    let jobs = view.jobs.iter().take(most_goals).enumerate();
+    let goals: Vec<_> =
+        jobs.map(|(number, job)| queued_goal(layout, job, number == 0 && view.is_handed_out)).collect();
+    let current = goals.first();
     pb::AgentInfo {
         id: view.id.to_string(),
         position: write_vertex(layout, view.position),
         target: view.target.and_then(|target| write_vertex(layout, target)),
-        goal: current.goal,
-        goal_kind: current.goal_kind,
+        goal: current.and_then(|current| current.goal.clone()),
+        goal_kind: current.map(|current| current.goal_kind).unwrap_or_default(),
         status: Some(status(&view.id, &view.status)),
         wait: Some(view.wait.into()),
         goals,
@@ -79,19 +83,19 @@ fn agent(session: &Session, view: &AgentView, most_goals: usize) -> pb::AgentInf
             .unwrap_or_default(),
         heading: view.heading,
         towards: view.towards.and_then(|towards| write_vertex(layout, towards)),
+        off_lanes: view.off_lanes.map(Into::into),
     }
 }
 
-fn queued_goal(layout: &Layout, job: &Job) -> pb::QueuedGoal {
+fn queued_goal(layout: &Layout, job: &Job, handed_out: bool) -> pb::QueuedGoal {
     pb::QueuedGoal {
-        goal: match job.station {
-            Some(station) => Some(Location::station(&layout.stations()[station as usize].name).into()),
-            None => job.goal.vertex().and_then(|goal| write_vertex(layout, goal)),
-        },
+        goal: job.goal.vertex().and_then(|vertex| write_goal(layout, vertex, job.station)),
         goal_kind: if job.is_kept() { pb::GoalKind::Keep } else { pb::GoalKind::Visit }.into(),
         dwell: write_duration(job.dwell),
         priority: job.priority,
         heading: job.heading,
+        actions: write_actions(&job.actions),
+        handed_out,
     }
 }
 
@@ -106,6 +110,7 @@ fn release(layout: &Layout, release: &Release) -> pb::Release {
         sequence: release.sequence,
         stop: release.stop,
         manoeuvres: release.steering.iter().copied().map(Into::into).collect(),
+        goal_actions: release.actions.as_ref().map(write_actions).unwrap_or_default(),
     }
 }
 
@@ -141,6 +146,9 @@ fn status(agent: &str, status: &Status) -> pb::AgentStatus {
         condition: pb::AgentCondition::from(status.condition).into(),
         detail: status.condition.detail().to_owned(),
         other_agent_ids: status.others.iter().map(|other| str::to_owned(other)).collect(),
+        faults: status.halts.faults().iter().map(Into::into).collect(),
+        paused: status.halts.is_paused,
+        cancelling: status.halts.is_cancelling,
     }
 }
 
@@ -149,6 +157,20 @@ pub(crate) fn reached_goal(layout: &Layout, reached: &Reached) -> pb::ReachedGoa
         agent_id: str::to_owned(&reached.agent),
         goal: write_vertex(layout, reached.goal),
         number: reached.number,
+    }
+}
+
+pub(crate) fn action_results(session: &Session, after_number: u64) -> pb::ListActionResultsResponse {
+    let results = session.results_after(after_number);
+    pb::ListActionResultsResponse {
+        results: results.iter().map(|result| write_result(&session.layout, result)).collect(),
+    }
+}
+
+pub(crate) fn added_types(session: &Session, storage: &Storage) -> pb::AddVehicleTypesResponse {
+    pb::AddVehicleTypesResponse {
+        vehicle_types: write_types(&session.settings().vehicle_types),
+        unacknowledged: !storage.is_stored,
     }
 }
 
@@ -172,6 +194,7 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
         manoeuvre: step.steering.map(Into::into),
         action: step.turning.map(|(action, _)| pb::MoveAction::from(action)).unwrap_or_default().into(),
         heading: step.turning.map(|(_, heading)| heading),
+        goal_actions: step.actions.as_ref().map(write_actions).unwrap_or_default(),
     });
     let reached = (outcome.first_reached..)
         .zip(outcome.reached.iter().cloned())
@@ -189,6 +212,7 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
         statuses: outcome.troubles.iter().map(|(agent, trouble)| status(agent, trouble)).collect(),
         event_results: outcome.event_results.iter().map(|result| event_result(result, &storage)).collect(),
         store_error: storage.error.as_deref().unwrap_or_default().to_owned(),
+        departures: outcome.departures,
     }
 }
 

@@ -26,8 +26,8 @@ pub(in crate::grpc) fn rule(path: &str) -> Option<Rule> {
             "ServerReflectionInfo",
         ) => Rule::Read,
         ("accbs.v1.FleetService", method) => match method {
-            "GetFleet" | "ListFleets" | "ListReachedGoals" => Rule::Read,
-            "CreateFleet" | "DeleteFleet" | "Step" | "ApplyEvents" => Rule::Write,
+            "GetFleet" | "ListFleets" | "ListReachedGoals" | "ListActionResults" | "GetRoadmap" => Rule::Read,
+            "CreateFleet" | "DeleteFleet" | "Step" | "ApplyEvents" | "AddVehicleTypes" => Rule::Write,
             "Watch" => Rule::Watch,
             "Control" => Rule::Control,
             _ => return None,

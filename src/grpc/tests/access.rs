@@ -14,7 +14,15 @@ use crate::grpc::server::DESCRIPTORS;
 use crate::grpc::{fleet_header, pb::control_request::Kind as Ask};
 
 /// The methods that a read-only token may call. Any other must refuse it.
-const READING: [&str; 5] = ["GetFleet", "ListFleets", "ListReachedGoals", "Watch", "ServerReflectionInfo"];
+const READING: [&str; 7] = [
+    "GetFleet",
+    "GetRoadmap",
+    "ListActionResults",
+    "ListFleets",
+    "ListReachedGoals",
+    "Watch",
+    "ServerReflectionInfo",
+];
 /// The methods that name no fleet. Any other must have a `fleet_id`.
 const FLEETLESS: [&str; 2] = ["ListFleets", "ServerReflectionInfo"];
 
@@ -163,9 +171,13 @@ impl Decoder for Raw {
     }
 }
 
-/// CreateFleet gets as far as learning that the fleet exists.
+/// CreateFleet gets as far as learning that the fleet exists, and AddVehicleTypes that it has brought none.
 fn admitted(method: &Method) -> &'static str {
-    if method.name == "CreateFleet" { "AlreadyExists FLEET_EXISTS" } else { "" }
+    match method.name.as_str() {
+        "CreateFleet" => "AlreadyExists FLEET_EXISTS",
+        "AddVehicleTypes" => "InvalidArgument MISSING_FIELD",
+        _ => "",
+    }
 }
 
 #[tokio::test]

@@ -58,6 +58,7 @@ async fn a_fleet_shows_its_types_and_tells_how_to_drive() {
         assert_eq!((told.reverse, told.max_speed), (false, 1.2));
 
         let state = pb::AgentState {
+            off_lanes: None,
             agent_id: "a".into(),
             position: cell((1, 0)),
             heading: Some(3.13),
@@ -108,7 +109,13 @@ async fn a_malformed_state_or_goal_changes_nothing() {
     server.try_create(yard(tug(), &[tugger("a", (0, 0)), idler("point", (3, 1))])).await.unwrap();
     let before = server.get().await.agents;
     let state = |heading, towards| {
-        let state = pb::AgentState { agent_id: "a".into(), position: cell((1, 0)), heading, towards };
+        let state = pb::AgentState {
+            agent_id: "a".into(),
+            position: cell((1, 0)),
+            heading,
+            towards,
+            off_lanes: None,
+        };
         pb::StepRequest { states: vec![state], ..step(&[]) }
     };
     let goal = |id: &str, heading| {

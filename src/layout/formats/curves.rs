@@ -39,7 +39,7 @@ impl Curves {
         notes: &mut Notes,
     ) -> Course {
         let polygon = length(start, controls, end);
-        if !controls.iter().flatten().all(|value| value.abs() <= limits::MAX_COORDINATE / 2.0) {
+        if !is_in_range(controls) {
             notes.count("curves with a control point that is out of range are taken as straight", name);
             return Course { via: Vec::new(), length: distance(start, end) };
         }
@@ -59,6 +59,10 @@ impl Curves {
             Course { via: Vec::new(), length: polygon }
         })
     }
+}
+
+pub(super) fn is_in_range(controls: &[Point]) -> bool {
+    controls.iter().flatten().all(|value| value.abs() <= limits::MAX_COORDINATE / 2.0)
 }
 
 /// Joins a curve to the ends of its lane, whichever way round it was drawn.

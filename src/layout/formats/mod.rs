@@ -109,6 +109,11 @@ impl Import {
     pub(crate) fn for_conversion(mut self) -> Self {
         self.ignored.clone_from(&self.vehicles.ignored);
         self.warnings.append(&mut self.vehicles.warnings);
+        if !self.layout.details().is_empty() {
+            let warning = "edge ids, map ids, actions and control points are not converted: \
+                create a fleet of VDA 5050 vehicles from the LIF file itself";
+            self.warnings.push(warning.to_owned());
+        }
         self
     }
 }

@@ -7,6 +7,7 @@ use super::groups::Groups;
 use super::notes::Notes;
 use super::site_rules::SiteRules;
 use crate::layout::geometry::{Point, distance};
+use crate::layout::roadmap::Details;
 use crate::layout::{
     EdgeOptions, LaneRule, Layout, LayoutBuilder, LayoutError, Region, Scope, VertexId, limits,
 };
@@ -40,6 +41,8 @@ pub(super) struct Site {
     pub(super) curves: Curves,
     pub(super) no_waiting: Vec<VertexId>,
     pub(super) rules: SiteRules,
+    /// Empty, or with an entry for each vertex and each lane.
+    pub(super) details: Details,
     /// What only a fleet with vehicle types needs to know.
     pub(super) vehicle_notes: Notes,
 }
@@ -89,6 +92,8 @@ impl Site {
                 .map_err(|error| error.at_line(lane.line))?;
         }
         let layout = self.rules.apply(self.builder.build()?, &given, &mut self.vehicle_notes);
+        self.details.sort_edges(given.iter().map(|&(_, seconds)| seconds));
+        let layout = layout.with_details(self.details);
         notes.vehicles.warnings = self.vehicle_notes.into_warnings();
         let dropped = given.len() - layout.graph().edges().len();
         if dropped > 0 {

@@ -24,6 +24,11 @@ pub(super) fn length(start: Point, via: &[Point], end: Point) -> f64 {
     segments(start, via, end).map(|[from, to]| distance(from, to)).sum()
 }
 
+/// How far `point` is from that polyline.
+pub(super) fn distance_to_line(point: Point, start: Point, via: &[Point], end: Point) -> f64 {
+    segments(start, via, end).map(|segment| distance_to_segment(point, segment)).fold(f64::INFINITY, f64::min)
+}
+
 fn segments(start: Point, via: &[Point], end: Point) -> impl Iterator<Item = [Point; 2]> {
     via.iter().copied().chain([end]).scan(start, |last, next| Some([std::mem::replace(last, next), next]))
 }

@@ -122,7 +122,12 @@ impl Rule for VertexRule {
 
 fn angle(field: &str, radians: f64) -> Result<f64, VehicleError> {
     check_range(field, radians, ANGLES, "rad")?;
-    Ok(if radians.abs() > PI { radians - TAU.copysign(radians) } else { radians })
+    Ok(normalised(radians))
+}
+
+/// One of [`ANGLES`], from -π to π.
+pub(super) fn normalised(radians: f64) -> f64 {
+    if radians.abs() > PI { radians - TAU.copysign(radians) } else { radians }
 }
 
 pub(super) fn check_envelope(corners: Option<&[Point]>) -> Result<(), VehicleError> {

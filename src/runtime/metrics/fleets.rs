@@ -9,15 +9,27 @@ use opentelemetry::KeyValue;
 use opentelemetry::metrics::{AsyncInstrument, Meter};
 use parking_lot::Mutex;
 
-use crate::fleet::{Condition, TickOutcome};
+use crate::fleet::{ActionOutcome, Condition, FaultCause, Fleet, TickOutcome};
 
 /// The SDK's limit on one instrument's label sets. Fleets past it count only in the server's totals.
 const MOST_REPORTED: usize = 2000;
 
-/// One for each reported fleet and condition.
-pub(crate) const MOST_TROUBLE_SERIES: usize = MOST_REPORTED * TROUBLES.len();
+const TROUBLED_AGENTS: &str = "accbs.fleet.troubled_agents";
+const FAULTED_AGENTS: &str = "accbs.fleet.faulted_agents";
+const ACTIONS: &str = "accbs.fleet.actions";
 
-const TROUBLES: [(Condition, &str); 11] = [
+/// For an instrument that has several series for each fleet.
+pub(crate) fn most_series(instrument: &str) -> Option<usize> {
+    let each = match instrument {
+        TROUBLED_AGENTS => TROUBLES.len(),
+        FAULTED_AGENTS => FaultCause::ALL.len(),
+        ACTIONS => ActionOutcome::ALL.len(),
+        _ => return None,
+    };
+    Some(MOST_REPORTED * each)
+}
+
+const TROUBLES: [(Condition, &str); 15] = [
     (Condition::Unreported, "unreported"),
     (Condition::Overlapping, "overlapping"),
     (Condition::Preparing, "preparing"),
@@ -29,6 +41,10 @@ const TROUBLES: [(Condition, &str); 11] = [
     (Condition::Stuck, "stuck"),
     (Condition::Stopping, "stopping"),
     (Condition::Unconfirmed, "unconfirmed"),
+    (Condition::Faulted, "faulted"),
+    (Condition::Paused, "paused"),
+    (Condition::Cancelling, "cancelling"),
+    (Condition::OffLanes, "off_lanes"),
 ];
 
 #[derive(Clone, Copy, Default)]
@@ -42,6 +58,8 @@ struct Figures {
     all_wait_ticks: u64,
     goals_reached: u64,
     troubled: [u64; TROUBLES.len()],
+    faulted: [u64; FaultCause::ALL.len()],
+    actions: [u64; ActionOutcome::ALL.len()],
 }
 
 /// An instrument's name and description, and its figure.
@@ -84,16 +102,24 @@ impl Fleets {
             .with_description("The sum of the ticks' durations")
             .with_callback(fleets.observer(|fleet| fleet.tick_time.as_secs_f64()))
             .build();
-        let (counted, troubled) = (fleets.clone(), fleets.clone());
+        let counted = fleets.clone();
         (meter.u64_observable_gauge("accbs.fleets").with_description("Fleets"))
             .with_callback(move |observer| {
                 let count = counted.0.lock().len();
                 observer.observe(count as u64, &[]);
             })
             .build();
-        (meter.u64_observable_gauge("accbs.fleet.troubled_agents"))
+        (meter.u64_observable_gauge(TROUBLED_AGENTS))
             .with_description("Agents that the latest tick listed with this condition")
-            .with_callback(move |observer| troubled.observe_troubles(observer))
+            .with_callback(fleets.split_observer("condition", TROUBLES, |fleet| fleet.troubled))
+            .build();
+        (meter.u64_observable_gauge(FAULTED_AGENTS))
+            .with_description("Agents that have a fault of this cause")
+            .with_callback(fleets.split_observer("cause", FaultCause::ALL, |fleet| fleet.faulted))
+            .build();
+        (meter.u64_observable_counter(ACTIONS))
+            .with_description("Actions of goals that have ended with this outcome")
+            .with_callback(fleets.split_observer("outcome", ActionOutcome::ALL, |fleet| fleet.actions))
             .build();
         fleets
     }
@@ -121,10 +147,19 @@ impl Fleets {
         }
     }
 
-    fn observe_troubles(&self, observer: &dyn AsyncInstrument<u64>) {
-        for (fleet, figures) in self.read() {
-            for ((_, condition), agents) in TROUBLES.into_iter().zip(figures.troubled) {
-                observer.observe(agents, &[fleet.clone(), KeyValue::new("condition", condition)]);
+    /// One series for each fleet and each of the label's `values`.
+    fn split_observer<K: Copy, const N: usize>(
+        &self,
+        label: &'static str,
+        values: [(K, &'static str); N],
+        counts: fn(&Figures) -> [u64; N],
+    ) -> impl Fn(&dyn AsyncInstrument<u64>) + use<K, N> {
+        let fleets = self.clone();
+        move |observer| {
+            for (fleet, figures) in fleets.read() {
+                for ((_, value), count) in values.into_iter().zip(counts(&figures)) {
+                    observer.observe(count, &[fleet.clone(), KeyValue::new(label, value)]);
+                }
             }
         }
     }
@@ -138,8 +173,10 @@ pub(super) struct Row {
 }
 
 impl Row {
-    pub fn set_agents(&self, agents: usize) {
-        self.entry.figures.lock().agents = agents as u64;
+    pub fn note_fleet(&self, fleet: &Fleet) {
+        let (faulted, mut figures) = (fleet.faulted_agents(), self.entry.figures.lock());
+        (figures.agents, figures.faulted, figures.actions) =
+            (fleet.agent_count() as u64, faulted, fleet.action_outcomes());
     }
 
     pub fn record_tick(&self, outcome: &TickOutcome, elapsed: Duration, is_late: bool) {

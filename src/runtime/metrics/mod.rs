@@ -9,10 +9,10 @@ use std::time::Duration;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Histogram, Meter};
 
-pub(crate) use fleets::MOST_TROUBLE_SERIES;
+pub(crate) use fleets::most_series;
 
 use super::pool::Pool;
-use crate::fleet::{Fallback, TickOutcome};
+use crate::fleet::{Fallback, Fleet, TickOutcome};
 use fleets::{Fleets, Row};
 
 /// The default buckets are meant for milliseconds. A tick ends just short of its budget, so the usual
@@ -125,8 +125,9 @@ pub(super) struct FleetMetrics {
 }
 
 impl FleetMetrics {
-    pub fn set_agents(&self, agents: usize) {
-        self.row.set_agents(agents);
+    /// Takes the figures that events change too.
+    pub fn note_fleet(&self, fleet: &Fleet) {
+        self.row.note_fleet(fleet);
     }
 
     /// `elapsed` runs from the request's arrival.

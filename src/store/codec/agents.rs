@@ -6,11 +6,17 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{number, vertex};
-use crate::fleet::{self, Duties, FleetSettings, Job, Whereabouts};
-use crate::layout::{Layout, VehicleId};
+use super::actions::{StoredAction, decode_actions, encode_actions};
+use super::{is_default, number, stored_enum, vertex};
+use crate::fleet::{self, Duties, Fate, FaultCause, FleetSettings, Halts, Job, OffLanes, Whereabouts};
+use crate::layout::{Layout, Point, VehicleId, VertexId};
 use crate::planner::Goal;
 use crate::store::error::{Fault, damaged};
+
+stored_enum!(StoredFate = Fate: Wanted Withdrawn Failed);
+stored_enum!(StoredCause = FaultCause:
+    ConnectionLost EmergencyStop ProtectiveField ManualMode VehicleError OrderRefused Rebooted Paused
+    PositionUnknown BadMessage Other);
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -27,6 +33,18 @@ struct StoredDuties {
     heading: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     towards: Option<u32>,
+    /// A point and a radius.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    off_lanes: Option<(Point, f64)>,
+    /// Each with its detail.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    faults: Vec<(StoredCause, String)>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    paused: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    cancelling: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    handed_out: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -42,6 +60,11 @@ struct StoredGoal {
     dwell: Duration,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     heading: Option<f64>,
+    /// Those that have not ended.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    actions: Vec<StoredAction>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fate: Option<StoredFate>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,7 +76,7 @@ enum Hold {
 }
 
 pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
-    let goal = |&Job { goal, station, dwell, priority, heading }: &Job| {
+    let goal = |&Job { goal, station, dwell, priority, heading, ref actions, fate }: &Job| {
         Some(StoredGoal {
             vertex: number(goal.vertex()?),
             station,
@@ -61,6 +84,8 @@ pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
             priority,
             dwell,
             heading,
+            actions: encode_actions(actions),
+            fate: (fate != Fate::Wanted).then(|| fate.into()),
         })
     };
     let hold = duties.hold.map(|hold| match hold {
@@ -68,10 +93,20 @@ pub(crate) fn encode_duties(duties: &Duties) -> serde_json::Result<String> {
         fleet::Hold::Stuck => Hold::Stuck,
         fleet::Hold::Held => Hold::Held,
     });
-    let goals = duties.jobs.iter().filter_map(goal).collect();
-    let &Duties { dwell_until, vehicle, heading, towards, .. } = duties;
-    let towards = towards.map(number);
-    serde_json::to_string(&StoredDuties { goals, hold, dwell_until, vehicle, heading, towards })
+    let faults = duties.halts.faults().iter().map(|fault| (fault.cause.into(), fault.detail.to_string()));
+    serde_json::to_string(&StoredDuties {
+        goals: duties.jobs.iter().filter_map(goal).collect(),
+        hold,
+        dwell_until: duties.dwell_until,
+        vehicle: duties.vehicle,
+        heading: duties.heading,
+        towards: duties.towards.map(number),
+        off_lanes: duties.off_lanes.map(|at| (at.point, at.radius)),
+        faults: faults.collect(),
+        paused: duties.halts.is_paused,
+        cancelling: duties.halts.is_cancelling,
+        handed_out: duties.is_handed_out,
+    })
 }
 
 pub(crate) fn decode_duties(
@@ -80,7 +115,19 @@ pub(crate) fn decode_duties(
     layout: &Layout,
     settings: &FleetSettings,
 ) -> Result<Duties, Fault> {
-    let StoredDuties { goals, hold, dwell_until, vehicle, heading, towards } = serde_json::from_str(text)?;
+    let StoredDuties {
+        goals,
+        hold,
+        dwell_until,
+        vehicle,
+        heading,
+        towards,
+        off_lanes,
+        faults,
+        paused,
+        cancelling,
+        handed_out,
+    } = serde_json::from_str(text)?;
     if vehicle.is_some_and(|vehicle| usize::from(vehicle) >= settings.vehicle_types.len()) {
         return Err(damaged(format_args!("agent {id:?} has a vehicle type that the fleet lacks")));
     }
@@ -93,28 +140,67 @@ pub(crate) fn decode_duties(
         return Err(damaged(format_args!("agent {id:?} has a heading that it cannot have")));
     }
     let towards = towards.map(|towards| vertex(towards, layout.graph().vertex_count())).transpose()?;
-    let job = |stored: &StoredGoal| {
-        let kind = if stored.keep { Goal::Keep } else { Goal::Visit };
-        let at = vertex(stored.vertex, layout.graph().vertex_count())?;
-        let fits = |index: u32| {
-            let station = layout.stations().get(index as usize);
-            station.is_some_and(|station| {
-                station.vertices.len() > 1 && station.vertices.binary_search(&at).is_ok()
-            })
-        };
-        if !stored.station.is_none_or(fits) {
-            return Err(damaged(format_args!("agent {id:?} has a goal at a station that the layout lacks")));
-        }
-        let &StoredGoal { station, dwell, priority, heading, .. } = stored;
-        Ok(Job { goal: kind(at), station, dwell, priority, heading })
+    let job = |StoredGoal { vertex, station, keep, priority, dwell, heading, actions, fate }| {
+        let kind = if keep { Goal::Keep } else { Goal::Visit };
+        let (goal, actions) = (kind(decode_goal(id, vertex, station, layout)?), decode_actions(actions)?);
+        Ok(Job {
+            goal,
+            station,
+            dwell,
+            priority,
+            heading,
+            actions,
+            fate: fate.map(Into::into).unwrap_or_default(),
+        })
     };
-    let jobs = Arc::new(goals.iter().map(job).collect::<Result<_, Fault>>()?);
+    let off_lanes = off_lanes.map(|(point, radius)| OffLanes { point, radius });
+    if (handed_out && goals.is_empty())
+        || off_lanes.is_some_and(|at| towards.is_some() || at.check().is_err())
+    {
+        return Err(damaged(format_args!("agent {id:?} is in a state that it cannot be in")));
+    }
+    let jobs = Arc::new(goals.into_iter().map(job).collect::<Result<_, Fault>>()?);
+    let mut halts = Halts::default();
+    (halts.is_paused, halts.is_cancelling) = (paused, cancelling);
+    halts.set_faults(&Vec::from_iter(
+        faults.iter().map(|(cause, detail)| fleet::Fault::new((*cause).into(), detail)),
+    ));
     let hold = hold.map(|hold| match hold {
         Hold::Held => fleet::Hold::Held,
         Hold::Silent => fleet::Hold::Silent,
         Hold::Stuck => fleet::Hold::Stuck,
     });
-    Ok(Duties { id: id.into(), jobs, hold, dwell_until, vehicle, heading, towards })
+    Ok(Duties {
+        id: id.into(),
+        jobs,
+        hold,
+        dwell_until,
+        vehicle,
+        heading,
+        towards,
+        off_lanes,
+        halts,
+        is_handed_out: handed_out,
+    })
+}
+
+/// The vertex of one of the agent's goals.
+pub(super) fn decode_goal(
+    id: &str,
+    number: u32,
+    station: Option<u32>,
+    layout: &Layout,
+) -> Result<VertexId, Fault> {
+    let at = vertex(number, layout.graph().vertex_count())?;
+    let fits = |index: u32| {
+        let station = layout.stations().get(index as usize);
+        station
+            .is_some_and(|station| station.vertices.len() > 1 && station.vertices.binary_search(&at).is_ok())
+    };
+    if !station.is_none_or(fits) {
+        return Err(damaged(format_args!("agent {id:?} has a goal at a station that the layout lacks")));
+    }
+    Ok(at)
 }
 
 /// The schema describes the bytes.

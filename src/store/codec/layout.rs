@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::layout_details::StoredDetails;
 use super::layout_rules::StoredRules;
 use super::{number, vertex};
 use crate::layout::{EdgeOptions, Frame, Grid, Layout, LayoutBuilder, LayoutError, Region, VertexId};
@@ -23,6 +24,8 @@ struct StoredLayout {
     no_waiting: Vec<u32>,
     #[serde(default, skip_serializing_if = "StoredRules::is_empty")]
     vehicle_rules: StoredRules,
+    #[serde(default, skip_serializing_if = "StoredDetails::is_empty")]
+    details: StoredDetails,
 }
 
 /// What a zone has beside its vertices.
@@ -97,6 +100,7 @@ pub(crate) fn encode(layout: &Layout) -> serde_json::Result<String> {
         zone_details: details.collect(),
         no_waiting: layout.no_waiting().iter().copied().map(number).collect(),
         vehicle_rules: StoredRules::of(layout.vehicle_rules()),
+        details: StoredDetails::of(layout.details()),
     })
 }
 
@@ -110,6 +114,7 @@ pub(crate) fn decode(text: &str) -> Result<Layout, Fault> {
         zone_details,
         no_waiting,
         vehicle_rules,
+        details,
     } = serde_json::from_str(text)?;
     let layout = match shape {
         Shape::Grid { rows, frame } => grid(&rows, frame)?,
@@ -140,7 +145,7 @@ pub(crate) fn decode(text: &str) -> Result<Layout, Fault> {
     }
     let no_waiting = no_waiting.into_iter().map(VertexId::new).collect();
     let layout = layout.with_lane_costs(costs)?.with_stations(regions(stations)?)?.with_zones(zones)?;
-    vehicle_rules.apply(layout.with_no_waiting(no_waiting)?.with_locked_lanes(locked))
+    details.apply(vehicle_rules.apply(layout.with_no_waiting(no_waiting)?.with_locked_lanes(locked))?)
 }
 
 fn grid(rows: &[String], frame: Option<(f64, [f64; 3])>) -> Result<Layout, Fault> {

@@ -2,12 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{number, vertex};
+use super::{is_default, number, vertex};
 use crate::layout::{LaneRule, Layout, Orientation, Point, Scope, VehicleRules, VertexRule};
 use crate::store::error::{Fault, damaged};
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
+/// The angle, and whether it is global.
+pub(super) fn write_orientation(orientation: Orientation) -> (f64, bool) {
+    match orientation {
+        Orientation::Tangential(angle) => (angle, false),
+        Orientation::Global(angle) => (angle, true),
+    }
+}
+
+pub(super) fn read_orientation((angle, is_global): (f64, bool)) -> Orientation {
+    if is_global { Orientation::Global(angle) } else { Orientation::Tangential(angle) }
 }
 
 #[derive(Default, PartialEq, Serialize, Deserialize)]
@@ -58,10 +66,7 @@ impl StoredRules {
             let rule = StoredLaneRule {
                 closed: rule.is_closed,
                 max_speed: rule.max_speed,
-                orientation: rule.orientation.map(|orientation| match orientation {
-                    Orientation::Tangential(angle) => (angle, false),
-                    Orientation::Global(angle) => (angle, true),
-                }),
+                orientation: rule.orientation.map(write_orientation),
                 envelope: rule.envelope.as_deref().map(Vec::from),
                 no_turn_before: rule.no_turn_before,
                 no_turn_after: rule.no_turn_after,
@@ -93,9 +98,7 @@ impl StoredRules {
             let rule = LaneRule {
                 is_closed: stored.closed,
                 max_speed: stored.max_speed,
-                orientation: stored.orientation.map(|(angle, is_global)| {
-                    if is_global { Orientation::Global(angle) } else { Orientation::Tangential(angle) }
-                }),
+                orientation: stored.orientation.map(read_orientation),
                 envelope: stored.envelope.map(Into::into),
                 no_turn_before: stored.no_turn_before,
                 no_turn_after: stored.no_turn_after,

@@ -1,7 +1,9 @@
 //! The stored form of each value. These types are the format: a change to one needs a migration.
 
+pub(super) mod actions;
 pub(super) mod agents;
 pub(super) mod layout;
+mod layout_details;
 mod layout_rules;
 pub(super) mod settings;
 pub(super) mod state;
@@ -37,6 +39,10 @@ macro_rules! stored_enum {
     };
 }
 use stored_enum;
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
 
 pub(super) fn number(vertex: VertexId) -> u32 {
     vertex.index() as u32

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::stored_enum;
+use super::{is_default, stored_enum};
 use crate::fleet::{Answer, Counters, EventOutcome, EventResult, FleetState, Refusal, RefusalReason};
 use crate::store::error::{Fault, damaged};
 
@@ -23,6 +23,10 @@ struct StoredState {
     all_wait_ticks: u64,
     failed_safety_checks: u64,
     planner_failures: u64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    action_results: u64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    paused: bool,
     answer: Option<StoredAnswer>,
 }
 
@@ -53,7 +57,8 @@ pub(crate) fn encode(state: &FleetState) -> serde_json::Result<String> {
         };
         (result.id.clone(), outcome)
     };
-    let Counters { goals_reached, all_wait_ticks, failed_safety_checks, planner_failures } = state.counters;
+    let Counters { goals_reached, all_wait_ticks, failed_safety_checks, planner_failures, action_results } =
+        state.counters;
     serde_json::to_string(&StoredState {
         clock: state.clock,
         next_sequence: state.next_sequence,
@@ -61,6 +66,8 @@ pub(crate) fn encode(state: &FleetState) -> serde_json::Result<String> {
         all_wait_ticks,
         failed_safety_checks,
         planner_failures,
+        action_results,
+        paused: state.is_paused,
         answer: state.answer.as_ref().map(|answer| StoredAnswer {
             tick: answer.tick,
             fingerprint: answer.fingerprint,
@@ -79,10 +86,20 @@ pub(crate) fn decode(text: &str) -> Result<FleetState, Fault> {
         all_wait_ticks,
         failed_safety_checks,
         planner_failures,
+        action_results,
+        paused,
         answer,
     } = serde_json::from_str(text)?;
     let tick = answer.as_ref().map_or(1, |answer| answer.tick);
-    let counts = [tick, next_sequence, goals_reached, all_wait_ticks, failed_safety_checks, planner_failures];
+    let counts = [
+        tick,
+        next_sequence,
+        goals_reached,
+        all_wait_ticks,
+        failed_safety_checks,
+        planner_failures,
+        action_results,
+    ];
     if tick == 0 || counts.iter().any(|&count| count >= IMPLAUSIBLE) {
         return Err(damaged("a count is out of range"));
     }
@@ -104,6 +121,7 @@ pub(crate) fn decode(text: &str) -> Result<FleetState, Fault> {
             event_results: events.into_iter().map(event).collect(),
         })
     });
-    let counters = Counters { goals_reached, all_wait_ticks, failed_safety_checks, planner_failures };
-    Ok(FleetState { clock, next_sequence, counters, answer, ..FleetState::default() })
+    let counters =
+        Counters { goals_reached, all_wait_ticks, failed_safety_checks, planner_failures, action_results };
+    Ok(FleetState { clock, next_sequence, counters, answer, is_paused: paused, ..FleetState::default() })
 }

@@ -44,6 +44,11 @@ fn table(list: List) -> Table {
             put: "REPLACE INTO reached_goals VALUES (?, ?, ?, CAST(? AS INTEGER))",
             remove: "DELETE FROM reached_goals WHERE fleet = ? AND number BETWEEN ? AND ?",
         },
+        List::ActionResults => Table {
+            select: "SELECT number, agent, result FROM action_results WHERE fleet = ? ORDER BY number",
+            put: "REPLACE INTO action_results VALUES (?, ?, ?, ?)",
+            remove: "DELETE FROM action_results WHERE fleet = ? AND number BETWEEN ? AND ?",
+        },
     }
 }
 

@@ -15,6 +15,9 @@ const FORMAT_3: &[u8] = include_bytes!("format-3.db");
 /// Holds those and `shelves()`.
 const FORMAT_4: &[u8] = include_bytes!("format-4.db");
 
+/// Holds those and `dock()`.
+const FORMAT_5: &[u8] = include_bytes!("format-5.db");
+
 /// One fleet for each format, in the order of the fixtures.
 pub(super) fn every_kind() -> Vec<StoredFleet> {
     vec![
@@ -23,6 +26,7 @@ pub(super) fn every_kind() -> Vec<StoredFleet> {
         stored("yard", &mut yard()),
         hall(),
         shelves(),
+        dock(),
     ]
 }
 
@@ -43,6 +47,16 @@ fn assert_holds_all_four(fleets: &[StoredFleet]) {
 fn assert_holds_all_five(fleets: &[StoredFleet]) {
     assert_holds_all_four(&fleets[..4]);
     assert_same(&fleets[4..], &[shelves()]);
+}
+
+async fn with_every_kind() -> TempDir {
+    let directory = TempDir::new().unwrap();
+    let store = start(directory.path());
+    for fleet in every_kind() {
+        store.create(fleet).await.unwrap();
+    }
+    store.close().await.unwrap();
+    directory
 }
 
 async fn with_all_five() -> TempDir {
@@ -75,7 +89,54 @@ fn assert_same(fleets: &[StoredFleet], expected: &[StoredFleet]) {
 #[ignore = "run it once for a new format, and never after that format's release"]
 async fn write_the_newest_fixture() {
     let fixture = format!("{}/src/store/tests/format-{}.db", env!("CARGO_MANIFEST_DIR"), MIGRATIONS.len());
-    std::fs::copy(file(&with_all_five().await), fixture).unwrap();
+    std::fs::copy(file(&with_every_kind().await), fixture).unwrap();
+}
+
+#[test]
+fn format_5_opens_whole_and_a_release_of_format_4_refuses_it() {
+    let directory = TempDir::new().unwrap();
+    std::fs::write(file(&directory), FORMAT_5).unwrap();
+    let error = Database::open_with(directory.path(), &MIGRATIONS[..4]).err().unwrap();
+    assert!(matches!(error.fault, Fault::Newer { found: 5, known: 4 }));
+    let mut fleets = read(directory.path());
+    assert_same(&fleets, &every_kind()[..6]);
+    let StoredFleet { layout, settings, record, .. } = fleets.remove(5);
+    let fleet = Fleet::restore(layout, settings, &record).unwrap();
+    let [acting, stray] = &fleet.agents()[..] else { panic!("not two agents") };
+    assert!(fleet.is_paused() && acting.is_handed_out && acting.status.halts.is_cancelling);
+    assert_eq!((acting.jobs[0].fate, acting.jobs[0].actions[0].id.as_str()), (Fate::Failed, "second"));
+    assert_eq!(
+        (stray.status.condition, stray.off_lanes.map(|at| at.radius)),
+        (Condition::Faulted, Some(0.3))
+    );
+    assert_eq!(fleet.results_after(0, &record.mark)[0].outcome, ActionOutcome::Failed);
+}
+
+#[tokio::test]
+async fn a_store_of_format_4_takes_results_once_it_is_migrated() {
+    let directory = TempDir::new().unwrap();
+    std::fs::write(file(&directory), FORMAT_4).unwrap();
+    let store = start(directory.path());
+    store.create(dock()).await.unwrap();
+    store.close().await.unwrap();
+    assert_same(&read(directory.path()), &every_kind()[..6]);
+    assert!(directory.path().join("fleets.db.format-4").exists());
+}
+
+#[tokio::test]
+async fn a_result_a_place_or_a_detail_that_cannot_be_is_damage() {
+    for sql in [
+        "DELETE FROM action_results",
+        "UPDATE action_results SET result = replace(result, '\"station\":0', '\"station\":1')",
+        "UPDATE agents SET duties = replace(duties, '-2.0],0.3', '-2.0],-0.3')",
+        "UPDATE agents SET duties = replace(duties, '\"faults\"', '\"handed_out\":true,\"faults\"')",
+        "UPDATE fleets SET layout = replace(layout, '[1,2,\"bend\"', '[1,0,\"bend\"')",
+    ] {
+        let directory = with_every_kind().await;
+        execute(&directory, sql);
+        let message = refusal(&directory).to_string();
+        assert!(message.contains("is damaged") && message.contains("fleet \"dock\""), "{sql}: {message}");
+    }
 }
 
 #[test]

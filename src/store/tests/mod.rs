@@ -16,8 +16,8 @@ use super::sqlite::FILE_NAME;
 use super::*;
 use crate::fleet::*;
 use crate::layout::{
-    Body, EdgeOptions, Frame, Grid, LaneRule, LayoutBuilder, Location, Orientation, Region, Scope,
-    VehicleRules, VehicleType, VertexId, VertexRule,
+    Body, EdgeOptions, Frame, Grid, LaneRule, LayoutBuilder, LayoutFile, Location, Orientation, Region,
+    Scope, VehicleRules, VehicleType, VertexId, VertexRule,
 };
 use crate::planner::{Decision, MotionRule, PlannerSettings, Policy};
 
@@ -203,6 +203,38 @@ fn shelves() -> StoredFleet {
     }
 }
 
+/// With all that format 5 added. Its types came after it was created, and it has stopped cleanly.
+fn dock() -> StoredFleet {
+    let layout = Arc::new(LayoutFile::new(include_str!("dock.lif.json")).read().unwrap().layout);
+    let pick = layout.roadmap("disc").vertex(VertexId::new(1)).properties.actions.remove(0).spec;
+    let action =
+        |id: &str| Arc::new(GoalAction { id: id.into(), spec: pick.clone(), reference: ODD_ID.into() });
+    let work = GoalSpec { actions: ["first", "second"].map(action).into(), ..goal(Location::station("bay")) };
+    let agent = NewAgent::new(ODD_ID, Location::name("gate"), Some(work));
+    let mut fleet = Fleet::new(Arc::clone(&layout), depot().settings().clone(), &[agent]).unwrap();
+    let settings =
+        fleet.settings().with_types(&crate::fleet::tests::yard::types()[..1], &layout).unwrap().unwrap();
+    fleet.refit(Fleet::new(Arc::clone(&layout), settings, &[]).unwrap());
+    let open = fleet.begin_tick(&TickRequest::default(), Duration::ZERO).unwrap();
+    let decision = Decision::all_wait(&open.problem);
+    fleet.finish_tick(open, decision, None, Timing::default());
+
+    let off_lanes = Some(OffLanes { point: [0.1, -2.0], radius: 0.3 });
+    let ending = Ending { action_id: "first".into(), outcome: ActionOutcome::Failed, detail: ODD_ID.into() };
+    let changes = [
+        Change::AddAgent(NewAgent { off_lanes, ..NewAgent::new("stray", Location::name("Entrée"), None) }),
+        Change::SetFaults {
+            agent: "stray".into(),
+            faults: vec![crate::fleet::Fault::new(FaultCause::ManualMode, ODD_ID)],
+        },
+        Change::EndAction { agent: ODD_ID.into(), ending },
+        Change::Intervene { agent: None, intervention: Intervention::Pause },
+        Change::Intervene { agent: None, intervention: Intervention::Cancel },
+    ];
+    fleet.apply_events(&changes.map(Into::into)).unwrap();
+    StoredFleet { id: "dock".into(), layout, settings: fleet.settings().clone(), record: fleet.last_record() }
+}
+
 fn stored(id: &str, fleet: &mut Fleet) -> StoredFleet {
     let (layout, settings) = (Arc::clone(fleet.layout()), fleet.settings().clone());
     StoredFleet { id: id.into(), layout, settings, record: fleet.first_record() }
@@ -236,9 +268,9 @@ fn describe(StoredFleet { id, layout, settings, record }: &StoredFleet) -> Strin
     let frame = layout.grid().map(Grid::frame);
     let regions = (layout.stations(), layout.zones(), layout.locked_lanes(), graph.rules());
     let curves: Vec<_> = graph.edges().iter().map(|edge| layout.curve(edge.source, edge.target)).collect();
-    let record = (&record.state, &record.event_ids, &record.reached);
+    let record = (&record.state, &record.event_ids, &record.reached, &record.results);
     let rules = layout.vehicle_rules();
-    let rules = (Vec::from_iter(rules.lanes()), Vec::from_iter(rules.vertices()));
+    let rules = (Vec::from_iter(rules.lanes()), Vec::from_iter(rules.vertices()), layout.details());
     format!("{:#?}", (id, vertices, graph.edges(), curves, frame, regions, rules, settings, record))
 }
 

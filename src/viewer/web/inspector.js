@@ -1,6 +1,7 @@
 // The card of the selected agent: its status, its route and whom it waits for.
 
 import { counted, make, part, setText } from "./dom.js";
+import { inWords } from "./faults.js";
 import { statusIcon } from "./legend.js";
 import { STATUSES } from "./palette.js";
 
@@ -45,6 +46,9 @@ export class Inspector {
     const body = floor.bodies[scene.poses.vehicle[agent]];
     [part("agent-type").hidden, part("agent-type-term").hidden] = [!body, !body];
     setText(part("agent-type"), body?.name ?? "");
+    const faults = (followed?.faults ?? []).map(([cause, why]) => inWords(cause) + (why && `: ${why}`));
+    for (const id of ["agent-faults", "agent-faults-term"]) part(id).hidden = faults.length === 0;
+    setText(part("agent-faults"), faults.join("; "));
     setText(part("agent-goal"), goal < 0 ? "none" : floor.describe(goal));
     const moves = followed?.path.filter(
       (vertex, index, path) => vertex !== (path[index - 1] ?? frame.at[agent]),

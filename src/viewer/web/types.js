@@ -49,6 +49,7 @@
  * @typedef {object} Followed
  * @property {string} id
  * @property {string} detail
+ * @property {[string, string][]} [faults] Each as its cause and its detail.
  * @property {number[]} path
  * @property {string[]} waitsFor
  * @property {number} ticksSinceMove
@@ -77,6 +78,7 @@
  * @property {[number, number][]} closedLanes
  * @property {TickCost | null} cost
  * @property {Followed | null} followed
+ * @property {[number, string[]][]} [faulted] The first agents that have faults, each with their causes.
  */
 
 /**

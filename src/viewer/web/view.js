@@ -1,6 +1,7 @@
 // The page that the live view and the replay share: the stage, the side panel and the selection.
 
 import { byId, counted, part, setText } from "./dom.js";
+import { Faults } from "./faults.js";
 import { Floor } from "./floor.js";
 import { listenToKeys, listenToPointers } from "./gestures.js";
 import { Heat } from "./heat.js";
@@ -47,6 +48,7 @@ class View {
    */
   onClick = () => false;
   #legend = new Legend((status) => this.#visitNext(status));
+  #faults = new Faults((id) => this.#visitAgent(id));
   #inspector = new Inspector((id) => this.#visitAgent(id));
 
   constructor() {
@@ -85,6 +87,7 @@ class View {
       `${counted(ids.length, "agent")} · ${counted(frame.goalsReached, "goal")} reached`,
     );
     this.#legend.show(frame.status);
+    this.#faults.show(ids, frame);
     this.#inspector.show(this.scene);
     this.stage.refresh();
     this.onShow();

@@ -75,8 +75,8 @@ impl Timed {
     fn commitment(&self, agent: &Agent, is_pinned: bool, Scene { floor, clock }: Scene) -> Commitment {
         let estimate = self.estimates.get(&agent.key);
         let (moves, moment) = estimate.map(|estimate| estimate.outlook(clock.now)).unwrap_or_default();
-        let dwell = millis(agent.dwell_until.saturating_sub(clock.now));
-        let is_dwelling = agent.dwell_until > clock.now;
+        let busy_for = agent.busy_for(clock.now);
+        let (dwell, is_dwelling) = (millis(busy_for), !busy_for.is_zero());
         let errand = |job: &Job| {
             let (vertex, heading) = (job.goal.vertex()?, agent.planned_heading(job, floor));
             Some(Errand {
@@ -84,13 +84,13 @@ impl Timed {
                 station: job.station,
                 heading,
                 is_kept: job.is_kept(),
-                dwell: millis(job.dwell),
+                dwell: millis(agent.stay_for(job, clock.now)),
             })
         };
         Commitment {
             moves,
             moment: if is_dwelling { Moment::at_rest(moment.stopped().max(dwell)) } else { moment },
-            is_dwelling: is_dwelling || is_pinned,
+            is_dwelling: is_pinned || agent.must_stay(floor, clock.now),
             errands: agent.jobs().iter().take(MOST_ERRANDS).filter_map(errand).collect(),
         }
     }

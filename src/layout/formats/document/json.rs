@@ -57,6 +57,11 @@ impl Sink<'_> {
         self.pass(outcome)
     }
 
+    fn push_scalar<E: de::Error>(&mut self, text: &str, is_literal: bool) -> Result<(), E> {
+        let outcome = self.document.push_json(text, is_literal, self.line.get());
+        self.pass(outcome)
+    }
+
     fn pass<E: de::Error>(&mut self, outcome: Result<(), LayoutError>) -> Result<(), E> {
         outcome.map_err(|error| E::custom(self.refusal.insert(error.at_line(self.line.get()))))
     }
@@ -82,24 +87,24 @@ impl<'de> Visitor<'de> for &mut Sink<'_> {
     }
 
     fn visit_bool<E: de::Error>(self, value: bool) -> Result<(), E> {
-        self.visit_str(&value.to_string())
+        self.push_scalar(&value.to_string(), true)
     }
 
     fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
-        self.visit_str(&value.to_string())
+        self.push_scalar(&value.to_string(), true)
     }
 
     fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
-        self.visit_str(&value.to_string())
+        self.push_scalar(&value.to_string(), true)
     }
 
     fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
         // `Debug` writes 1e300 in five bytes, where `Display` takes 301.
-        self.visit_str(&format!("{value:?}"))
+        self.push_scalar(&format!("{value:?}"), true)
     }
 
     fn visit_str<E: de::Error>(self, value: &str) -> Result<(), E> {
-        self.push(Kind::Scalar, value)
+        self.push_scalar(value, false)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {

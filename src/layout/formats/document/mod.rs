@@ -60,6 +60,8 @@ struct Node {
     line: u32,
     kind: Kind,
     usage: Cell<Use>,
+    /// Whether JSON has it as a number or a boolean.
+    is_literal: bool,
 }
 
 impl Node {
@@ -73,6 +75,8 @@ impl Node {
 pub(crate) struct Document {
     nodes: Vec<Node>,
     text: String,
+    /// By node: the whole text of each JSON string that has blanks around it.
+    padded: BTreeMap<usize, Span>,
     /// While parsing: the lists and maps that are not closed yet, and the key of the next node.
     open: Vec<usize>,
     key: Option<Span>,
@@ -126,7 +130,26 @@ impl Document {
             self.open.push(self.nodes.len());
         }
         let (key, content) = (self.key.take().unwrap_or_default(), self.store(text.trim())?);
-        self.nodes.push(Node { key, content, line: line as u32, kind, usage: Cell::new(Use::Unread) });
+        self.nodes.push(Node {
+            key,
+            content,
+            line: line as u32,
+            kind,
+            usage: Cell::new(Use::Unread),
+            is_literal: false,
+        });
+        Ok(())
+    }
+
+    /// Adds a scalar of JSON, and keeps what it takes to give it back as it was.
+    fn push_json(&mut self, text: &str, is_literal: bool, line: usize) -> Result<(), LayoutError> {
+        let index = self.nodes.len();
+        self.push(Kind::Scalar, text, line)?;
+        self.nodes[index].is_literal = is_literal;
+        if self.nodes[index].content.len as usize != text.len() {
+            let whole = self.store(text)?;
+            self.padded.insert(index, whole);
+        }
         Ok(())
     }
 

@@ -146,6 +146,24 @@ impl<'a> Value<'a> {
         Ok(self.document.slice(self.node().content))
     }
 
+    /// The text to the letter, for what is passed on to a vehicle.
+    pub(crate) fn exact_text(self) -> Result<&'a str, LayoutError> {
+        let trimmed = self.raw_text()?;
+        Ok(self.document.padded.get(&self.index).map_or(trimmed, |&whole| self.document.slice(whole)))
+    }
+
+    /// The whole value, as a JSON file has it. The recursion is bounded by the nesting limit.
+    pub(crate) fn json(self) -> serde_json::Value {
+        let text = self.exact_text().unwrap_or_default();
+        match self.mark().node().kind {
+            Kind::Null => serde_json::Value::Null,
+            Kind::Scalar if self.node().is_literal => text.parse().unwrap_or_default(),
+            Kind::Scalar => text.into(),
+            Kind::List => self.children().map(Self::json).collect(),
+            Kind::Map => self.children().map(|field| (field.key(), field.json())).collect(),
+        }
+    }
+
     /// The text with its accents composed, so that names compare as they look.
     pub(crate) fn text(self) -> Result<Cow<'a, str>, LayoutError> {
         self.raw_text().map(compose)

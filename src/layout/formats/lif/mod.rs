@@ -1,17 +1,19 @@
 //! The VDMA Layout Interchange Format: nodes, one-way edges and stations, in metres.
 
+mod details;
 mod rules;
 
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
 
-use super::curves::Course;
+use super::curves::{Course, is_in_range};
 use super::document::Value;
 use super::notes::Notes;
 use super::site::{Lane, Site};
 use crate::layout::error::quote;
 use crate::layout::geometry::Point;
 use crate::layout::geometry::nurbs::Nurbs;
+use crate::layout::roadmap::{EdgeProperties, Trajectory};
 use crate::layout::{LaneRule, Layout, LayoutError, Scope, VertexId, limits};
 
 const NODE_PROPERTIES: &str = "vehicleTypeNodeProperties";
@@ -113,9 +115,8 @@ impl Reader<'_> {
 
     /// `untyped`: no node of the file names a vehicle type.
     fn node(&mut self, node: Value<'_>, level: Option<&str>, untyped: bool) -> Result<(), LayoutError> {
-        let name = node.require("nodeId")?.text()?;
-        let position = node.require("nodePosition")?;
-        let position = [position.require("x")?.number()?, position.require("y")?.number()?];
+        let (id, place) = (node.require("nodeId")?, node.require("nodePosition")?);
+        let (name, position) = (id.text()?, point(place)?);
         let properties = self.properties(node, NODE_PROPERTIES)?;
         if properties.is_empty() && !untyped {
             self.notes.count("nodes that the fleet's vehicles may not use are left out", &name);
@@ -127,11 +128,17 @@ impl Reader<'_> {
             None => node.optional("mapId", Value::text)?.unwrap_or_default(),
         };
         let vertex = self.site.builder.add_vertex(&name, position, &level)?;
+        let mut told = Vec::new();
         for entry in properties {
             let rule = rules::of_node(entry, &name, &mut self.site.vehicle_notes);
             let owner = self.owner(entry)?;
+            told.push((owner.to_string(), details::of_node([entry, place], &rule, &name, self.notes)));
             self.site.rules.add_vertex(vertex, scope(&owner), rule);
         }
+        let faulty = "a faulty `mapId` is not passed on to vehicles";
+        let map_id = self.notes.or_explain(node.optional("mapId", Value::exact_text), faulty, &name);
+        let id = Some(id.exact_text()?).filter(|&id| id != name);
+        self.site.details.add_node(id.unwrap_or_default(), map_id.unwrap_or_default(), told);
         Ok(())
     }
 
@@ -158,7 +165,7 @@ impl Reader<'_> {
         }
         let mut lane = self.site.straight(source, target, edge.line());
         let mut longest: Option<Course> = None;
-        let mut rules = Vec::new();
+        let (mut rules, mut told) = (Vec::new(), Vec::new());
         // With several vehicle types, the longest curve and the lowest limit give the travel time.
         for entry in properties {
             let limit = entry.optional("maxSpeed", Value::not_negative)?;
@@ -167,12 +174,14 @@ impl Reader<'_> {
             }
             let max_speed = limit.filter(|&limit| limit > 0.0);
             lane.speed_limit = max_speed.into_iter().chain(lane.speed_limit).reduce(f64::min);
-            let rule = rules::of_edge(entry, &name, &mut self.site.vehicle_notes);
-            rules.push((self.owner(entry)?, LaneRule { max_speed, ..rule }));
-            let mut course = match entry.get("trajectory")? {
+            let rule = LaneRule { max_speed, ..rules::of_edge(entry, &name, &mut self.site.vehicle_notes) };
+            let (mut course, trajectory) = match entry.get("trajectory")? {
                 Some(trajectory) => self.course(&name, trajectory, &lane)?,
-                None => Course { via: Vec::new(), length: lane.length },
+                None => (Course { via: Vec::new(), length: lane.length }, None),
             };
+            let (owner, others) = (self.owner(entry)?, details::of_edge(entry, &rule, &name, self.notes));
+            told.push((owner.to_string(), EdgeProperties { trajectory, ..others }));
+            rules.push((owner, rule));
             if let Some(other) = longest {
                 if other.via != course.via {
                     self.notes.count("where vehicle types differ in `trajectory`, only the longest is checked for crossings", &name);
@@ -186,16 +195,30 @@ impl Reader<'_> {
         let Course { via, length } = longest.unwrap_or_default();
         self.site.add_lane(Lane { length: length.max(lane.length), ..lane }, via)?;
         rules.into_iter().for_each(|(owner, rule)| self.site.add_lane_rule(scope(&owner), rule));
+        let id = edge.optional("edgeId", Value::exact_text)?.unwrap_or_default();
+        self.site.details.add_edge((source, target), id, told);
         Ok(())
     }
 
-    fn course(&mut self, name: &str, trajectory: Value<'_>, lane: &Lane) -> Result<Course, LayoutError> {
-        let point = |point: Value<'_>| Ok([point.require("x")?.number()?, point.require("y")?.number()?]);
+    /// Also the curve that vehicles are told: the file's, unless the lane was made to take another way.
+    fn course(
+        &mut self,
+        name: &str,
+        trajectory: Value<'_>,
+        lane: &Lane,
+    ) -> Result<(Course, Option<Trajectory>), LayoutError> {
         let controls =
             trajectory.list("controlPoints")?.map(point).collect::<Result<Vec<_>, LayoutError>>()?;
         let degree = trajectory.optional("degree", Value::number)?.unwrap_or(1.0);
-        let curve = nurbs(trajectory, degree, &controls).map_err(|error| error.to_string());
-        Ok(self.site.curves.course(name, self.site.ends(lane), &controls, curve, self.notes))
+        let (curve, given) = match nurbs(trajectory, degree, &controls) {
+            Ok((curve, given)) => (Ok(curve), Some(given)),
+            Err(error) => (Err(error.to_string()), None),
+        };
+        let ends @ [start, end] = self.site.ends(lane);
+        let course = self.site.curves.course(name, ends, &controls, curve, self.notes);
+        let told =
+            given.filter(|_| is_in_range(&controls)).or_else(|| Trajectory::through(start, &course.via, end));
+        Ok((course, told))
     }
 
     fn station(&mut self, station: Value<'_>) -> Result<(), LayoutError> {
@@ -219,15 +242,24 @@ fn scope(vehicle_type: &str) -> Scope<'_> {
     Scope { vehicle_type, is_reserved: !vehicle_type.is_empty() }
 }
 
-fn nurbs(trajectory: Value<'_>, degree: f64, controls: &[Point]) -> Result<Nurbs, LayoutError> {
-    let knots = trajectory.list("knotVector")?.map(Value::number).collect::<Result<_, _>>();
+fn point(point: Value<'_>) -> Result<Point, LayoutError> {
+    Ok([point.require("x")?.number()?, point.require("y")?.number()?])
+}
+
+/// The curve to measure, and the same as the file gives it.
+fn nurbs(trajectory: Value<'_>, degree: f64, controls: &[Point]) -> Result<(Nurbs, Trajectory), LayoutError> {
+    let knots = trajectory.list("knotVector")?.map(Value::number).collect::<Result<Vec<_>, _>>();
     let knots = knots.map_err(|error| error.within("`knotVector`"))?;
-    let mut points = Vec::new();
+    let mut control_points = Vec::new();
     for (entry, &point) in trajectory.list("controlPoints")?.zip(controls) {
-        points.push((point, entry.optional("weight", Value::number)?.unwrap_or(1.0)));
+        control_points.push((point, entry.optional("weight", Value::number)?));
     }
     if degree < 0.0 || degree.fract() != 0.0 {
         return Err(trajectory.error(format!("`degree` is {degree:?}, but must be a whole number above 0")));
     }
-    Nurbs::new(degree as usize, knots, &points).map_err(|cause| trajectory.error(cause))
+    let points: Vec<_> =
+        control_points.iter().map(|&(point, weight)| (point, weight.unwrap_or(1.0))).collect();
+    let curve =
+        Nurbs::new(degree as usize, knots.clone(), &points).map_err(|cause| trajectory.error(cause))?;
+    Ok((curve, Trajectory { degree: degree as u32, knots, control_points }))
 }

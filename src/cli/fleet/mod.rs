@@ -1,13 +1,16 @@
 //! `accbs fleet`: a client for people at a terminal.
 
+mod events;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Subcommand};
+use clap::{Args, Subcommand, ValueEnum};
 
 use super::connection::ConnectionArgs;
 use super::layout_file::{LayoutOptions, print_notes, read_vehicle_types};
 use super::{Outcome, print};
+use crate::fleet::Intervention;
 use crate::grpc::client::{self, Client};
 use crate::grpc::convert::vehicles::write_types;
 use crate::grpc::pb;
@@ -38,6 +41,9 @@ enum Command {
         /// A JSON list of the vehicle types that its agents may have
         #[arg(long, value_name = "FILE")]
         vehicle_types: Option<PathBuf>,
+        /// How its agents are told to drive [default: the server's]
+        #[arg(long, value_name = "MODE")]
+        drive_mode: Option<DriveMode>,
         #[command(flatten)]
         options: LayoutOptions,
     },
@@ -53,22 +59,55 @@ enum Command {
         /// The fleet's id
         id: String,
     },
+    /// Give an agent a goal, and perhaps an action to run there
+    Goal(events::Goal),
+    /// List how the actions of a fleet's goals have ended
+    Results {
+        /// The fleet's id
+        id: String,
+        /// Only those with a higher number
+        #[arg(long, value_name = "NUMBER", default_value_t = 0)]
+        after: u64,
+    },
+    /// Stop agents where they are. They keep their goals and their floor
+    Pause(events::Choice),
+    /// Let paused agents go on
+    Resume(events::Choice),
+    /// Stop agents, and take back their goals
+    Cancel(events::Choice),
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DriveMode {
+    Lockstep,
+    FreeRunning,
 }
 
 pub(super) fn run(args: FleetArgs) -> Outcome {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         let target = args.connection.target(&args.server.join(","))?;
         let target = match &args.command {
-            Command::Create { id, .. } | Command::Show { id } | Command::Delete { id } => {
-                target.for_fleet(id)
+            Command::Create { id, .. }
+            | Command::Show { id }
+            | Command::Delete { id }
+            | Command::Results { id, .. } => target.for_fleet(id),
+            Command::Goal(goal) => target.for_fleet(&goal.id),
+            Command::Pause(choice) | Command::Resume(choice) | Command::Cancel(choice) => {
+                target.for_fleet(&choice.id)
             }
             Command::List => target,
         };
         let mut client = client::connect(&target, PATIENCE).await?;
         let text = match args.command {
-            Command::Create { id, layout, vehicle_types, options } => {
+            Command::Create { id, layout, vehicle_types, drive_mode, options } => {
                 let types = vehicle_types.as_deref().map(read_vehicle_types).transpose()?.unwrap_or_default();
+                let drive_mode = drive_mode.map(|mode| match mode {
+                    DriveMode::Lockstep => pb::DriveMode::Lockstep,
+                    DriveMode::FreeRunning => pb::DriveMode::FreeRunning,
+                });
                 let request = pb::CreateFleetRequest {
+                    settings: drive_mode
+                        .map(|mode| pb::FleetSettings { drive_mode: mode.into(), ..Default::default() }),
                     fleet_id: id,
                     layout: Some(options.gather(&layout)?.into()),
                     vehicle_types: write_types(&types),
@@ -82,6 +121,15 @@ pub(super) fn run(args: FleetArgs) -> Outcome {
             Command::List => list(&mut client).await,
             Command::Show { id } => show(&mut client, id).await,
             Command::Delete { id } => delete(&mut client, id).await,
+            Command::Results { id, after } => results(&mut client, id, after).await,
+            Command::Goal(goal) => Ok(events::set_goal(&mut client, goal).await?),
+            Command::Pause(choice) => Ok(events::intervene(&mut client, choice, Intervention::Pause).await?),
+            Command::Resume(choice) => {
+                Ok(events::intervene(&mut client, choice, Intervention::Unpause).await?)
+            }
+            Command::Cancel(choice) => {
+                Ok(events::intervene(&mut client, choice, Intervention::Cancel).await?)
+            }
         };
         print(&text.map_err(|status| client::describe(&status))?)
     })
@@ -115,11 +163,48 @@ async fn show(client: &mut Client, fleet_id: String) -> tonic::Result<String> {
     let agents = fleet.agents.iter().map(|agent| {
         let status = agent.status.clone().unwrap_or_default();
         let condition = word(status.condition().as_str_name(), "AGENT_CONDITION_");
-        [agent.id.clone(), position(agent), location(agent.goal.as_ref()), condition, status.detail]
+        [agent.id.clone(), position(agent), location(agent.goal.as_ref()), condition, detail(&status)]
     });
     let agents = table(["AGENT", "POSITION", "GOAL", "CONDITION", "DETAIL"], agents);
     let types = if fleet.vehicle_types.is_empty() { String::new() } else { type_table(&fleet) + "\n" };
     Ok(format!("{}\n{types}{agents}", fleet_table(&[fleet])))
+}
+
+/// With what the condition may hide.
+fn detail(status: &pb::AgentStatus) -> String {
+    let faults = status.faults.iter().map(|fault| match word(fault.cause().as_str_name(), "FAULT_CAUSE_") {
+        cause if fault.detail.is_empty() => cause,
+        cause => format!("{cause}: {}", fault.detail),
+    });
+    let flags =
+        [(status.paused, pb::AgentCondition::Paused), (status.cancelling, pb::AgentCondition::Cancelling)];
+    let hidden = flags.into_iter().filter(|&(is_set, condition)| is_set && condition != status.condition());
+    let hidden = hidden.map(|(_, condition)| word(condition.as_str_name(), "AGENT_CONDITION_"));
+    Vec::from_iter([status.detail.clone()].into_iter().chain(faults).chain(hidden)).join("; ")
+}
+
+async fn results(client: &mut Client, fleet_id: String, after_number: u64) -> tonic::Result<String> {
+    let (mut request, mut results) = (pb::ListActionResultsRequest { fleet_id, after_number }, Vec::new());
+    loop {
+        let page = client.list_action_results(request.clone()).await?.into_inner().results;
+        let Some(last) = page.last() else { break };
+        request.after_number = last.number;
+        results.extend(page);
+    }
+    let rows = results.into_iter().map(|result| {
+        let (goal, outcome) =
+            (location(result.goal.as_ref()), word(result.outcome().as_str_name(), "ACTION_OUTCOME_"));
+        [
+            result.number.to_string(),
+            result.agent_id,
+            goal,
+            result.action_type,
+            result.reference,
+            outcome,
+            result.detail,
+        ]
+    });
+    Ok(table(["NUMBER", "AGENT", "GOAL", "ACTION", "REFERENCE", "OUTCOME", "DETAIL"], rows))
 }
 
 fn type_table(fleet: &pb::Fleet) -> String {
@@ -137,8 +222,12 @@ fn type_table(fleet: &pb::Fleet) -> String {
 
 fn position(agent: &pb::AgentInfo) -> String {
     let towards = agent.towards.as_ref().map(|towards| format!(" towards {}", location(Some(towards))));
+    let beside = agent
+        .off_lanes
+        .and_then(|at| at.point)
+        .map(|at| format!(" off the lanes at ({:.2}, {:.2})", at.x, at.y));
     let heading = agent.heading.map(|heading| format!(" facing {heading:.2}"));
-    location(agent.position.as_ref()) + &towards.unwrap_or_default() + &heading.unwrap_or_default()
+    location(agent.position.as_ref()) + &towards.or(beside).unwrap_or_default() + &heading.unwrap_or_default()
 }
 
 async fn delete(client: &mut Client, fleet_id: String) -> tonic::Result<String> {
