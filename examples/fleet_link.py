@@ -1,9 +1,10 @@
-"""One fleet's connection to accbs, by unary calls or on a stream. It rides out restarts of the server."""
+"""One fleet's connection to accbs, by unary calls or on a stream. It rides out restarts and failovers."""
 
 import queue
 import random
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +18,7 @@ from accbs.v1.fleet_service_pb2_grpc import FleetServiceStub
 CALL_TIMEOUT_S = 10
 OUTAGE_TIMEOUT_S = 120
 FIRST_PAUSE_S = 0.05
+LONGEST_PAUSE_S = 0.4
 # A broken connection shows as any of the first four, and the last is a server that is busy.
 PASSING = {
     grpc.StatusCode.UNAVAILABLE,
@@ -41,30 +43,54 @@ class CallError(Exception):
         return error if isinstance(error, CallError) else CallError(error.code(), error.details() or "")
 
 
-def open_channel(server: str, ca: Path | None, cert: Path | None, key: Path | None) -> grpc.Channel:
-    options = [
-        ("grpc.enable_http_proxy", 0),
-        ("grpc.max_receive_message_length", -1),
-        # By default, gRPC waits up to two minutes between attempts to connect.
-        ("grpc.max_reconnect_backoff_ms", 1000),
-        # A stream has no deadline, so only pings find a server that has vanished.
-        ("grpc.keepalive_time_ms", 10_000),
-        ("grpc.http2.max_pings_without_data", 0),
-    ]
-    address = server.split("://")[-1]
-    if not (server.startswith("https://") or ca or cert):
-        return grpc.insecure_channel(address, options)
-    authorities, private_key, chain = (path.read_bytes() if path else None for path in (ca, key, cert))
-    return grpc.secure_channel(
-        address, grpc.ssl_channel_credentials(authorities, private_key, chain), options
-    )
+class Servers:
+    """One server, or several of which one is the writer. It is connected to one at a time."""
+
+    def __init__(self, addresses: str, ca: Path | None, cert: Path | None, key: Path | None) -> None:
+        self.addresses = deque(address.strip().split("://")[-1] for address in addresses.split(","))
+        self.credentials = None
+        if "https://" in addresses or ca or cert:
+            authorities, private_key, chain = (
+                path.read_bytes() if path else None for path in (ca, key, cert)
+            )
+            self.credentials = grpc.ssl_channel_credentials(authorities, private_key, chain)
+        self.connect()
+
+    def connect(self) -> None:
+        silence_ms = 1000 if len(self.addresses) > 1 else 5000
+        options = [
+            ("grpc.enable_http_proxy", 0),
+            ("grpc.max_receive_message_length", -1),
+            # Behind a load balancer, a new channel must make a new connection, which may lead elsewhere.
+            ("grpc.use_local_subchannel_pool", 1),
+            # Despite its name, this is how long an attempt to connect may take.
+            ("grpc.min_reconnect_backoff_ms", silence_ms),
+            # A stream has no deadline, so only pings find a server that has frozen or vanished.
+            ("grpc.keepalive_time_ms", silence_ms),
+            ("grpc.keepalive_timeout_ms", 2 * silence_ms),
+            ("grpc.http2.ping_timeout_ms", 2 * silence_ms),
+            ("grpc.http2.max_pings_without_data", 0),
+        ]
+        if self.credentials:
+            self.channel = grpc.secure_channel(self.addresses[0], self.credentials, options)
+        else:
+            self.channel = grpc.insecure_channel(self.addresses[0], options)
+        self.stub = FleetServiceStub(self.channel)
+
+    def turn_to_next(self) -> None:
+        self.close()
+        self.addresses.rotate(-1)
+        self.connect()
+
+    def close(self) -> None:
+        self.channel.close()
 
 
 class Link:
-    """The calls of one fleet, each repeated until the server answers it."""
+    """The calls of one fleet, each repeated until the writer answers it."""
 
-    def __init__(self, channel: grpc.Channel, fleet_id: str, token: str | None) -> None:
-        self.stub = FleetServiceStub(channel)
+    def __init__(self, servers: Servers, fleet_id: str, token: str | None) -> None:
+        self.servers = servers
         self.fleet_id = fleet_id
         self.metadata: tuple[tuple[str, str], ...] = (("x-fleet-id", quote(fleet_id, safe="")),)
         if token:
@@ -72,20 +98,30 @@ class Link:
         self.last_tick = 0
         self.retries = 0
 
-    def retry(self, call: Callable[[], T]) -> T:
-        give_up_at, pause = time.monotonic() + OUTAGE_TIMEOUT_S, FIRST_PAUSE_S
+    @property
+    def stub(self) -> FleetServiceStub:
+        return self.servers.stub
+
+    def retry(self, call: Callable[[], T], must_exist: bool = True) -> T:
+        give_up_at, pause, failures = time.monotonic() + OUTAGE_TIMEOUT_S, FIRST_PAUSE_S, 0
+        count = len(self.servers.addresses)
         while True:
             try:
                 return call()
             except (grpc.RpcError, CallError) as error:
                 failure = CallError.of(error)
-            if failure.code not in PASSING or time.monotonic() > give_up_at:
+            # A server that we have only just turned to may be the writer of another shard.
+            is_elsewhere = must_exist and count > 1 and failures > 0 and "there is no fleet" in str(failure)
+            if not (failure.code in PASSING or is_elsewhere) or time.monotonic() > give_up_at:
                 raise failure
-            if pause == FIRST_PAUSE_S:
+            if not failures:
                 print(f"{self.fleet_id}: {failure}; trying again", file=sys.stderr)
-            self.retries += 1
-            time.sleep(pause * random.uniform(0.5, 1))
-            pause = min(2 * pause, 1)
+            self.retries, failures = self.retries + 1, failures + 1
+            self.close()
+            self.servers.turn_to_next()
+            if failures % count == 0:
+                time.sleep(pause * random.uniform(0.5, 1))
+                pause = min(2 * pause, LONGEST_PAUSE_S)
 
     def create(self, layout: layout_pb2.Layout, agents: list[fleet_pb2.Agent]) -> None:
         request = service.CreateFleetRequest(fleet_id=self.fleet_id, layout=layout, agents=agents)
@@ -106,7 +142,9 @@ class Link:
     def delete(self) -> None:
         request = service.DeleteFleetRequest(fleet_id=self.fleet_id)
         try:
-            self.retry(lambda: self.stub.DeleteFleet(request, CALL_TIMEOUT_S, self.metadata))
+            self.retry(
+                lambda: self.stub.DeleteFleet(request, CALL_TIMEOUT_S, self.metadata), must_exist=False
+            )
         except CallError as error:
             if error.code != grpc.StatusCode.NOT_FOUND:
                 raise

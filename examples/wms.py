@@ -14,11 +14,12 @@ import random
 import sys
 import time
 import uuid
+from contextlib import closing
 from pathlib import Path
 
 from accbs.v1 import fleet_pb2, layout_pb2, tick_pb2
 from accbs.v1 import fleet_service_pb2 as service
-from fleet_link import CallError, Link, StreamLink, open_channel
+from fleet_link import CallError, Link, Servers, StreamLink
 
 FLOOR = ["...........", ".@@@@.@@@@.", "...........", ".@@@@.@@@@.", "..........."]
 AISLES = [(x, y) for y, row in enumerate(FLOOR) for x, symbol in enumerate(row) if symbol == "."]
@@ -74,7 +75,9 @@ def location(cell: Cell) -> layout_pb2.Location:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="A small warehouse management system for accbs")
-    parser.add_argument("--server", default="127.0.0.1:50051", help="HOST:PORT, or https://HOST:PORT")
+    parser.add_argument(
+        "--server", default="127.0.0.1:50051", help="HOST:PORT or https://HOST:PORT. Commas separate standbys"
+    )
     parser.add_argument("--fleet-id", default=f"wms-{uuid.uuid4().hex[:8]}")
     parser.add_argument("--stream", action="store_true", help="use the Control stream, and not unary calls")
     parser.add_argument("--robots", type=int, default=6, choices=range(1, 21), metavar="1..20")
@@ -89,8 +92,8 @@ def main() -> None:
         parser.error("--tls-cert and --tls-key go together")
 
     token = args.token_file.read_text("utf-8-sig") if args.token_file else os.environ.get("ACCBS_TOKEN", "")
-    with open_channel(args.server, args.tls_ca, args.tls_cert, args.tls_key) as channel:
-        link = (StreamLink if args.stream else Link)(channel, args.fleet_id, token.strip())
+    with closing(Servers(args.server, args.tls_ca, args.tls_cert, args.tls_key)) as servers:
+        link = (StreamLink if args.stream else Link)(servers, args.fleet_id, token.strip())
         warehouse = Warehouse(link, args.robots)
         print(f"created fleet {link.fleet_id!r}", flush=True)
         try:

@@ -22,7 +22,7 @@ groups:
           or (accbs_store_failures_total > 0 unless last_over_time(accbs_store_failures_total[1h] offset 10m))
         labels: {severity: critical}
         annotations:
-          summary: Writes to the data directory fail; the log names the cause
+          summary: Writes to the store fail; the log names the cause
       - alert: AccbsPlannerFailed
         expr: |
           increase(accbs_planner_failures_total[10m]) > 0
@@ -55,6 +55,23 @@ groups:
         labels: {severity: info}
         annotations:
           summary: The OTLP collector does not take {{ $labels.signal }}
+  # A server without a shard has no such label, and its epoch stays 0.
+  - name: accbs-shards
+    rules:
+      - alert: AccbsNoWriter
+        expr: |
+          max by (shard) (accbs_shard_writer) == 0
+          or (max by (shard) (last_over_time(accbs_shard_epoch[1h])) > 0 unless max by (shard) (accbs_shard_writer))
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: No server serves shard {{ $labels.shard }}, so its fleets stand still; look at the database
+      - alert: AccbsNoStandby
+        expr: max by (shard) (accbs_shard_standby) == 0 and max by (shard) (accbs_shard_epoch) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: No server is ready to take over shard {{ $labels.shard }}
   - name: accbs-fleets
     rules:
       - alert: AccbsTicksLate

@@ -23,7 +23,7 @@ use tokio::net::TcpListener;
 pub(crate) use connection::{Connection, Standing};
 pub(crate) use gate::{Denial, Gate, Grant};
 pub(crate) use listener::{Listener, Protocol};
-pub(crate) use secret::Secret;
+pub(crate) use secret::{Secret, read_password};
 pub(crate) use throttle::Throttle;
 pub(crate) use tls::TlsSettings;
 pub(crate) use toml_text::checked_toml;

@@ -28,6 +28,14 @@ pub(crate) fn read_identity(chain: &Path, key: &Path) -> Result<(String, String)
     Ok((chain.parse(|text| Ok(tidy(text)))?, key.parse(|text| Ok(tidy(text)))?))
 }
 
+pub(crate) fn read_roots(path: &Path) -> Result<RootCertStore, String> {
+    authorities(&File::read(path))
+}
+
+pub(crate) fn read_key(chain: &Path, key: &Path) -> Result<CertifiedKey, String> {
+    identity(&File::read(chain), &File::read(key))
+}
+
 pub(super) fn authorities(file: &File) -> Result<RootCertStore, String> {
     file.parse(|text| {
         let mut roots = RootCertStore::empty();

@@ -1,4 +1,4 @@
-//! A bearer token's text, which nothing prints.
+//! Tokens and passwords, which nothing prints.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -43,6 +43,16 @@ impl Secret {
     pub(super) fn digest(&self) -> Digest {
         Digest::of(self.0.as_bytes())
     }
+}
+
+/// A file that holds one password, with or without a line end.
+pub(crate) fn read_password(path: &Path) -> Result<String, String> {
+    File::read(path).parse(|text| match text.trim() {
+        password if password.is_empty() || password.contains(char::is_control) => {
+            Err("expected a password on one line".to_owned())
+        }
+        password => Ok(password.to_owned()),
+    })
 }
 
 impl fmt::Debug for Secret {

@@ -13,6 +13,7 @@ use tokio_rustls::rustls::{DigitallySignedStruct, Error, SignatureScheme};
 use super::connection::TlsArgs;
 use super::{Outcome, print};
 use crate::access::pem;
+use crate::grpc::WRITER_OR_STANDBY;
 use crate::grpc::client::{self, ClientTls, Target, Trust};
 use crate::settings::{self, Sources, parse};
 
@@ -24,6 +25,9 @@ pub(super) struct HealthArgs {
     /// The server's file of settings
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Count a standby that is ready to take over as healthy too
+    #[arg(long)]
+    or_standby: bool,
     /// How long to wait for the answer
     #[arg(long, value_name = "TIME", default_value = "3s", value_parser = parse::duration)]
     timeout: Duration,
@@ -37,8 +41,9 @@ pub(super) fn run(args: HealthArgs) -> Outcome {
         None => own_server(args.config, &args.tls)?,
     };
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    if executor.block_on(client::is_serving(&target, args.timeout))? {
-        print("serving\n")
+    let service = if args.or_standby { WRITER_OR_STANDBY } else { "" };
+    if executor.block_on(client::is_serving(&target, service, args.timeout))? {
+        print(if args.or_standby { "serving or standing by\n" } else { "serving\n" })
     } else {
         Err("the server is not serving".into())
     }

@@ -42,11 +42,11 @@ enum Command {
     Bench(bench::BenchArgs),
     /// Ask a server whether it is serving, and fail if not
     Health(health::HealthArgs),
-    /// Create, list, show and delete the fleets of a running server
+    /// Create, list, show, move and delete the fleets of a running server
     Fleet(fleet::FleetArgs),
-    /// Copy a data directory's fleets to a new file, even while its server runs
+    /// Copy the fleets of a data directory or a shard to a new file, even while its server runs
     Backup(backup::BackupArgs),
-    /// Add a backup's fleets to a data directory whose server is stopped
+    /// Add a backup's fleets to a shard, or to a data directory whose server is stopped
     Restore(backup::BackupArgs),
     /// Check and convert layout files
     #[command(subcommand)]

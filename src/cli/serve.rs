@@ -29,8 +29,8 @@ impl Args for ServeArgs {
         let flags = KEYS.iter().map(|key| {
             let flag = Arg::new(key.flag).long(key.flag).value_name("VALUE");
             let flag = flag.help(format!("{} [default: {}]", key.help, key.default));
-            // Otherwise clap would quote such a token in its error.
-            let flag = flag.allow_hyphen_values(key.flag == "token");
+            // Otherwise clap would quote such a secret in its error.
+            let flag = flag.allow_hyphen_values(matches!(key.flag, "token" | "store-password"));
             if key.default == "false" { flag.num_args(0..=1).default_missing_value("true") } else { flag }
         });
         command.arg(file.help("A TOML file of settings")).args(flags).after_help(
@@ -97,18 +97,25 @@ async fn serve(
     prepare_process(&access)?;
     let listener = TcpListener::bind(settings.listen).await;
     let listener = listener.map_err(|error| format!("cannot listen on {}: {error}", settings.listen))?;
+    // A server that fails to start must do so before it takes a shard over.
+    let (view, metrics) = (bind(settings.view_listen).await?, bind(settings.metrics_listen).await?);
     let mut runtime =
         Runtime::new(settings.pool, settings.distance_cache_bytes)?.with_limits(settings.limits);
     if let Some(directory) = &settings.data_dir {
         runtime = runtime.with_store(directory)?;
     }
+    // Before the election, so that a server that has won it hands over however soon it is stopped.
+    let signal = stop_signal()?;
+    if let Some(shard) = &settings.shard {
+        runtime = runtime.with_shard(shard, &label(listener.local_addr()?)).await?;
+    }
     let (runtime, gate) = (Arc::new(runtime), Arc::clone(&access.gate));
     let hosts = settings.view_hosts;
-    let view = viewer::router(viewer::Context { runtime: Arc::clone(&runtime), gate, hosts, controls });
-    let view = serve_http(settings.view_listen, view, &access).await?;
-    let metrics =
-        serve_http(settings.metrics_listen, access.gate.reserve(telemetry.router()), &access).await?;
-    let (signal, shutdown) = (stop_signal()?, runtime.shutdown().clone());
+    let pages = viewer::router(viewer::Context { runtime: Arc::clone(&runtime), gate, hosts, controls });
+    let view = view.and_then(|listener| serve_http(listener, pages, &access));
+    let figures = access.gate.reserve(telemetry.router());
+    let metrics = metrics.and_then(|listener| serve_http(listener, figures, &access));
+    let shutdown = runtime.shutdown().clone();
     let (address, version) = (listener.local_addr()?, env!("CARGO_PKG_VERSION"));
     let (view_address, metrics_address) = (view.map(display), metrics.map(display));
     let threads = settings.pool.threads;
@@ -121,7 +128,8 @@ async fn serve(
             outcome = companion(Addresses { grpc: address, view }) => outcome,
         };
         tracing::info!("stopping");
-        shutdown.cancel();
+        // Not after the drain, since a standby waits for it.
+        runtime.close().await;
         outcome
     };
     let serving = async {
@@ -135,15 +143,17 @@ async fn serve(
         .await
     };
     let (stopped, served) = tokio::join!(stop, serving);
-    runtime.close().await;
     served.map_err(|error| error as _).and(stopped)
 }
 
-async fn serve_http(
-    port: Option<SidePort>,
-    router: axum::Router,
-    access: &Access,
-) -> Result<Option<SocketAddr>, String> {
+/// How a shard's lease names this server.
+fn label(address: SocketAddr) -> String {
+    let host =
+        std::fs::read_to_string("/proc/sys/kernel/hostname").or_else(|_| std::env::var("COMPUTERNAME"));
+    format!("{} {address}", host.unwrap_or_default().trim()).trim().to_owned()
+}
+
+async fn bind(port: Option<SidePort>) -> Result<Option<TcpListener>, String> {
     let Some(SidePort { mut address, is_default }) = port else { return Ok(None) };
     let mut listener = TcpListener::bind(address).await;
     // A second server on one machine must start without being told more than its gRPC port.
@@ -151,10 +161,13 @@ async fn serve_http(
         address.set_port(0);
         listener = TcpListener::bind(address).await;
     }
-    let listener = listener.map_err(|error| format!("cannot listen on {address}: {error}"))?;
+    listener.map(Some).map_err(|error| format!("cannot listen on {address}: {error}"))
+}
+
+fn serve_http(listener: TcpListener, router: axum::Router, access: &Access) -> Option<SocketAddr> {
     let address = listener.local_addr().ok();
     tokio::spawn(axum::serve(access.listen(listener, Protocol::Http), router).into_future());
-    Ok(address)
+    address
 }
 
 /// Reloads the credentials on SIGHUP, and makes room for `max_connections`.

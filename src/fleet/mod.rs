@@ -37,7 +37,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use agents::{
-    ActionOutcome, ActionResult, Actions, Ending, Fate, Fault, FaultCause, GoalAction, Halts, Hold,
+    ActionOutcome, ActionResult, Actions, Course, Ending, Fate, Fault, FaultCause, GoalAction, Halts, Hold,
     Intervention, Job, Jobs, Quota,
 };
 pub(crate) use durability::{Answer, Duties, FleetState, Mark, Reached, Record, Whereabouts};
@@ -91,7 +91,8 @@ impl Fleet {
         Ok(fleet)
     }
 
-    fn empty(layout: Arc<Layout>, mut settings: FleetSettings) -> Result<Self, RequestError> {
+    /// With no agents. Building its model is most of what a restart costs.
+    pub fn empty(layout: Arc<Layout>, mut settings: FleetSettings) -> Result<Self, RequestError> {
         if !settings.vehicle_types.is_empty() {
             // A body cannot follow another onto a vertex that it is only leaving.
             settings.planner.motion_rule = MotionRule::Vacant;
@@ -116,7 +117,12 @@ impl Fleet {
         settings: FleetSettings,
         record: &Record,
     ) -> Result<Self, RequestError> {
-        let (mut fleet, state) = (Self::empty(layout, settings)?, &record.state);
+        Ok(Self::empty(layout, settings)?.resume(record))
+    }
+
+    /// The same for a fleet that is [empty](Self::empty).
+    pub fn resume(self, record: &Record) -> Self {
+        let (mut fleet, state) = (self, &record.state);
         fleet.clock.now = state.clock;
         fleet.clock.tick = state.answer.as_ref().map_or(0, |answer| answer.tick);
         fleet.roster = durability::restore_roster(state, &fleet.floor, fleet.clock.tick);
@@ -124,16 +130,23 @@ impl Fleet {
         fleet.catch_up();
         // A controller on a stream hears of the restart without asking.
         fleet.drive.note_events();
-        fleet.roster.note_troubles(&[], &[]);
+        let is_unreported = |agent: &Agent| fleet.drive.is_unreported(agent) && !agent.was_answered();
+        let unreported =
+            Vec::from_iter((0..fleet.roster.len()).filter(|&at| is_unreported(&fleet.roster[at])));
+        fleet.roster.note_troubles(&[], &unreported);
         fleet.roster.forget_listing();
+        // Only a clean stop knows the moves of the latest tick.
+        let has_moves = !state.courses.is_empty() && !fleet.drive.takes_progress();
+        let answered = fleet.roster.iter().filter(|agent| has_moves && agent.was_answered());
         let reply = TickOutcome {
+            moves: answered.map(|agent| agent.next_move(fleet.scene())).collect(),
             releases: fleet.releases(),
             step_within: fleet.step_within(),
             troubles: fleet.roster.troubles(),
             ..TickOutcome::default()
         };
         fleet.journal = Journal::resumed(record, reply);
-        Ok(fleet)
+        fleet
     }
 
     /// Applies events between two ticks. A malformed one fails them all; a refused one fails alone.

@@ -4,10 +4,12 @@ pub(crate) mod client;
 mod control;
 pub(crate) mod convert;
 mod fleet_header;
+mod health;
 mod layers;
 mod refusal;
 mod server;
 mod service;
+mod shard_service;
 mod status;
 #[cfg(test)]
 mod tests;
@@ -21,6 +23,9 @@ use crate::fleet::FleetSettings;
 
 /// Names the server's shard in each response, if it has one.
 const SHARD_HEADER: &str = "x-shard";
+
+/// The name under which the health service also counts a standby that is ready.
+pub(crate) const WRITER_OR_STANDBY: &str = "writer-or-standby";
 
 /// The generated code of package `accbs.v1`.
 #[allow(clippy::large_enum_variant, clippy::enum_variant_names, reason = "generated")]

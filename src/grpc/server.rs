@@ -5,15 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream;
-use tonic::server::NamedService;
 use tonic::transport::Server;
-use tonic_health::ServingStatus;
-use tower::util::MapRequestLayer;
+use tower::util::{MapRequestLayer, MapResponseLayer};
 
-use super::ApiSettings;
 use super::layers::{AdmissionLayer, Arrival, TraceLayer};
 use super::pb::fleet_service_server::FleetServiceServer;
+use super::pb::shard_service_server::ShardServiceServer;
 use super::service::Api;
+use super::{ApiSettings, SHARD_HEADER, health};
 use crate::access::{Gate, Listener};
 use crate::runtime::Runtime;
 
@@ -35,23 +34,22 @@ pub(crate) async fn serve(
 ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
     let (shutdown, grace) = (runtime.shutdown().clone(), settings.shutdown_grace);
     let edge = settings.edge;
-    let fleets = FleetServiceServer::new(Api::new(runtime, settings))
-        .max_decoding_message_size(edge.max_message_bytes);
+    let shard = runtime.role().shard().and_then(|name| http::HeaderValue::from_str(name).ok());
+    let name_shard = move |mut response: http::Response<tonic::body::Body>| {
+        if let Some(shard) = shard {
+            response.headers_mut().insert(SHARD_HEADER, shard);
+        }
+        response
+    };
+    let api = Api::new(Arc::clone(&runtime), settings);
+    let fleets = FleetServiceServer::new(api.clone()).max_decoding_message_size(edge.max_message_bytes);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let (mut health, health_service) = tonic_health::server::health_reporter();
-    health.set_serving::<FleetServiceServer<Api>>().await;
-    let stop = async {
-        shutdown.cancelled().await;
-        for service in ["", FleetServiceServer::<Api>::NAME] {
-            health.set_service_status(service, ServingStatus::NotServing).await;
-            // Ends the watches, for which the drain would otherwise wait.
-            health.clear_service_status(service).await;
-        }
-    };
+    let (reporter, health_service) = tonic_health::server::health_reporter();
+    let stop = health::follow(reporter, runtime).await;
     let incoming = stream::unfold(listener, async |mut listener| {
         Some((Ok::<_, Infallible>(listener.next().await), listener))
     });
@@ -61,8 +59,10 @@ pub(crate) async fn serve(
         .http2_keepalive_timeout(Some(KEEPALIVE))
         .layer(MapRequestLayer::new(Arrival::stamp::<tonic::body::Body>))
         .layer(TraceLayer)
+        .layer(MapResponseLayer::new(name_shard))
         .layer(AdmissionLayer::new(gate, edge))
         .add_service(fleets)
+        .add_service(ShardServiceServer::new(api))
         .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES))
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)

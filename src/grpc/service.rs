@@ -131,6 +131,7 @@ impl FleetService for Api {
             size => size.min(MAX_PAGE_SIZE),
         };
         let mut sessions = self.runtime.sessions_after(&request.page_token);
+        self.runtime.role().check_writer().map_err(RuntimeError::from)?;
         sessions.retain(|session| caller.grant.may_read(&session.id));
         Ok(Response::new(pb::ListFleetsResponse {
             fleets: sessions.iter().take(size).map(|session| replies::fleet(session, false)).collect(),

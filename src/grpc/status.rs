@@ -7,7 +7,7 @@ use tonic_types::{ErrorDetails, StatusExt};
 
 use super::pb;
 use crate::fleet::{ErrorKind, RequestError};
-use crate::runtime::RuntimeError;
+use crate::runtime::{Absence, RuntimeError};
 
 /// The status code, and the promised `reason`.
 fn classify(error: &RuntimeError) -> (Code, &'static str) {
@@ -31,6 +31,9 @@ fn classify(error: &RuntimeError) -> (Code, &'static str) {
         RuntimeError::PoolFull => (Code::ResourceExhausted, "POOL_FULL"),
         RuntimeError::ShuttingDown => (Code::Unavailable, "SHUTTING_DOWN"),
         RuntimeError::Limit(_) => (Code::ResourceExhausted, "LIMIT_REACHED"),
+        RuntimeError::Absent(Absence::NotWriter { .. }) => (Code::Unavailable, "NOT_WRITER"),
+        RuntimeError::Absent(Absence::Moved { .. }) => (Code::Unavailable, "FLEET_MOVED"),
+        RuntimeError::CannotMove(_) => (Code::FailedPrecondition, "CANNOT_MOVE"),
         RuntimeError::Store(_) => (Code::Unavailable, "STORE_FAILED"),
     }
 }
@@ -51,6 +54,9 @@ impl From<&RuntimeError> for pb::Rejection {
         }
         if let RuntimeError::Limit(limit) = error {
             metadata.insert("setting".to_owned(), limit.setting.to_owned());
+        }
+        if let RuntimeError::Absent(Absence::NotWriter { shard, .. } | Absence::Moved { shard, .. }) = error {
+            metadata.insert("shard".to_owned(), shard.to_string());
         }
         let message = error.to_string();
         tracing::debug!(reason, cause = message.as_str(), "request refused");

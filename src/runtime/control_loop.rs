@@ -48,6 +48,8 @@ pub(super) enum Command {
         give_up_at: Instant,
         reply: Reply<Applied>,
     },
+    /// Answered once all before it are done.
+    Drain(oneshot::Sender<()>),
 }
 
 /// A call whose events are applied.
@@ -92,6 +94,18 @@ impl ControlLoop {
         for command in commands {
             match command {
                 _ if self.session.closed.is_cancelled() => break,
+                Command::Drain(done) => {
+                    self.acknowledge(std::mem::take(&mut applied));
+                    let _ = done.send(());
+                }
+                Command::Events { reply, .. } | Command::Refit { reply, .. }
+                    if let Err(absence) = self.session.check_present() =>
+                {
+                    let _ = reply.send(Err(absence.into()));
+                }
+                Command::Step { reply, .. } if let Err(absence) = self.session.check_present() => {
+                    let _ = reply.send(Err(absence.into()));
+                }
                 Command::Step { step, turn, hurry, caller, reply } => {
                     self.acknowledge(std::mem::take(&mut applied));
                     let span = tracing::info_span!(

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::LimitReached;
 use super::session::QUEUE_LENGTH;
+use super::{Absence, LimitReached};
 use crate::fleet::RequestError;
 use crate::store::StoreError;
 
@@ -31,6 +31,10 @@ pub(crate) enum RuntimeError {
     ShuttingDown,
     #[error(transparent)]
     Limit(#[from] LimitReached),
+    #[error(transparent)]
+    Absent(#[from] Absence),
+    #[error("the fleet cannot be moved: {0}")]
+    CannotMove(String),
     #[error("{0}")]
     Store(Arc<str>),
 }

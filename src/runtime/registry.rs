@@ -1,11 +1,12 @@
 //! Starts and ends fleets, and keeps the running ones the same as the stored ones.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use dashmap::DashMap;
-use tokio::sync::{Mutex, MutexGuard, mpsc};
+use tokio::sync::{Mutex, MutexGuard, mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::control_loop::ControlLoop;
@@ -14,11 +15,12 @@ use super::limits::{Ledger, Share};
 use super::metrics::Metrics;
 use super::pool::Pool;
 use super::session::QUEUE_LENGTH;
+use super::shard::Departure;
 use super::storage::Keeper;
 use super::watch::Camera;
-use super::{RuntimeError, Session};
+use super::{Absence, Role, RuntimeError, Session};
 use crate::fleet::Fleet;
-use crate::store::{Account, Database, Store, StoreError, StoredFleet};
+use crate::store::{Account, Backend, Database, Fault, Place, Store, StoreError, StoredFleet};
 
 /// How long a server that stops waits for its disk. What is not written by then is as after a crash.
 const CLOSING_PATIENCE: Duration = Duration::from_secs(10);
@@ -32,23 +34,24 @@ pub(super) struct Registry {
     pub engines: Arc<EngineFactory>,
     pub metrics: Arc<Metrics>,
     pub ledger: Arc<Ledger>,
-    pub store: Option<Arc<Store>>,
-    /// Held while a fleet is created or deleted.
+    /// Each time that the server becomes its shard's writer, it gets a new one.
+    pub store: Arc<parking_lot::Mutex<Option<Arc<Store>>>>,
+    pub role: Arc<Role>,
+    pub departures: watch::Sender<HashMap<Arc<str>, Departure>>,
+    /// Held while a fleet is created, deleted, moved or taken up.
     pub turn: Arc<Mutex<()>>,
     pub shutdown: CancellationToken,
 }
 
 impl Registry {
-    pub fn resume(&mut self, directory: &Path) -> Result<(), StoreError> {
+    pub fn resume(&self, directory: &Path) -> Result<(), StoreError> {
         let (database, fleets) = Database::open(directory)?;
-        let metrics = Arc::clone(&self.metrics);
-        let observe = move |took, succeeded| metrics.record_store_write(took, succeeded);
-        let (store, accounts) = Store::start(database, &fleets, observe)?;
+        let (_, accounts) = self.start_store(database, &fleets)?;
         tracing::info!(directory = %directory.display(), fleets = fleets.len(), "store opened");
         let restore = |(_, StoredFleet { id, layout, settings, record })| {
             let fleet = Fleet::restore(layout, settings, &record);
             fleet
-                .map_err(|error| StoreError::of_fleet(directory.display(), &id, error))
+                .map_err(|error| Fault::of_fleet(&id, error).at(directory.display()))
                 .map(|fleet| (id, fleet))
         };
         let fleets: Vec<_> = fleets.into_iter().map(restore).collect::<Result<_, _>>()?;
@@ -56,8 +59,22 @@ impl Registry {
             let share = self.ledger.enter(&fleet);
             self.start(id, fleet, share, Some(account));
         }
-        self.store = Some(Arc::new(store));
         Ok(())
+    }
+
+    pub fn start_store(
+        &self,
+        backend: impl Backend,
+        fleets: &[(Place, StoredFleet)],
+    ) -> Result<(Arc<Store>, Vec<Account>), StoreError> {
+        let metrics = Arc::clone(&self.metrics);
+        let observe = move |took, succeeded| metrics.record_store_write(took, succeeded);
+        let (store, accounts) = Store::start(backend, fleets, observe)?;
+        Ok((Arc::clone(self.store.lock().insert(Arc::new(store))), accounts))
+    }
+
+    pub fn store(&self) -> Option<Arc<Store>> {
+        self.store.lock().clone()
     }
 
     /// Goes on when its caller gives up, or the store and the sessions would disagree. A failing store ends only the wait.
@@ -77,7 +94,7 @@ impl Registry {
     }
 
     /// A change that is stuck in a failing store gathers no queue behind it.
-    async fn take_turn(&self) -> Result<MutexGuard<'_, ()>, RuntimeError> {
+    pub async fn take_turn(&self) -> Result<MutexGuard<'_, ()>, RuntimeError> {
         tokio::select! {
             biased;
             turn = self.turn.lock() => Ok(turn),
@@ -86,7 +103,7 @@ impl Registry {
     }
 
     async fn store_failing(&self, time: Duration) -> Arc<str> {
-        match &self.store {
+        match self.store() {
             Some(store) => store.failing_for(time).await,
             None => std::future::pending().await,
         }
@@ -94,7 +111,23 @@ impl Registry {
 
     pub fn session(&self, id: &str) -> Result<Arc<Session>, RuntimeError> {
         let session = self.sessions.get(id).map(|session| Arc::clone(&session));
-        session.ok_or_else(|| RuntimeError::UnknownFleet(id.into()))
+        // After the look, since a deposed server gives up its role before its fleets.
+        self.role.check_writer()?;
+        let Some(session) = session else {
+            self.check_never_left(id)?;
+            return Err(RuntimeError::UnknownFleet(id.into()));
+        };
+        session.check_present()?;
+        Ok(session)
+    }
+
+    fn all(&self) -> Vec<Arc<Session>> {
+        self.sessions.iter().map(|session| Arc::clone(&session)).collect()
+    }
+
+    fn check_never_left(&self, id: &str) -> Result<(), Absence> {
+        let shard = self.departures.borrow().get(id).map(|departure| Arc::clone(&departure.shard));
+        shard.map_or(Ok(()), |shard| Err(Absence::Moved { fleet: id.into(), shard }))
     }
 
     pub fn foresee(&self, id: &str, agents: usize) -> Result<(), RuntimeError> {
@@ -120,7 +153,7 @@ impl Registry {
         let _turn = self.take_turn().await?;
         self.check_vacant(&id)?;
         let mut account = None;
-        if let Some(store) = &self.store {
+        if let Some(store) = self.store() {
             let (layout, settings) = (Arc::clone(fleet.layout()), fleet.settings().clone());
             let stored = StoredFleet { id: Arc::clone(&id), layout, settings, record: fleet.first_record() };
             account = Some(store.create(stored).await?);
@@ -132,31 +165,47 @@ impl Registry {
     pub async fn delete(self, id: Arc<str>) -> Result<(), RuntimeError> {
         let _turn = self.take_turn().await?;
         let session = self.session(&id)?;
-        if let Some((store, account)) = self.store.as_ref().zip(session.keeper.account()) {
+        if let Some((store, account)) = self.store().zip(session.keeper.account()) {
             store.delete(account).await?;
         }
-        self.sessions.remove(&id);
-        session.closed.cancel();
-        // Its share is free by the time that the caller hears of it.
-        session.ended().await;
+        self.end(&session).await;
         tracing::info!(fleet = &*id, "fleet deleted");
         Ok(())
     }
 
-    pub async fn close(&self) {
-        self.shutdown.cancel();
-        let Some(store) = &self.store else { return };
+    /// Its share is free by the time that this returns.
+    pub async fn end(&self, session: &Session) {
+        self.sessions.remove(&session.id);
+        session.closed.cancel();
+        session.ended().await;
+    }
+
+    /// Ends every fleet, since another server has them now.
+    pub async fn dismiss(&self, absence: Absence) {
+        let _turn = self.turn.lock().await;
+        for session in self.all() {
+            session.turn_away(absence.clone());
+            self.end(&session).await;
+        }
+        if let Some(store) = self.store() {
+            // The fence refuses what still waits.
+            let _ = store.close().await;
+        }
+    }
+
+    /// Once the server is shutting down.
+    pub async fn store_last(&self) {
+        let Some(store) = self.store() else { return };
         let closing = async {
             let _turn = self.turn.lock().await;
-            let sessions: Vec<_> = self.sessions.iter().map(|session| Arc::clone(&session)).collect();
-            for session in sessions {
+            for session in self.all() {
                 session.ended().await;
                 session.keeper.save_last(&mut session.fleet.lock());
             }
             store.close().await.map_err(|error| error.to_string())
         };
         let closed = tokio::time::timeout(CLOSING_PATIENCE, closing).await;
-        if let Err(cause) = closed.unwrap_or(Err("the disk is too slow".to_owned())) {
+        if let Err(cause) = closed.unwrap_or(Err("the store is too slow".to_owned())) {
             tracing::warn!(cause, "the last positions were not stored; the next start is as after a crash");
         }
     }
@@ -165,16 +214,34 @@ impl Registry {
         if self.shutdown.is_cancelled() {
             return Err(RuntimeError::ShuttingDown);
         }
-        if self.sessions.contains_key(id) { Err(RuntimeError::FleetExists(id.into())) } else { Ok(()) }
+        match self.session(id) {
+            Ok(_) => Err(RuntimeError::FleetExists(id.into())),
+            Err(RuntimeError::UnknownFleet(_)) => Ok(()),
+            // Not even for a fleet that has left, or its clients could reach two.
+            Err(error) => Err(error),
+        }
     }
 
-    fn start(&self, id: Arc<str>, mut fleet: Fleet, share: Share, account: Option<Account>) -> Arc<Session> {
+    pub fn start(
+        &self,
+        id: Arc<str>,
+        mut fleet: Fleet,
+        share: Share,
+        account: Option<Account>,
+    ) -> Arc<Session> {
         let (commands, inbox) = mpsc::channel(QUEUE_LENGTH);
         let keeper = Keeper::new(account);
         fleet.note_stored(keeper.stored());
         fleet.set_quota(self.ledger.quota());
-        let session =
-            Arc::new(Session::new(id, fleet, keeper, &self.ledger.limits, commands, &self.shutdown));
+        let session = Arc::new(Session::new(
+            id,
+            fleet,
+            keeper,
+            &self.ledger.limits,
+            commands,
+            &self.shutdown,
+            &self.role,
+        ));
         self.sessions.insert(Arc::clone(&session.id), Arc::clone(&session));
         let control_loop = ControlLoop {
             session: Arc::clone(&session),

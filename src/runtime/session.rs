@@ -13,7 +13,7 @@ use super::control_loop::Command;
 use super::limits::EventQueue;
 use super::storage::Keeper;
 use super::watch::Audience;
-use super::{Budget, Limits, RuntimeError, Storage};
+use super::{Absence, Budget, Limits, Role, RuntimeError, Storage};
 use crate::fleet::{
     ActionResult, AgentView, Closure, Counters, Event, EventResult, Fleet, FleetSettings, Mark, Reached,
     TickOutcome, TickRequest,
@@ -78,6 +78,9 @@ pub(crate) struct Session {
     pub(super) keeper: Keeper,
     queued_events: EventQueue,
     shutdown: CancellationToken,
+    role: Arc<Role>,
+    /// Set once the fleet is on its way to another server.
+    absence: Mutex<Option<Absence>>,
     commands: mpsc::Sender<Command>,
     control: Mutex<Control>,
     /// Held from a tick's admission until its command is fixed.
@@ -95,6 +98,7 @@ impl Session {
         limits: &Limits,
         commands: mpsc::Sender<Command>,
         shutdown: &CancellationToken,
+        role: &Arc<Role>,
     ) -> Self {
         Self {
             id,
@@ -107,6 +111,8 @@ impl Session {
             keeper,
             queued_events: EventQueue::new(limits),
             shutdown: shutdown.clone(),
+            role: Arc::clone(role),
+            absence: Mutex::default(),
             commands,
             control: Mutex::default(),
             turn: Arc::new(Semaphore::new(1)),
@@ -199,6 +205,32 @@ impl Session {
         self.fleet.lock().reached_after(number, &self.keeper.stored())
     }
 
+    pub(super) fn check_present(&self) -> Result<(), Absence> {
+        self.absence.lock().clone().map_or_else(|| self.role.check_writer(), Err)
+    }
+
+    pub(super) fn turn_away(&self, absence: Absence) {
+        *self.absence.lock() = Some(absence);
+    }
+
+    /// Turns calls away, and waits until the fleet no longer changes.
+    pub(super) async fn halt(&self, absence: Absence) {
+        self.turn_away(absence);
+        self.control.lock().hurry.cancel();
+        let (done, halted) = oneshot::channel();
+        let _ = self.commands.send(Command::Drain(done)).await;
+        let _ = halted.await;
+    }
+
+    pub(super) fn go_on(&self) {
+        *self.absence.lock() = None;
+    }
+
+    /// Waits until `ended` is cancelled, or this server is not the writer. Safe to cancel.
+    pub(super) async fn interrupted(&self, ended: &CancellationToken) -> Option<Absence> {
+        ended.run_until_cancelled(self.role.lost()).await
+    }
+
     /// Waits until the control loop has ended.
     pub(super) async fn ended(&self) {
         self.commands.closed().await;
@@ -251,7 +283,12 @@ impl Session {
             let (hurry, caller) = (control.hurry.clone(), tracing::Span::current());
             self.send(Command::Step { step, turn, hurry, caller, reply })?;
         }
-        replied.await.map_err(|_| self.closure())?
+        let outcome = replied.await.map_err(|_| self.closure())??;
+        // The process may have been frozen meanwhile, and a stopping one owes its last answer.
+        self.role
+            .check_writer()
+            .or_else(|absence| self.shutdown.is_cancelled().then_some(()).ok_or(absence))?;
+        Ok(outcome)
     }
 
     pub(super) fn send(&self, command: Command) -> Result<(), RuntimeError> {
@@ -265,6 +302,8 @@ impl Session {
     pub(super) fn closure(&self) -> RuntimeError {
         if self.shutdown.is_cancelled() {
             RuntimeError::ShuttingDown
+        } else if let Some(absence) = self.absence.lock().clone() {
+            absence.into()
         } else {
             RuntimeError::FleetDeleted(Arc::clone(&self.id))
         }
@@ -318,8 +357,7 @@ impl Controller {
 
     /// Waits until the hold is lost, and says why.
     pub async fn ended(&self) -> RuntimeError {
-        self.ended.cancelled().await;
-        self.ending()
+        self.session.interrupted(&self.ended).await.map_or_else(|| self.ending(), Into::into)
     }
 
     fn ending(&self) -> RuntimeError {

@@ -97,8 +97,13 @@ impl Watcher {
     /// A frame that is newer than the last one, and than the watcher. Safe to cancel.
     pub async fn next(&mut self) -> Result<Arc<Frame>, RuntimeError> {
         loop {
-            let changed = self.session.closed.run_until_cancelled(self.frames.changed()).await;
-            changed.and_then(Result::ok).ok_or_else(|| self.session.closure())?;
+            tokio::select! {
+                biased;
+                absence = self.session.interrupted(&self.session.closed) => {
+                    return Err(absence.map_or_else(|| self.session.closure(), Into::into));
+                }
+                changed = self.frames.changed() => changed.map_err(|_| self.session.closure())?,
+            }
             if let Some(frame) = self.frames.borrow_and_update().clone() {
                 return Ok(frame);
             }

@@ -44,11 +44,11 @@ pub(super) fn tls(merged: &Merged) -> Result<Option<TlsSettings>, SettingsError>
 }
 
 /// Compose and Kubernetes turn a variable without a value into an empty one.
-fn given(text: &str) -> Option<&str> {
+pub(super) fn given(text: &str) -> Option<&str> {
     Some(text).filter(|text| !matches!(*text, "" | "none"))
 }
 
-fn path(text: &str) -> Result<Option<PathBuf>, String> {
+pub(super) fn path(text: &str) -> Result<Option<PathBuf>, String> {
     if text.contains('\n') || text.contains("-----") {
         return Err("expected the path of a file, and not its content".to_owned());
     }

@@ -32,6 +32,15 @@ pub(crate) const KEYS: &[Key] = &[
     ),
     key("data-dir", "auto", "Where the fleets are stored; auto is accbs in the user's data directory"),
     key("in-memory", "false", "Store nothing, so that a restart loses the fleets"),
+    key("store-url", "none", "postgres://USER@HOST/DATABASE, to keep the fleets there and not in data-dir"),
+    key("store-password-file", "none", "A file with the password for store-url"),
+    key(
+        "store-password",
+        "none",
+        "That password. Give it as ACCBS_STORE_PASSWORD: other users can see a flag",
+    ),
+    key("shard", "default", "The set of fleets in store-url. Servers with the same one elect a writer"),
+    key("lease", "3s", "How long a writer that has fallen silent keeps its shard"),
     key("tls-cert", "none", "The server's certificate chain, in PEM. It turns TLS on for every listener"),
     key("tls-key", "none", "The key of tls-cert, in PEM"),
     key(

@@ -10,7 +10,16 @@ use crate::layout::decode_text;
 
 const PREFIX: &str = "ACCBS";
 /// No error shows their values. The files are among them, since their content is easily given by mistake.
-const SECRET_KEYS: [&str; 5] = ["token", "tokens_file", "tls_cert", "tls_key", "tls_client_ca"];
+const SECRET_KEYS: &[&str] = &[
+    "store_url",
+    "store_password",
+    "store_password_file",
+    "token",
+    "tokens_file",
+    "tls_cert",
+    "tls_key",
+    "tls_client_ca",
+];
 
 #[derive(Default)]
 pub(crate) struct Sources {
@@ -92,6 +101,11 @@ impl<'a> Merged<'a> {
             origin if SECRET_KEYS.contains(&key) => SettingsError::BadSecret { key, origin, cause },
             origin => SettingsError::BadValue { key, origin, value: value.to_string(), cause },
         })
+    }
+
+    /// One without the prefix.
+    pub fn variable(&self, name: &str) -> Option<&str> {
+        self.sources.variables.get(name).map(String::as_str).filter(|text| !text.is_empty())
     }
 
     fn origin(&self, key: &str) -> String {

@@ -5,6 +5,7 @@ mod keys;
 mod layers;
 mod machine;
 pub(crate) mod parse;
+mod store;
 #[cfg(test)]
 mod tests;
 
@@ -21,7 +22,8 @@ use crate::access::AccessSettings;
 use crate::fleet::{Driving, FleetSettings, LONGEST_ID};
 use crate::grpc::ApiSettings;
 use crate::planner::PlannerSettings;
-use crate::runtime::{Limits, PoolSettings};
+use crate::runtime::{Limits, PoolSettings, ShardSettings};
+use crate::store::Shard;
 use crate::telemetry::{LogFormat, LogSettings};
 use layers::Merged;
 
@@ -41,8 +43,9 @@ pub(crate) struct Settings {
     pub view_listen: Option<SidePort>,
     pub view_hosts: Vec<String>,
     pub metrics_listen: Option<SidePort>,
-    /// `None` keeps the fleets in memory.
+    /// At most one of the two is set. With neither, the fleets are kept in memory.
     pub data_dir: Option<PathBuf>,
+    pub shard: Option<ShardSettings>,
     pub access: AccessSettings,
     pub limits: Limits,
     pub pool: PoolSettings,
@@ -77,7 +80,11 @@ impl Settings {
             max_id_bytes: merged.get("max_id_bytes", |text| parse::number(text, 1..=LONGEST_ID))?,
             max_memory_bytes: merged.get("max_memory_mib", machine::max_memory)?,
         };
-        let in_memory = merged.get("in_memory", parse::switch)?;
+        let shard = store::shard(&merged)?;
+        let in_memory = merged.get("in_memory", |text| match parse::switch(text)? {
+            true if shard.is_some() => Err("store_url is given too".to_owned()),
+            in_memory => Ok(in_memory),
+        })?;
         let edge = edge::limits(&merged)?;
         let access = edge::access(&merged, edge.max_connections)?;
         let guarded = |address| access.check_exposure(address).map(|()| address);
@@ -91,7 +98,10 @@ impl Settings {
             view_listen: side_port("view_listen", 8051)?,
             view_hosts: merged.get("view_hosts", hosts)?,
             metrics_listen: side_port("metrics_listen", 9464)?,
-            data_dir: (!in_memory).then(|| merged.get("data_dir", machine::data_dir)).transpose()?,
+            data_dir: (!in_memory && shard.is_none())
+                .then(|| merged.get("data_dir", machine::data_dir))
+                .transpose()?,
+            shard,
             access,
             limits,
             pool: PoolSettings {
@@ -134,6 +144,11 @@ pub(crate) fn endpoint(sources: &Sources) -> Result<(SocketAddr, bool), Settings
 /// Where a server with these settings keeps its fleets, unless it stores nothing.
 pub(crate) fn data_dir(sources: &Sources) -> Result<PathBuf, SettingsError> {
     Merged::new(sources)?.get("data_dir", machine::data_dir)
+}
+
+/// The shard in which it keeps them instead, if any.
+pub(crate) fn shard(sources: &Sources) -> Result<Option<Shard>, SettingsError> {
+    Ok(store::shard(&Merged::new(sources)?)?.map(|settings| settings.shard))
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {

@@ -85,6 +85,31 @@ fn a_token_is_never_shown() {
 }
 
 #[test]
+fn a_database_takes_the_place_of_the_data_directory_and_its_password_is_never_shown() {
+    let url = ("store_url", "postgres://me:s3cret@localhost/site");
+    let settings = load(b"", &[("ACCBS_STORE_PASSWORD", "s3cret"), ("ACCBS_DATA_DIR", "d")], &[url]).unwrap();
+    assert!(
+        settings.data_dir.is_none()
+            && settings.shard.is_some()
+            && !format!("{settings:?}").contains("s3cret")
+    );
+    for (flags, expected) in [
+        (&[("store_url", "postgres://me:s3cret@localhost/site?ssl=on")][..], "only the options"),
+        (
+            &[url, ("store_password", "s3cret"), ("store_password_file", "f")],
+            "store_password_file is given too",
+        ),
+        (&[url, ("in_memory", "true")], "store_url is given too"),
+        (&[url, ("shard", "a b")], "ASCII letters"),
+        (&[url, ("lease", "10ms")], "at least 1s"),
+        (&[("shard", "hall")], "needs store_url"),
+    ] {
+        let message = load(b"", &[], flags).unwrap_err();
+        assert!(message.contains(expected) && !message.contains("s3cret"), "{message}");
+    }
+}
+
+#[test]
 fn no_listener_goes_beyond_loopback_without_authentication() {
     let tls = [("tls_cert", "c"), ("tls_key", "k")];
     for key in ["listen", "view_listen", "metrics_listen"] {

@@ -20,6 +20,20 @@ pub(crate) trait Backend: Send + 'static {
 
     async fn delete(&mut self, key: FleetKey) -> Result<(), Fault>;
 
+    /// Refuses what [`Self::transfer`] would, and changes nothing.
+    async fn vet_transfer(&mut self, _key: FleetKey, _shard: &str) -> Result<(), Fault> {
+        Err(no_shards())
+    }
+
+    /// Gives a fleet to another shard.
+    async fn transfer(&mut self, _key: FleetKey, _shard: &str) -> Result<(), Fault> {
+        Err(no_shards())
+    }
+
     /// The fleets, once no unsure write can still take effect.
     async fn settle(&mut self) -> Result<Vec<(FleetKey, Arc<str>)>, Fault>;
+}
+
+fn no_shards() -> Fault {
+    Fault::Refused("this store has no shards".to_owned())
 }

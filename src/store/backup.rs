@@ -1,4 +1,4 @@
-//! Backups, which are stores whose agents may by now be anywhere.
+//! Backups, which are SQLite files from either backend, and whose agents may by now be anywhere.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -7,11 +7,23 @@ use super::backend::Backend;
 use super::error::Fault;
 use super::rows::NewFleet;
 use super::sqlite::{self, FILE_NAME};
-use super::{Database, StoreError, StoredFleet, write};
+use super::{Database, Reader, Shard, StoreError, StoredFleet, write};
 
 /// Writes the fleets of `directory` to a new file, and returns their ids. A server may be running there.
 pub(crate) fn back_up(directory: &Path, file: &Path, only: &[String]) -> Result<Vec<Arc<str>>, StoreError> {
-    let fleets = read_outdated(&directory.join(FILE_NAME), only)?;
+    write_backup(file, read_outdated(&directory.join(FILE_NAME), only)?)
+}
+
+pub(crate) async fn back_up_shard(
+    shard: &Shard,
+    file: &Path,
+    only: &[String],
+) -> Result<Vec<Arc<str>>, StoreError> {
+    let fleets = Reader::new(shard).snapshot().await.and_then(|fleets| outdated(fleets, only));
+    write_backup(file, fleets.map_err(|fault| fault.at(shard))?)
+}
+
+fn write_backup(file: &Path, fleets: Vec<NewFleet>) -> Result<Vec<Arc<str>>, StoreError> {
     if file.exists() {
         return Err(
             Fault::Refused("the file exists, and a backup replaces nothing".to_owned()).at(file.display())
@@ -30,6 +42,22 @@ pub(crate) fn restore(file: &Path, directory: &Path, only: &[String]) -> Result<
         return Err(Fault::Refused(cause).at(directory.display()));
     }
     database.add(&fleets).map_err(|fault| fault.at(database.name()))?;
+    Ok(fleets.into_iter().map(|fleet| fleet.id).collect())
+}
+
+/// The same for a shard, whose servers may be running.
+pub(crate) async fn restore_to_shard(
+    file: &Path,
+    shard: &Shard,
+    only: &[String],
+) -> Result<Vec<Arc<str>>, StoreError> {
+    let fleets = read_outdated(file, only)?;
+    let added = Reader::new(shard).add(&fleets).await.map_err(|fault| match fault {
+        Fault::Refused(cause) => Fault::Refused(format!("{cause}, and nothing was restored")),
+        Fault::Unsure(cause) => Fault::Refused(format!("{cause}; either all fleets were restored, or none")),
+        fault => fault,
+    });
+    added.map_err(|fault| fault.at(shard))?;
     Ok(fleets.into_iter().map(|fleet| fleet.id).collect())
 }
 

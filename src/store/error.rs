@@ -14,18 +14,11 @@ pub(crate) struct StoreError {
     pub fault: Fault,
 }
 
-impl StoreError {
-    /// A stored fleet cannot be built.
-    pub fn of_fleet(store: impl Display, id: &str, cause: impl Display) -> Self {
-        damaged(cause.to_string()).in_fleet(id).at(store)
-    }
-}
-
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Fault {
     #[error("another accbs process is using this data directory; stop it, or give another --data-dir")]
     InUse,
-    #[error("the file has format {found}, and this release reads up to {known}; use a newer release")]
+    #[error("the store has format {found}, and this release reads up to {known}; use a newer release")]
     Newer { found: usize, known: usize },
     #[error("this is not a store of accbs")]
     Foreign,
@@ -37,6 +30,18 @@ pub(crate) enum Fault {
     Refused(String),
     #[error("the store is closed")]
     Closed,
+    #[error("another server has taken over the shard")]
+    Deposed,
+    #[error(
+        "the database has lost writes that it had confirmed, so each fleet waits until all its agents have reported"
+    )]
+    Lost,
+    #[error("the database does not answer: {0}")]
+    Unreachable(String),
+    #[error("cannot use the database: {0}")]
+    Login(String),
+    #[error("the database has refused: {0}")]
+    Postgres(String),
     /// The write may have happened all the same.
     #[error(transparent)]
     Unsure(Box<Fault>),
@@ -47,7 +52,17 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    pub(super) fn at(self, store: impl Display) -> StoreError {
+    /// A stored fleet cannot be built.
+    pub fn of_fleet(id: &str, cause: impl Display) -> Self {
+        damaged(cause.to_string()).in_fleet(id)
+    }
+
+    /// Whether it may end without anyone's help.
+    pub fn may_pass(&self) -> bool {
+        matches!(self, Self::Unreachable(_) | Self::Postgres(_) | Self::Unsure(_))
+    }
+
+    pub fn at(self, store: impl Display) -> StoreError {
         StoreError { store: store.to_string(), fault: self }
     }
 

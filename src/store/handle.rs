@@ -79,10 +79,19 @@ impl Store {
     }
 
     /// For a fleet that was read from the backend, with this record.
-    pub fn adopt(&self, Place { key, last_event }: Place, record: &Record) -> Account {
-        let baseline = Baseline { state: Some(Arc::clone(&record.state)), last_event };
+    pub fn adopt(&self, Place { key, last_event, behind_at }: Place, record: &Record) -> Account {
+        let baseline = Baseline { state: behind_at.is_none().then(|| Arc::clone(&record.state)), last_event };
         let _ = self.tasks.send(Task::Adopt(key, baseline));
-        self.account(key, record.mark)
+        let account = self.account(key, behind_at.unwrap_or(record.mark));
+        if behind_at.is_some() {
+            // Outdating drops the goals that have actions, and gives those their results.
+            account.save(Record {
+                event_ids: Default::default(),
+                reached: Default::default(),
+                ..record.clone()
+            });
+        }
+        account
     }
 
     pub async fn create(&self, fleet: StoredFleet) -> Result<Account, StoreError> {
@@ -95,6 +104,15 @@ impl Store {
 
     pub async fn delete(&self, account: &Account) -> Result<(), StoreError> {
         self.ask(|reply| Task::Delete(account.slot.key, reply)).await
+    }
+
+    pub async fn vet_transfer(&self, account: &Account, shard: &Arc<str>) -> Result<(), StoreError> {
+        self.ask(|reply| Task::VetTransfer(account.slot.key, Arc::clone(shard), reply)).await
+    }
+
+    /// With every record that the account has been given.
+    pub async fn transfer(&self, account: &Account, shard: &Arc<str>) -> Result<(), StoreError> {
+        self.ask(|reply| Task::Transfer(account.slot.key, Arc::clone(shard), reply)).await
     }
 
     pub async fn close(&self) -> Result<(), StoreError> {

@@ -6,6 +6,7 @@ mod backup;
 mod codec;
 mod error;
 mod handle;
+mod postgres;
 mod read;
 mod rows;
 mod schema;
@@ -17,12 +18,15 @@ mod writer;
 
 use std::sync::Arc;
 
-pub(crate) use backup::{back_up, restore};
-pub(crate) use error::StoreError;
+pub(crate) use backend::Backend;
+pub(crate) use backup::{back_up, back_up_shard, restore, restore_to_shard};
+pub(crate) use error::{Fault, StoreError};
 pub(crate) use handle::{Account, Store};
+pub(crate) use postgres::{Address, Candidate, Listing, Reader, Shard, Tenancy};
+pub(crate) use read::Design;
 pub(crate) use sqlite::Database;
 
-use crate::fleet::{FleetSettings, Record};
+use crate::fleet::{FleetSettings, Mark, Record};
 use crate::layout::Layout;
 
 /// All that is kept of one fleet.
@@ -40,6 +44,8 @@ pub(crate) struct Place {
     key: FleetKey,
     /// The number of its latest event id.
     last_event: i64,
+    /// How far it is stored, if its record was outdated after it was read.
+    behind_at: Option<Mark>,
 }
 
 /// A fleet's row. No two fleets ever have the same.

@@ -35,7 +35,7 @@ impl Design {
         let record = self.record(contents).map_err(|fault| fault.in_fleet(&self.id))?;
         let last_event = entries(contents, List::EventIds).next_back().map_or(0, |entry| entry.number);
         let Self { id, layout, settings } = self;
-        Ok((Place { key, last_event }, StoredFleet { id, layout, settings, record }))
+        Ok((Place { key, last_event, behind_at: None }, StoredFleet { id, layout, settings, record }))
     }
 
     fn record(&self, contents: &Contents) -> Result<Record, Fault> {

@@ -19,6 +19,17 @@ pub(crate) enum List {
 impl List {
     pub const ALL: &[Self] =
         &[Self::Agents, Self::Closures, Self::EventIds, Self::ReachedGoals, Self::ActionResults];
+
+    /// As PostgreSQL stores it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Agents => "agents",
+            Self::Closures => "closures",
+            Self::EventIds => "event_ids",
+            Self::ReachedGoals => "reached_goals",
+            Self::ActionResults => "action_results",
+        }
+    }
 }
 
 pub(crate) struct Entry {
@@ -46,9 +57,25 @@ pub(crate) struct Update {
     pub contents: Contents,
 }
 
+impl Update {
+    /// About how many bytes it takes to store.
+    pub fn size(&self) -> usize {
+        const BYTES_PER_ROW: usize = 100;
+        let Contents { state, whereabouts, entries } = &self.contents;
+        let rows = entries.iter().map(|entry| BYTES_PER_ROW + entry.name.len() + entry.value.len());
+        state.len() + whereabouts.len() + rows.sum::<usize>()
+    }
+}
+
 pub(crate) struct NewFleet {
     pub id: Arc<str>,
     pub settings: String,
     pub layout: String,
     pub update: Update,
+}
+
+impl NewFleet {
+    pub fn size(&self) -> usize {
+        self.layout.len() + self.update.size()
+    }
 }

@@ -28,6 +28,9 @@ pub(super) enum Task {
     Save(Arc<Slot>),
     Create(NewFleet, Baseline, Reply<FleetKey>),
     Delete(FleetKey, Reply<()>),
+    VetTransfer(FleetKey, Arc<str>, Reply<()>),
+    /// Writes what waits, and gives the fleet to this shard.
+    Transfer(FleetKey, Arc<str>, Reply<()>),
     /// Writes what waits, and lets go of the backend.
     Close(Reply<()>),
 }
@@ -92,6 +95,10 @@ impl<B: Backend> Writer<B> {
                         drop(reply.send(self.create(&fleet, baseline).await))
                     }
                     Task::Delete(key, reply) => drop(reply.send(self.delete(key).await)),
+                    Task::VetTransfer(key, shard, reply) => {
+                        drop(reply.send(self.backend.vet_transfer(key, &shard).await))
+                    }
+                    Task::Transfer(key, shard, reply) => drop(reply.send(self.transfer(key, &shard).await)),
                     Task::Close(reply) => {
                         let saved = self.save().await;
                         drop(self);
@@ -123,6 +130,12 @@ impl<B: Backend> Writer<B> {
         deleted.inspect_err(|cause| tracing::error!(%cause, "the store cannot delete a fleet"))
     }
 
+    async fn transfer(&mut self, key: FleetKey, shard: &str) -> Result<(), Fault> {
+        self.save().await.inspect_err(|fault| self.note(Some(fault)))?;
+        let transferred = self.timed(async |backend| backend.transfer(key, shard).await).await;
+        self.forget(key, transferred).await
+    }
+
     /// Takes no more records of a fleet, if the write has taken it away.
     async fn forget(&mut self, key: FleetKey, written: Result<(), Fault>) -> Result<(), Fault> {
         self.ascertain(written, |fleets| fleets.iter().all(|(other, _)| *other != key).then_some(())).await?;
@@ -142,6 +155,7 @@ impl<B: Backend> Writer<B> {
             self.note(settled.as_ref().err());
             match settled {
                 Ok(fleets) => return find(&fleets).ok_or(*cause),
+                Err(fault @ (Fault::Deposed | Fault::Lost)) => return Err(fault),
                 Err(fault) if self.inbox.is_closed() => return Err(fault),
                 Err(_) => tokio::time::sleep(RETRY).await,
             }

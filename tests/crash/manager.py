@@ -38,6 +38,8 @@ def creation(fleet_id: str, **more: Any) -> service.CreateFleetRequest:
 
 
 class Manager:
+    expects_store_errors = False
+
     def __init__(self, fleet_id: str, free_running: bool, rng: random.Random) -> None:
         self.fleet_id, self.free_running, self.rng = fleet_id, free_running, rng
         self.floor = Floor(rng, ROBOTS)
@@ -115,8 +117,11 @@ class Manager:
             self.request = self.new_request()
         reply = stub.Step(self.request, timeout=TIMEOUT_S)
         self.request, self.tick = None, reply.tick
-        assert not reply.store_error, reply.store_error
+        assert self.expects_store_errors or not reply.store_error, reply.store_error
         self.counts["ticks"] += 1
+        self.counts["statuses that were unconfirmed"] += sum(
+            status.condition == fleet_pb2.AGENT_CONDITION_UNCONFIRMED for status in reply.statuses
+        )
         self.counts["ticks that waited for the store"] += (
             reply.report.fallback == tick_pb2.FALLBACK_STORE_LATE
         )

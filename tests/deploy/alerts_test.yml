@@ -89,3 +89,28 @@ tests:
       - {series: 'up{job="other"}', values: 1x2}
     promql_expr_test:
       - {expr: *firing, eval_time: 2m, exp_samples: [{labels: '{alertname="AccbsDown"}', value: 1}]}
+
+  - name: shards that are sound, lack a standby, lack their database or have lost every server, and a server with none
+    interval: 1m
+    input_series:
+      - {series: 'accbs_shard_writer{instance="a", shard="sound"}', values: 1x5 0x4}
+      - {series: 'accbs_shard_writer{instance="b", shard="sound"}', values: 0x5 1x4}
+      - {series: 'accbs_shard_standby{instance="a", shard="sound"}', values: 0x8 1x1}
+      - {series: 'accbs_shard_standby{instance="b", shard="sound"}', values: 1x7 0x2}
+      - {series: 'accbs_shard_epoch{instance="a", shard="sound"}', values: 1x5 2x4}
+      - {series: 'accbs_shard_writer{shard="alone"}', values: 1x10}
+      - {series: 'accbs_shard_standby{shard="alone"}', values: 0x10}
+      - {series: 'accbs_shard_epoch{shard="alone"}', values: 1x10}
+      - {series: 'accbs_shard_writer{shard="cut-off"}', values: 0x10}
+      - {series: 'accbs_shard_writer{shard="dead"}', values: 1x5 stale}
+      - {series: 'accbs_shard_epoch{shard="dead"}', values: 1x5 stale}
+      - {series: accbs_shard_writer, values: 1x10}
+      - {series: accbs_shard_standby, values: 0x10}
+      - {series: accbs_shard_epoch, values: 0x10}
+    promql_expr_test:
+      - expr: count by (alertname, shard) (ALERTS{alertstate="firing", alertname=~"AccbsNo.*"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="AccbsNoStandby", shard="alone"}', value: 1}
+          - {labels: '{alertname="AccbsNoWriter", shard="cut-off"}', value: 1}
+          - {labels: '{alertname="AccbsNoWriter", shard="dead"}', value: 1}

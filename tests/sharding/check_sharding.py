@@ -15,7 +15,7 @@ from pathlib import Path
 
 import grpc
 from accbs.v1 import fleet_service_pb2 as service
-from fleet_link import Link, StreamLink, open_channel
+from fleet_link import Link, Servers, StreamLink
 from processes import DEPLOY, PATIENCE_S, eventually
 from proxy import Proxy, proxying
 from servers import Server, client, serving, write_credentials
@@ -33,9 +33,7 @@ class Site:
         self.token = (folder / "wms.token").read_text().strip()
 
     def link(self, fleet_id: str, kind: type[Link] = Link) -> Link:
-        return kind(
-            open_channel(self.proxy.address, self.folder / "ca.pem", None, None), fleet_id, self.token
-        )
+        return kind(Servers(self.proxy.address, self.folder / "ca.pem", None, None), fleet_id, self.token)
 
     def ask(self, fleet_id: str) -> tuple[grpc.StatusCode, str]:
         """The status of one GetFleet through the proxy, and the replica that answered."""
@@ -45,7 +43,7 @@ class Site:
         return call.code(), dict([*call.initial_metadata(), *call.trailing_metadata()]).get("x-replica", "")
 
     def fleets_on(self, replica: Server) -> set[str]:
-        link = Link(open_channel(replica.address, None, None, None), "any", self.token)
+        link = Link(Servers(replica.address, None, None, None), "any", self.token)
         page = link.stub.ListFleets(service.ListFleetsRequest(), PATIENCE_S, link.metadata)
         return {fleet.fleet_id for fleet in page.fleets}
 

@@ -14,6 +14,7 @@ use crate::fleet::Intervention;
 use crate::grpc::client::{self, Client};
 use crate::grpc::convert::vehicles::write_types;
 use crate::grpc::pb;
+use crate::grpc::pb::shard_service_client::ShardServiceClient;
 
 /// Long enough for a server to read the largest layout.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -54,6 +55,14 @@ enum Command {
         /// The fleet's id
         id: String,
     },
+    /// Move a live fleet to another shard of its database
+    Move {
+        /// The fleet's id
+        id: String,
+        /// The shard that is to have it
+        #[arg(long, value_name = "SHARD")]
+        to: String,
+    },
     /// Delete a fleet
     Delete {
         /// The fleet's id
@@ -89,6 +98,7 @@ pub(super) fn run(args: FleetArgs) -> Outcome {
         let target = match &args.command {
             Command::Create { id, .. }
             | Command::Show { id }
+            | Command::Move { id, .. }
             | Command::Delete { id }
             | Command::Results { id, .. } => target.for_fleet(id),
             Command::Goal(goal) => target.for_fleet(&goal.id),
@@ -120,6 +130,7 @@ pub(super) fn run(args: FleetArgs) -> Outcome {
             }
             Command::List => list(&mut client).await,
             Command::Show { id } => show(&mut client, id).await,
+            Command::Move { id, to } => move_fleet(client::open(&target, PATIENCE).await?, id, to).await,
             Command::Delete { id } => delete(&mut client, id).await,
             Command::Results { id, after } => results(&mut client, id, after).await,
             Command::Goal(goal) => Ok(events::set_goal(&mut client, goal).await?),
@@ -228,6 +239,18 @@ fn position(agent: &pb::AgentInfo) -> String {
         .map(|at| format!(" off the lanes at ({:.2}, {:.2})", at.x, at.y));
     let heading = agent.heading.map(|heading| format!(" facing {heading:.2}"));
     location(agent.position.as_ref()) + &towards.or(beside).unwrap_or_default() + &heading.unwrap_or_default()
+}
+
+async fn move_fleet(
+    connection: client::Connection,
+    fleet_id: String,
+    target_shard: String,
+) -> tonic::Result<String> {
+    let done = format!("moved fleet {fleet_id:?} to shard {target_shard}");
+    let reply = ShardServiceClient::new(connection)
+        .move_fleet(pb::MoveFleetRequest { fleet_id, target_shard })
+        .await?;
+    Ok(done + if reply.get_ref().served { "\n" } else { ", whose writer has not taken it up yet\n" })
 }
 
 async fn delete(client: &mut Client, fleet_id: String) -> tonic::Result<String> {

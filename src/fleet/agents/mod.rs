@@ -3,6 +3,7 @@
 mod actions;
 mod agent;
 mod bookings;
+mod course;
 mod doubts;
 mod facing;
 mod halts;
@@ -23,6 +24,7 @@ use std::sync::Arc;
 pub(crate) use actions::{ActionOutcome, ActionResult, Actions, Ending, GoalAction};
 pub(super) use actions::{MAX_BYTES_IN_A_QUEUE, bytes as action_bytes};
 pub(super) use agent::Agent;
+pub(crate) use course::Course;
 pub(super) use doubts::Doubts;
 pub(crate) use halts::{Fault, FaultCause, Halts, Intervention};
 pub(crate) use job::{Fate, Job, Jobs};

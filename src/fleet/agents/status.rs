@@ -18,6 +18,8 @@ pub(super) struct Troubles {
     gravest: Option<Status>,
     /// Whether the latest reply listed it as in trouble.
     was_listed: bool,
+    /// Whether it was still on a move in the latest tick, even if it has a graver trouble.
+    pub is_unreported: bool,
 }
 
 impl Troubles {
@@ -128,6 +130,7 @@ impl Roster {
                 .or_else(|| agent.troubles.verdict.clone())
                 .map(|status| Status { halts: agent.halts.clone(), ..status });
             let troubles = &mut self[index].troubles;
+            troubles.is_unreported = unreported.binary_search(&index).is_ok();
             has_changed |= gravest != troubles.gravest || gravest.is_some() != troubles.was_listed;
             (troubles.was_listed, troubles.gravest) = (gravest.is_some(), gravest);
         }

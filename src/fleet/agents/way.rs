@@ -75,6 +75,10 @@ impl Way {
         &self.steering
     }
 
+    pub(super) fn timed_steering(&self) -> impl Iterator<Item = (Steering, Duration)> {
+        self.steering.iter().copied().zip(self.times.iter().copied())
+    }
+
     /// How long its next released leg should take. Zero without a vehicle type.
     pub fn next_time(&self) -> Duration {
         self.times.first().copied().unwrap_or_default()

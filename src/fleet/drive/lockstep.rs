@@ -22,6 +22,20 @@ pub(in crate::fleet) struct Follower {
     blocked_for: Duration,
 }
 
+impl Follower {
+    pub fn new(leader: AgentId, target: VertexId, is_in_cycle: bool) -> Self {
+        Self { leader, target, is_in_cycle, blocked_for: Duration::ZERO }
+    }
+
+    pub fn leader(&self) -> &AgentId {
+        &self.leader
+    }
+
+    pub fn is_in_cycle(&self) -> bool {
+        self.is_in_cycle
+    }
+}
+
 pub(super) struct Lockstep {
     hold_after: Duration,
     no_rotation_until: Duration,
@@ -113,11 +127,9 @@ impl Drive for Lockstep {
         for ((&index, leader), is_in_cycle) in
             round.planned.iter().zip(round.leaders).zip(in_cycles(round.leaders))
         {
-            roster[index].follows = leader.map(|leader| Follower {
-                leader: Arc::clone(&roster[round.planned[leader as usize]].id),
-                target: roster[index].way.end(),
-                is_in_cycle,
-                blocked_for: Duration::ZERO,
+            roster[index].follows = leader.map(|leader| {
+                let leader = Arc::clone(&roster[round.planned[leader as usize]].id);
+                Follower::new(leader, roster[index].way.end(), is_in_cycle)
             });
         }
         let at_rest: Vec<_> = (0..roster.len()).filter(|&index| is_at_rest(&roster[index])).collect();

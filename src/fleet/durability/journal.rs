@@ -54,8 +54,8 @@ pub(in crate::fleet) struct Journal {
 }
 
 impl Journal {
-    /// Goes on from a stored record. The moves of its tick were not stored, so a retry gets `reply`,
-    /// with that tick's events and goals reached.
+    /// Goes on from a stored record. A retry of its tick gets `reply`, with
+    /// that tick's events and goals reached.
     pub fn resumed(record: &Record, reply: TickOutcome) -> Self {
         let mut journal = Self { counters: record.state.counters, ..Self::default() };
         record.event_ids.iter().for_each(|id| journal.event_ids.remember(id));
@@ -142,7 +142,10 @@ impl Journal {
     }
 
     pub fn last_record(&mut self, roster: &Roster, scene: Scene) -> Record {
-        self.take(self.state(roster, scene, 0))
+        // It allows for no move, so a fleet that goes on after all must wait for another.
+        self.has_carried = true;
+        let courses = roster.iter().map(|agent| agent.course(scene.floor)).collect();
+        self.take(FleetState { courses, ..self.state(roster, scene, 0) })
     }
 
     pub fn revision(&self) -> u64 {
@@ -205,6 +208,7 @@ impl Journal {
             counters: self.counters,
             answer: self.retries.answer.clone(),
             agents: roster.iter().map(|agent| describe(agent, reach)).collect(),
+            courses: Vec::new(),
             closed: Arc::clone(scene.floor.closed()),
             is_paused: roster.is_paused,
         }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use crate::fleet::{
-    ActionOutcome, ActionResult, AgentId, Counters, EventResult, FleetSettings, Halts, Hold, Jobs, OffLanes,
-    Passage, REMEMBERED, Reached,
+    ActionOutcome, ActionResult, AgentId, Counters, Course, EventResult, FleetSettings, Halts, Hold, Jobs,
+    OffLanes, Passage, REMEMBERED, Reached,
 };
 use crate::layout::{VehicleId, VertexId};
 
@@ -117,6 +117,8 @@ pub(crate) struct FleetState {
     pub answer: Option<Arc<Answer>>,
     /// In the roster's order.
     pub agents: Vec<(Duties, Whereabouts)>,
+    /// In the same order, but only in the record of a fleet that gives no further move.
+    pub courses: Vec<Option<Course>>,
     pub closed: Arc<BTreeSet<Passage>>,
     /// Whether all agents were paused.
     pub is_paused: bool,
@@ -149,6 +151,7 @@ impl Record {
     /// Makes it fit for a backup, while the fleet drives on for any length of time.
     pub fn outdate(&mut self) {
         let state = Arc::make_mut(&mut self.state);
+        state.courses.clear();
         state.next_sequence = state.next_sequence.saturating_add(1 << 32);
         state.agents.iter_mut().for_each(|(_, whereabouts)| whereabouts.reach = Whereabouts::ANYWHERE);
         // Any action may have run by now, and the goals behind it count on how it has ended.

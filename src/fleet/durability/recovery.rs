@@ -35,7 +35,7 @@ pub(super) fn describe(agent: &Agent, reach: usize) -> (Duties, Whereabouts) {
 }
 
 pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: u64) -> Roster {
-    let mut roster = Roster::counting_from(state.next_sequence);
+    let (mut roster, mut courses) = (Roster::counting_from(state.next_sequence), state.courses.iter());
     roster.is_paused = state.is_paused;
     for (duties, whereabouts) in &state.agents {
         let Duties { id, jobs, hold, dwell_until, vehicle, heading, towards, .. } = duties;
@@ -46,7 +46,9 @@ pub(in crate::fleet) fn restore_roster(state: &FleetState, floor: &Floor, tick: 
             agent.put_astride(lane, heading, floor);
         }
         (agent.watchdog.hold, agent.dwell_until) = (*hold, *dwell_until);
-        let is_known = whereabouts.is_exact() && (heading.is_some() || !floor.is_turning());
+        let course = courses.next().and_then(Option::as_ref);
+        let is_known = course.is_some_and(|course| agent.resume_course(course, &whereabouts.way, floor))
+            || (whereabouts.is_exact() && (heading.is_some() || !floor.is_turning()));
         agent.doubt = (!is_known).then(|| Box::new(whereabouts.clone()));
         agent.halts = duties.halts.clone();
         agent.put_off_lanes(duties.off_lanes, floor);

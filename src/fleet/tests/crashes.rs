@@ -1,4 +1,4 @@
-//! Seeded runs in which the store lags, the fleet crashes, and robots drive on regardless.
+//! Seeded runs in which the store lags, the fleet crashes or is handed over, and robots drive on regardless.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -110,6 +110,27 @@ impl Run {
         }
     }
 
+    /// Another process goes on from the last record, and knows all that this one has told anyone.
+    fn hand_over(&mut self) {
+        let told = |fleet: &Fleet| {
+            format!(
+                "{:?}",
+                Vec::from_iter(fleet.agents().into_iter().map(|it| (it.position, it.target, it.release)))
+            )
+        };
+        self.unwritten.push_back(self.fleet.last_record());
+        self.stored = self.unwritten.drain(..).fold(self.stored.clone(), Record::followed_by);
+        self.stored.mark = Mark { goals_reached: self.stored.mark.goals_reached, ..Mark::default() };
+        let (layout, settings) = (Arc::clone(self.fleet.layout()), self.fleet.settings.clone());
+        let successor = Fleet::restore(layout, settings, &self.stored).unwrap();
+        let doubted = |fleet: &Fleet| Vec::from_iter(fleet.roster.iter().map(|agent| agent.doubt.is_some()));
+        assert_eq!(doubted(&successor), doubted(&self.fleet), "seed {}", self.seed);
+        if !doubted(&successor).contains(&true) {
+            assert_eq!(told(&successor), told(&self.fleet), "seed {}", self.seed);
+        }
+        self.fleet = successor;
+    }
+
     fn drive(&mut self) -> TickRequest {
         let mut request = TickRequest { last_tick: Some(self.tick), ..TickRequest::default() };
         for (index, robot) in self.robots.iter_mut().enumerate() {
@@ -219,6 +240,17 @@ fn run_through_crashes(mode: DriveMode, turning: bool) {
                 1 => {
                     run.obey(&outcome);
                     run.crash();
+                }
+                2 | 3 => {
+                    run.hand_over();
+                    let moves = |outcome: &TickOutcome| {
+                        Vec::from_iter(
+                            outcome.moves.iter().map(|it| (it.agent.clone(), it.source, it.target)),
+                        )
+                    };
+                    // The reply was lost, and its retry gets the same moves.
+                    assert_eq!(moves(&run.answer(&request)), moves(&outcome), "seed {seed}");
+                    run.obey(&outcome);
                 }
                 _ => run.obey(&outcome),
             }

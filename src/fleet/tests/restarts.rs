@@ -61,3 +61,38 @@ fn the_planner_prepares_for_unconfirmed_agents() {
         |fleet: &Fleet| Vec::from_iter(fleet.problem().agents.iter().map(|agent| agent.goal.vertex()));
     assert_eq!(goals(&restored(&fleet, &record)), [Some(VertexId::new(9))]);
 }
+
+#[test]
+fn a_course_that_does_not_fit_the_model_leaves_its_agent_unconfirmed() {
+    let mut fleet = fleet();
+    let open = fleet.begin_tick(&TickRequest::default(), Duration::ZERO).unwrap();
+    let decision = Decision { targets: vec![VertexId::new(1)], ..Decision::all_wait(&open.problem) };
+    fleet.finish_tick(open, decision, None, Timing::default());
+    let record = fleet.last_record();
+    let condition = |change: fn(&mut Course)| {
+        let mut record = record.clone();
+        change(Arc::make_mut(&mut record.state).courses[0].as_mut().unwrap());
+        restored(&fleet, &record).agents()[0].status.condition
+    };
+    assert_eq!(condition(|_| ()), Condition::EnRoute);
+    assert_eq!(condition(|course| course.meaning += 1), Condition::Unconfirmed);
+    assert_eq!(
+        condition(|course| course.legs[0].0.to = crate::motion::Pose::new(99)),
+        Condition::Unconfirmed
+    );
+}
+
+#[test]
+fn a_fleet_that_goes_on_after_its_last_record_gives_no_move_until_another_is_stored() {
+    let mut fleet = fleet();
+    fleet.first_record();
+    let stored = fleet.last_record().mark;
+    fleet.note_stored(stored);
+    let open = fleet.begin_tick(&TickRequest::default(), Duration::ZERO).unwrap();
+    fleet.record().unwrap();
+    let decision = Decision { targets: vec![VertexId::new(1)], ..Decision::all_wait(&open.problem) };
+    assert_eq!(
+        fleet.finish_tick(open, decision, None, Timing::default()).fallback,
+        Some(Fallback::StoreLate)
+    );
+}

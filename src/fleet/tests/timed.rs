@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::site::{POLICIES, Site, goal, settings};
-use super::yard::{both_modes, floor, site, typed, types, with_lane_rule};
+use super::yard::{both_modes, floor, restarted, site, typed, types, with_lane_rule};
 use crate::fleet::*;
 use crate::layout::{LaneRule, Layout, Location};
 
@@ -144,4 +144,22 @@ fn a_parked_robot_gives_way_and_returns_and_then_the_fleet_needs_no_ticks() {
     site.run(60);
     assert_eq!((site.at("x").as_str(), site.at("parked").as_str()), ("c", "b"));
     assert_eq!(pass(&mut site, 1000).step_within, None);
+}
+
+#[test]
+fn robots_with_bodies_drive_on_through_handovers_with_the_releases_that_they_have() {
+    let layout = floor("a 0 0, b 2 0, c 4 0, d 6 0, e 8 0, bay 4 2", &["a b c d e", "c bay"]);
+    for settings in both_modes() {
+        let mut site = site(&layout, settings, &["x disc a 0 e", "y disc e 3.1416 a"]);
+        let told = |site: &Site| {
+            format!("{:?}", ["x", "y"].map(|id| site.view(id)).map(|it| (it.heading, it.target, it.release)))
+        };
+        for _ in 0..30 {
+            site.run(2);
+            let before = told(&site);
+            site.fleet = restarted(&mut site, true).fleet;
+            assert_eq!(told(&site), before);
+        }
+        assert_eq!(site.reached.len(), 2, "{:?}", site.paths);
+    }
 }

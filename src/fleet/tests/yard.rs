@@ -72,7 +72,7 @@ pub fn robot(text: &str) -> NewAgent {
     }
 }
 
-pub(super) fn site(layout: &Layout, settings: FleetSettings, robots: &[&str]) -> Site {
+pub fn site(layout: &Layout, settings: FleetSettings, robots: &[&str]) -> Site {
     Site::with(layout, settings, &Vec::from_iter(robots.iter().copied().map(robot)))
 }
 

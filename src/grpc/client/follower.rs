@@ -56,8 +56,9 @@ impl Server {
     }
 
     /// A mismatch in TLS shows only with the first call, so this also tells whether it can be reached.
-    pub async fn is_serving(&self) -> tonic::Result<bool> {
-        let answer = HealthClient::new(self.channel()).check(HealthCheckRequest::default()).await;
+    pub async fn is_serving(&self, service: &str) -> tonic::Result<bool> {
+        let answer =
+            HealthClient::new(self.channel()).check(HealthCheckRequest { service: service.to_owned() }).await;
         self.note_shard(answer.as_ref().map_or_else(Status::metadata, tonic::Response::metadata));
         Ok(answer?.get_ref().status() == ServingStatus::Serving)
     }
@@ -79,7 +80,7 @@ impl Server {
 
     async fn ask(&self, fleet_id: Option<&str>, headers: &Headers) -> Answer {
         let asking = async {
-            let Some(fleet_id) = fleet_id else { return self.is_serving().await };
+            let Some(fleet_id) = fleet_id else { return self.is_serving("").await };
             // The cheapest call that names a fleet.
             let request = ListReachedGoalsRequest { fleet_id: fleet_id.to_owned(), after_number: u64::MAX };
             let mut client = FleetServiceClient::with_interceptor(self.channel(), headers.clone());

@@ -21,7 +21,8 @@ use super::fleet_header;
 use super::pb::fleet_service_client::FleetServiceClient;
 use crate::access::Secret;
 
-pub(crate) type Client = FleetServiceClient<InterceptedService<Follower, Headers>>;
+pub(crate) type Connection = InterceptedService<Follower, Headers>;
+pub(crate) type Client = FleetServiceClient<Connection>;
 
 /// After how long a silence a server is pinged, and how long it then has to answer. A frozen one shows no other
 /// sign. The first is for a client with another server to turn to.
@@ -91,12 +92,13 @@ impl Target {
     fn check_health<'a>(
         &'a self,
         servers: &'a [Server],
+        service: &'a str,
         patience: Duration,
     ) -> FuturesUnordered<impl Future<Output = Result<tonic::Result<bool>, String>> + 'a> {
         let checks = FuturesUnordered::new();
         for (server, address) in servers.iter().zip(&self.addresses) {
             checks.push(async move {
-                match tokio::time::timeout(patience, server.is_serving()).await {
+                match tokio::time::timeout(patience, server.is_serving(service)).await {
                     Ok(Err(status)) if is_broken(&status) => Err(self.unreachable(address, &status)),
                     Ok(answer) => Ok(answer),
                     Err(late) => Err(self.unreachable(address, &late)),
@@ -171,6 +173,11 @@ impl Interceptor for Headers {
 /// `patience` bounds the connecting, and each call. After a break, the next call connects again, and
 /// among several servers it finds the writer.
 pub(crate) async fn connect(target: &Target, patience: Duration) -> Result<Client, String> {
+    Ok(FleetServiceClient::new(open(target, patience).await?).max_decoding_message_size(usize::MAX))
+}
+
+/// The same for any service.
+pub(crate) async fn open(target: &Target, patience: Duration) -> Result<Connection, String> {
     let token = target.token.as_ref().map(|token| ("authorization", token.bearer()));
     let fleet = target.fleet_id.as_deref().map(|id| (fleet_header::NAME, fleet_header::encode(id)));
     let headers = token.into_iter().chain(fleet).map(|(name, value)| {
@@ -180,7 +187,7 @@ pub(crate) async fn connect(target: &Target, patience: Duration) -> Result<Clien
     });
     let headers = Headers(headers.collect::<Result<_, String>>()?);
     let (servers, mut failures) = (target.servers(patience)?, Vec::new());
-    let mut checks = target.check_health(&servers, patience);
+    let mut checks = target.check_health(&servers, "", patience);
     // Any answer will do: behind a proxy, the health of some replica says nothing about this fleet's.
     while let Some(Err(failure)) = checks.next().await {
         failures.push(failure);
@@ -190,13 +197,13 @@ pub(crate) async fn connect(target: &Target, patience: Duration) -> Result<Clien
         return Err(failures.join("\n"));
     }
     let follower = Follower::new(servers, target.fleet_id.clone(), headers.clone(), patience);
-    Ok(FleetServiceClient::with_interceptor(follower, headers).max_decoding_message_size(usize::MAX))
+    Ok(InterceptedService::new(follower, headers))
 }
 
 /// Whether any of the servers is. It fails if none answers.
-pub(crate) async fn is_serving(target: &Target, patience: Duration) -> Result<bool, String> {
+pub(crate) async fn is_serving(target: &Target, service: &str, patience: Duration) -> Result<bool, String> {
     let (servers, mut failures) = (target.servers(patience)?, Vec::new());
-    let mut checks = target.check_health(&servers, patience);
+    let mut checks = target.check_health(&servers, service, patience);
     while let Some(answer) = checks.next().await {
         match answer.and_then(|answer| answer.map_err(|status| describe(&status))) {
             Ok(true) => return Ok(true),

@@ -25,6 +25,7 @@ pub(in crate::grpc) fn rule(path: &str) -> Option<Rule> {
             "grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection",
             "ServerReflectionInfo",
         ) => Rule::Read,
+        ("accbs.v1.ShardService", "MoveFleet") => Rule::Write,
         ("accbs.v1.FleetService", method) => match method {
             "GetFleet" | "ListFleets" | "ListReachedGoals" | "ListActionResults" | "GetRoadmap" => Rule::Read,
             "CreateFleet" | "DeleteFleet" | "Step" | "ApplyEvents" | "AddVehicleTypes" => Rule::Write,

@@ -171,11 +171,11 @@ impl Decoder for Raw {
     }
 }
 
-/// CreateFleet gets as far as learning that the fleet exists, and AddVehicleTypes that it has brought none.
+/// CreateFleet gets as far as learning that the fleet exists, and two others that they lack a field.
 fn admitted(method: &Method) -> &'static str {
     match method.name.as_str() {
         "CreateFleet" => "AlreadyExists FLEET_EXISTS",
-        "AddVehicleTypes" => "InvalidArgument MISSING_FIELD",
+        "AddVehicleTypes" | "MoveFleet" => "InvalidArgument MISSING_FIELD",
         _ => "",
     }
 }

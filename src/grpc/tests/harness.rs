@@ -141,7 +141,7 @@ impl Server {
             .await
     }
 
-    async fn start(flags: &[(&str, &str)], runtime: impl FnOnce(PoolSettings) -> Runtime) -> Self {
+    pub async fn start(flags: &[(&str, &str)], runtime: impl FnOnce(PoolSettings) -> Runtime) -> Self {
         let usual =
             [("policy", "pibt"), ("default_budget", "60s"), ("threads", "1"), ("shutdown_grace", "1h")];
         let flags = usual.iter().chain(flags).map(|&(key, value)| (key.into(), value.into())).collect();

@@ -9,6 +9,7 @@ mod driving;
 mod edge_limits;
 mod events;
 mod fleets;
+mod following;
 mod harness;
 mod layout_files;
 mod manual;

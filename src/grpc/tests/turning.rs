@@ -113,7 +113,7 @@ async fn a_heading_that_is_missing_or_askew_changes_nothing() {
 }
 
 #[tokio::test]
-async fn a_restart_keeps_the_setting_and_the_headings_of_robots_at_rest() {
+async fn a_restart_keeps_the_setting_the_headings_and_an_open_turn() {
     let directory = TempDir::new().unwrap();
     let server = Server::stored(directory.path()).await;
     let agents = [facing(FRAC_PI_2, visitor("a", (0, 0), (1, 0))), facing(PI, idler("b", (5, 0)))];
@@ -123,7 +123,7 @@ async fn a_restart_keeps_the_setting_and_the_headings_of_robots_at_rest() {
 
     let server = Server::stored(directory.path()).await;
     let reply = server.step(&[]).await;
-    assert_eq!(conditions(&reply), [("a", pb::AgentCondition::Unconfirmed)]);
+    assert_eq!(conditions(&reply), [("a", pb::AgentCondition::Unreported)]);
     assert_eq!(told(&reply), (Wait, Some(PI), (5, 0)));
     assert_eq!(told(&server.call(state((0, 0), Some(0.0))).await.unwrap()), (Forward, Some(0.0), (1, 0)));
 }

@@ -2,6 +2,7 @@
 
 mod fleets;
 mod pool;
+mod shard;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +12,7 @@ use opentelemetry::metrics::{Counter, Histogram, Meter};
 
 pub(crate) use fleets::most_series;
 
+use super::Role;
 use super::pool::Pool;
 use crate::fleet::{Fallback, Fleet, TickOutcome};
 use fleets::{Fleets, Row};
@@ -43,8 +45,9 @@ pub(super) struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(meter: &Meter, pool: &Arc<Pool>) -> Self {
+    pub fn new(meter: &Meter, pool: &Arc<Pool>, role: &Arc<Role>) -> Self {
         pool::report(meter, pool);
+        shard::report(meter, role);
         let histogram = |name, unit, bounds: &[f64], description| {
             let histogram = meter.f64_histogram(name).with_unit(unit).with_description(description);
             histogram.with_boundaries(bounds.to_vec()).build()

@@ -25,7 +25,7 @@ fn hold_b() -> Event {
 }
 
 #[tokio::test]
-async fn after_a_clean_stop_only_a_moving_agent_is_unconfirmed() {
+async fn after_a_clean_stop_no_agent_is_unconfirmed() {
     let directory = TempDir::new().unwrap();
     let runtime = started(&directory);
     let session = runtime.create("f", runner()).await.unwrap();
@@ -39,7 +39,7 @@ async fn after_a_clean_stop_only_a_moving_agent_is_unconfirmed() {
     let runtime = super::runtime().with_limits(limits).with_store(directory.path()).unwrap();
     let [session] = &runtime.sessions_after("")[..] else { panic!("not one fleet") };
     let conditions = Vec::from_iter(session.snapshot(true).agents.iter().map(|agent| agent.status.condition));
-    assert_eq!(conditions, [Condition::Unconfirmed, Condition::Idle]);
+    assert_eq!(conditions, [Condition::EnRoute, Condition::Idle]);
     let outcome = step(session, TickRequest { last_tick: Some(1), ..at(1) }, FOREVER).await.unwrap();
     assert_eq!((outcome.tick, outcome.moves[0].target.index()), (2, 2));
 }

@@ -2,6 +2,7 @@
 
 pub(super) mod actions;
 pub(super) mod agents;
+mod courses;
 pub(super) mod layout;
 mod layout_details;
 mod layout_rules;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::courses::StoredCourse;
 use super::{is_default, stored_enum};
 use crate::fleet::{Answer, Counters, EventOutcome, EventResult, FleetState, Refusal, RefusalReason};
 use crate::store::error::{Fault, damaged};
@@ -28,6 +29,8 @@ struct StoredState {
     #[serde(default, skip_serializing_if = "is_default")]
     paused: bool,
     answer: Option<StoredAnswer>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    courses: Vec<Option<StoredCourse>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -68,6 +71,7 @@ pub(crate) fn encode(state: &FleetState) -> serde_json::Result<String> {
         planner_failures,
         action_results,
         paused: state.is_paused,
+        courses: state.courses.iter().map(|course| course.as_ref().map(Into::into)).collect(),
         answer: state.answer.as_ref().map(|answer| StoredAnswer {
             tick: answer.tick,
             fingerprint: answer.fingerprint,
@@ -89,6 +93,7 @@ pub(crate) fn decode(text: &str) -> Result<FleetState, Fault> {
         action_results,
         paused,
         answer,
+        courses,
     } = serde_json::from_str(text)?;
     let tick = answer.as_ref().map_or(1, |answer| answer.tick);
     let counts = [
@@ -123,5 +128,14 @@ pub(crate) fn decode(text: &str) -> Result<FleetState, Fault> {
     });
     let counters =
         Counters { goals_reached, all_wait_ticks, failed_safety_checks, planner_failures, action_results };
-    Ok(FleetState { clock, next_sequence, counters, answer, is_paused: paused, ..FleetState::default() })
+    let courses = courses.into_iter().map(|course| course?.decode(next_sequence)).collect();
+    Ok(FleetState {
+        clock,
+        next_sequence,
+        counters,
+        answer,
+        courses,
+        is_paused: paused,
+        ..FleetState::default()
+    })
 }

@@ -27,7 +27,12 @@ pub(super) fn every_kind() -> Vec<StoredFleet> {
         hall(),
         shelves(),
         dock(),
+        aisle(),
     ]
+}
+
+pub(super) fn fixture(format: usize) -> String {
+    format!("{}/src/store/tests/format-{format}.db", env!("CARGO_MANIFEST_DIR"))
 }
 
 fn assert_holds_both(fleets: &[StoredFleet]) {
@@ -88,8 +93,25 @@ fn assert_same(fleets: &[StoredFleet], expected: &[StoredFleet]) {
 #[tokio::test]
 #[ignore = "run it once for a new format, and never after that format's release"]
 async fn write_the_newest_fixture() {
-    let fixture = format!("{}/src/store/tests/format-{}.db", env!("CARGO_MANIFEST_DIR"), MIGRATIONS.len());
-    std::fs::copy(file(&with_every_kind().await), fixture).unwrap();
+    std::fs::copy(file(&with_every_kind().await), fixture(MIGRATIONS.len())).unwrap();
+}
+
+#[test]
+fn format_6_opens_whole_and_a_release_of_format_5_refuses_it() {
+    let directory = TempDir::new().unwrap();
+    // It holds those of format 5, and `aisle()`.
+    std::fs::copy(fixture(6), file(&directory)).unwrap();
+    let error = Database::open_with(directory.path(), &MIGRATIONS[..5]).err().unwrap();
+    assert!(matches!(error.fault, Fault::Newer { found: 6, known: 5 }));
+    let mut fleets = read(directory.path());
+    assert_same(&fleets[..6], &every_kind()[..6]);
+    let StoredFleet { layout, settings, record, .. } = fleets.remove(6);
+    let release = Fleet::restore(layout, settings, &record).unwrap().agents().remove(0).release.unwrap();
+    assert_eq!(
+        (release.stop, release.sequence, &release.vertices[..2]),
+        (false, 0, &[0, 1].map(VertexId::new)[..])
+    );
+    assert_eq!(release.steering.len() + 1, release.vertices.len());
 }
 
 #[test]

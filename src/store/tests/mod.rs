@@ -2,6 +2,7 @@ mod backups;
 mod faults;
 mod format;
 mod power_cuts;
+mod shards;
 mod suite;
 
 use std::collections::BTreeMap;
@@ -175,7 +176,12 @@ fn hall() -> StoredFleet {
     let open = fleet.begin_tick(&TickRequest { reports, ..Default::default() }, Duration::ZERO).unwrap();
     let decision = Decision::all_wait(&open.problem);
     fleet.finish_tick(open, decision, None, Timing::default());
-    StoredFleet { id: "hall".into(), layout, settings: fleet.settings().clone(), record: fleet.last_record() }
+    StoredFleet {
+        id: "hall".into(),
+        layout,
+        settings: fleet.settings().clone(),
+        record: without_courses(fleet.last_record()),
+    }
 }
 
 /// With all that format 4 added. It has stopped cleanly, with one agent at rest and one in a turn.
@@ -199,7 +205,7 @@ fn shelves() -> StoredFleet {
         id: "shelves".into(),
         layout,
         settings: fleet.settings().clone(),
-        record: fleet.last_record(),
+        record: without_courses(fleet.last_record()),
     }
 }
 
@@ -232,7 +238,28 @@ fn dock() -> StoredFleet {
         Change::Intervene { agent: None, intervention: Intervention::Cancel },
     ];
     fleet.apply_events(&changes.map(Into::into)).unwrap();
-    StoredFleet { id: "dock".into(), layout, settings: fleet.settings().clone(), record: fleet.last_record() }
+    StoredFleet {
+        id: "dock".into(),
+        layout,
+        settings: fleet.settings().clone(),
+        record: without_courses(fleet.last_record()),
+    }
+}
+
+/// With all that format 6 added. It has stopped cleanly, while a robot with a body was driving.
+fn aisle() -> StoredFleet {
+    use crate::fleet::tests::yard::{floor, site, typed};
+    let layout = floor("a 0 0, b 2 0, c 4 0", &["a b c"]);
+    let mut site = site(&layout, typed(DriveMode::FreeRunning), &["r disc a 0 c"]);
+    site.answer(&TickRequest::default());
+    let (layout, settings) = (Arc::clone(site.fleet.layout()), site.fleet.settings().clone());
+    StoredFleet { id: "aisle".into(), layout, settings, record: site.fleet.last_record() }
+}
+
+/// As a clean stop stored it before format 6.
+fn without_courses(mut record: Record) -> Record {
+    Arc::make_mut(&mut record.state).courses.clear();
+    record
 }
 
 fn stored(id: &str, fleet: &mut Fleet) -> StoredFleet {

@@ -3,7 +3,6 @@
 use std::fs;
 
 use super::*;
-use crate::store::backend::Backend;
 use crate::store::write::{self, Baseline};
 
 const SECTOR: usize = 4096;

@@ -4,7 +4,6 @@ use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::*;
-use crate::store::backend::Backend;
 use crate::store::rows::{NewFleet, Update};
 
 /// An empty store of one kind.

@@ -1,0 +1,3 @@
+-- Format 6. The tables stay, and the state's JSON gains a field that format 5 lacks and its readers refuse: after a
+-- clean stop, each agent's course, which is what it was told to drive.
+-- It is optional, so a row of format 5 is a row of format 6.
