@@ -22,6 +22,8 @@ struct Counts {
     trace_exports: AtomicU64,
     metric_exports: AtomicU64,
     scrapes: AtomicU64,
+    /// As of the latest scrape.
+    store_writes: AtomicU64,
 }
 
 pub struct Production {
@@ -59,14 +61,15 @@ impl Production {
         let certificate = reqwest::Certificate::from_pem(self.certificate.as_bytes())?;
         let client = reqwest::blocking::Client::builder().no_proxy().tls_certs_only([certificate]).build()?;
         let (url, token, counts) = (format!("{url}/metrics"), self.token.clone(), Arc::clone(&self.counts));
-        let scrape = move || client.get(&url).bearer_auth(&token).send()?.error_for_status()?.bytes();
+        let scrape = move || client.get(&url).bearer_auth(&token).send()?.error_for_status()?.text();
         std::thread::spawn(move || {
             loop {
                 std::thread::sleep(PERIOD);
                 match scrape() {
-                    Ok(_) => counts.scrapes.fetch_add(1, Relaxed),
+                    Ok(page) => counts.store_writes.store(store_writes(&page).unwrap_or(0), Relaxed),
                     Err(error) => return eprintln!("scraping has stopped: {error}"),
-                };
+                }
+                counts.scrapes.fetch_add(1, Relaxed);
             }
         });
         Ok(())
@@ -74,21 +77,27 @@ impl Production {
 
     /// Fails if one of the parts was not at work, since the figures would then claim too much.
     pub fn summary(&self) -> Result<String> {
-        let Counts { trace_exports, metric_exports, scrapes } = &*self.counts;
-        let read = || [trace_exports, metric_exports, scrapes].map(|count| count.load(Relaxed));
+        let Counts { trace_exports, metric_exports, scrapes, store_writes } = &*self.counts;
+        let read = || [store_writes, trace_exports, metric_exports, scrapes].map(|count| count.load(Relaxed));
         let began = Instant::now();
         while read().contains(&0) && began.elapsed() < PATIENCE {
             std::thread::sleep(PERIOD / 10);
         }
-        let files = std::fs::read_dir(self.folder.path().join("data"))?;
+        // A server with ACCBS_STORE_URL has none.
+        let files = std::fs::read_dir(self.folder.path().join("data")).into_iter().flatten();
         let stored: u64 = files.filter_map(|file| Some(file.ok()?.metadata().ok()?.len())).sum();
-        let [traces, metrics, scrapes] = read();
+        let [writes, traces, metrics, scrapes] = read();
         let summary = format!(
-            "TLS and a token; {} KiB stored, {traces} trace exports, {metrics} metric exports, {scrapes} scrapes",
+            "TLS and a token; {writes} store writes, {} KiB in the data directory, {traces} trace exports, {metrics} metric exports, {scrapes} scrapes",
             stored >> 10
         );
-        if [stored, traces, metrics, scrapes].contains(&0) { Err(summary.into()) } else { Ok(summary) }
+        if [writes, traces, metrics, scrapes].contains(&0) { Err(summary.into()) } else { Ok(summary) }
     }
+}
+
+fn store_writes(page: &str) -> Option<u64> {
+    let line = page.lines().find(|line| line.starts_with("accbs_store_write_duration_seconds_count"))?;
+    line.rsplit(' ').next()?.parse().ok()
 }
 
 /// Takes OTLP over HTTP on a thread, and counts it. Returns its endpoint.
