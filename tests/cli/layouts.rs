@@ -63,6 +63,11 @@ fn a_fleet_is_created_from_a_file_listed_shown_and_deleted() {
     assert!(run(&site, &fleet("show tower")).0.contains("tower 0 6 auto 0 0 AGENT POSITION"));
     run(&site, &fleet("delete tower"));
     assert!(site.failure(&fleet("show tower")).contains("NotFound"));
+    let turning = "create shelves --layout room.yaml --cell-size 0.5 --turning";
+    assert!(
+        site.failure(&fleet(&format!("{turning} --drive-mode free-running"))).contains("settings.turning")
+    );
+    run(&site, &fleet(turning));
 
     site.write("plant.xml", site.read("plant.xml").replace("\"true\"", "\"maybe\""));
     let message = site.failure(&fleet("create plant --layout plant.xml"));

@@ -45,6 +45,9 @@ enum Command {
         /// How its agents are told to drive [default: the server's]
         #[arg(long, value_name = "MODE")]
         drive_mode: Option<DriveMode>,
+        /// Its agents drive only forwards, and take a tick for a quarter turn [default: the server's]
+        #[arg(long)]
+        turning: bool,
         #[command(flatten)]
         options: LayoutOptions,
     },
@@ -109,15 +112,19 @@ pub(super) fn run(args: FleetArgs) -> Outcome {
         };
         let mut client = client::connect(&target, PATIENCE).await?;
         let text = match args.command {
-            Command::Create { id, layout, vehicle_types, drive_mode, options } => {
+            Command::Create { id, layout, vehicle_types, drive_mode, turning, options } => {
                 let types = vehicle_types.as_deref().map(read_vehicle_types).transpose()?.unwrap_or_default();
                 let drive_mode = drive_mode.map(|mode| match mode {
                     DriveMode::Lockstep => pb::DriveMode::Lockstep,
                     DriveMode::FreeRunning => pb::DriveMode::FreeRunning,
                 });
+                let settings = pb::FleetSettings {
+                    drive_mode: drive_mode.unwrap_or_default().into(),
+                    turning: turning.then_some(true),
+                    ..Default::default()
+                };
                 let request = pb::CreateFleetRequest {
-                    settings: drive_mode
-                        .map(|mode| pb::FleetSettings { drive_mode: mode.into(), ..Default::default() }),
+                    settings: Some(settings),
                     fleet_id: id,
                     layout: Some(options.gather(&layout)?.into()),
                     vehicle_types: write_types(&types),

@@ -63,6 +63,16 @@ async fn any_other_fleet_gives_neither() {
 }
 
 #[tokio::test]
+async fn a_turning_fleet_takes_no_vehicle_types() {
+    let server = Server::real().await;
+    server.try_create(turning(fleet(&[".."], &[]))).await.unwrap();
+    let request = pb::AddVehicleTypesRequest { fleet_id: FLEET.into(), vehicle_types: vec![tug()] };
+    let status = server.client().add_vehicle_types(request).await.unwrap_err();
+    assert!(status.message().contains("a turning fleet"), "{status}");
+    assert_names(Err::<(), _>(status), "vehicle_types");
+}
+
+#[tokio::test]
 async fn a_fleet_that_cannot_be_turning_is_told_why() {
     let server = Server::real().await;
     let content = r#"{"graph": {"vertices": [{"name": "a"}, {"name": "b", "x": 1, "y": 1}],
