@@ -36,7 +36,7 @@ impl Lineup {
             left_out.iter().map(|&index| &roster[index]).filter(|agent| !floor.is_lasting(agent));
         let mut obstacles: Vec<_> = passing_by.flat_map(|agent| agent.way.actions()).collect();
         let certain = obstacles.len();
-        if floor.model().has_sections() {
+        if floor.model().has_sections() || floor.has_bodies() {
             obstacles.extend(doubts.actions(floor).map(|(action, _)| action));
         }
         let shadowed = shadowed(roster, &planned, &obstacles[certain..], floor);
