@@ -15,4 +15,5 @@ mod settings;
 mod sim;
 mod store;
 mod telemetry;
+mod vda5050;
 mod viewer;

@@ -53,6 +53,59 @@ services:
       accbs:
         condition: service_healthy
 
+  mosquitto:
+    <<: *locked-down
+    image: eclipse-mosquitto:2.0.22
+    user: mosquitto
+    read_only: true
+    ports:
+      - 127.0.0.1:1883:1883
+    volumes:
+      - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
+
+  # Makes the bridge's fleet, once.
+  hall:
+    <<: *locked-down
+    build: ../..
+    restart: "no"
+    read_only: true
+    entrypoint: [sh, -c]
+    command:
+      - >-
+        accbs fleet show hall --server=accbs:50051 ||
+        accbs fleet create hall --server=accbs:50051 --layout=/hall.lif.json --drive-mode=free-running
+    environment:
+      ACCBS_TOKEN: ${ACCBS_TOKEN}
+    volumes:
+      - ./hall.lif.json:/hall.lif.json:ro
+    healthcheck:
+      disable: true
+    depends_on:
+      accbs:
+        condition: service_healthy
+
+  bridge:
+    <<: *locked-down
+    build: ../..
+    read_only: true
+    command:
+      - vda5050
+      - --broker=mqtt://mosquitto:1883
+      - --server=accbs:50051
+      - --fleet=hall
+      - --vehicle-type=carrier
+      - --metrics-listen=0.0.0.0:9465
+      - --log-format=json
+    environment:
+      ACCBS_TOKEN: ${ACCBS_TOKEN}
+    healthcheck:
+      test: [CMD, accbs, health, --server=127.0.0.1:50052]
+    depends_on:
+      hall:
+        condition: service_completed_successfully
+      mosquitto:
+        condition: service_started
+
   collector:
     <<: *locked-down
     image: otel/opentelemetry-collector:0.120.0

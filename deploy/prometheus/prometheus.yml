@@ -11,3 +11,6 @@ scrape_configs:
       credentials_file: /run/secrets/accbs_token
     static_configs:
       - targets: ["accbs:9464"]
+  - job_name: vda5050
+    static_configs:
+      - targets: ["bridge:9465"]

@@ -35,3 +35,8 @@ impl File {
         text.and_then(|text| parse(&text)).map_err(|cause| format!("{}: {cause}", self.path.display()))
     }
 }
+
+/// A small file's text, however it was saved. An error names the file.
+pub(crate) fn read_text(path: &Path) -> Result<String, String> {
+    File::read(path).parse(|text| Ok(text.to_owned()))
+}

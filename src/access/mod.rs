@@ -21,6 +21,7 @@ use std::sync::{Arc, mpsc};
 use tokio::net::TcpListener;
 
 pub(crate) use connection::{Connection, Standing};
+pub(crate) use file::read_text;
 pub(crate) use gate::{Denial, Gate, Grant};
 pub(crate) use listener::{Listener, Protocol};
 pub(crate) use secret::{Secret, read_password};

@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 
 use super::serve::{Addresses, run_beside};
 use super::{Outcome, print};
-use crate::demo::{Demo, MAX_AGENTS, MOST_BODIES};
+use crate::demo::{self, Demo, MAX_AGENTS, MOST_BODIES};
 use crate::grpc::client::Target;
 use crate::settings::{Sources, parse};
 use crate::viewer::Controls;
@@ -25,6 +25,9 @@ pub(super) struct DemoArgs {
     /// Drive points in lockstep, and not robots with bodies. A fleet of more than 1000 always does
     #[arg(long)]
     points: bool,
+    /// Drive VDA 5050 vehicles in real time, through a built-in MQTT broker and the bridge. At most 1000
+    #[arg(long, conflicts_with_all = ["points", "pace"])]
+    vda5050: bool,
     /// The least wall time of a simulated second, or of a step of points
     #[arg(long, value_name = "TIME", default_value = "400ms", value_parser = pace)]
     pace: Duration,
@@ -49,7 +52,10 @@ fn on_loopback(text: &str) -> Result<String, &'static str> {
     }
 }
 
-pub(super) fn run(DemoArgs { agents, points, pace, view_listen }: DemoArgs) -> Outcome {
+pub(super) fn run(DemoArgs { agents, points, vda5050, pace, view_listen }: DemoArgs) -> Outcome {
+    if vda5050 && agents > MOST_BODIES {
+        return Err(format!("--vda5050 takes at most {MOST_BODIES} agents").into());
+    }
     // No variable is read, and the usual gRPC port stays free, so a real client never meets the demo.
     let flags = [
         ("listen", "127.0.0.1:0"),
@@ -67,6 +73,11 @@ pub(super) fn run(DemoArgs { agents, points, pace, view_listen }: DemoArgs) -> O
              Open http://{view}\n\n\
              Click a cell to close it, or a robot twice to break it. Ctrl-C stops the demo.\n"
         );
+        if vda5050 {
+            let greet =
+                |broker| drop(print(&format!("{greeting}Its vehicles speak VDA 5050 at mqtt://{broker}.\n")));
+            return demo::vda5050::run(agents, Target::new(grpc.to_string()), actions, greet).await;
+        }
         let has_bodies = !points && agents <= MOST_BODIES;
         let (demo, server) = (Demo { agents, has_bodies, pace, actions }, Target::new(grpc.to_string()));
         // The robots drive on even if nobody reads the greeting.

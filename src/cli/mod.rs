@@ -13,6 +13,7 @@ mod layout_fit;
 mod layout_report;
 mod serve;
 mod sim;
+mod vda5050;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -34,6 +35,8 @@ enum Command {
     Demo(demo::DemoArgs),
     /// Serve the gRPC API and the live view
     Serve(serve::ServeArgs),
+    /// Steer VDA 5050 vehicles over MQTT, as the master control of one fleet
+    Vda5050(Box<vda5050::BridgeArgs>),
     /// Simulate a fleet, in this process or against a running server
     Sim(Box<sim::SimArgs>),
     /// Drive seeded free-running fleets through closures and faults, and check every run
@@ -60,6 +63,7 @@ pub fn run() -> ExitCode {
         Command::Bench(args) => bench::run(args),
         Command::Health(args) => health::run(args),
         Command::Serve(args) => serve::run(args),
+        Command::Vda5050(args) => vda5050::run(*args),
         Command::Sim(args) => sim::run(*args),
         Command::Drill(args) => drill::run(&args),
         Command::Fleet(args) => fleet::run(args),

@@ -1,5 +1,6 @@
 //! The demo's fleet: simulated robots in a built-in warehouse, steered by a server over gRPC.
 
+pub(crate) mod vda5050;
 mod warehouse;
 
 use std::sync::Arc;

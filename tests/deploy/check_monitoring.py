@@ -68,6 +68,7 @@ def start_prometheus(stack: ExitStack, target: str, scratch: Path) -> str:
     """Returns its address."""
     text = (DEPLOY / "prometheus/prometheus.yml").read_text()
     text = replaced(replaced(text, "accbs:9464", target), "/run/secrets/accbs_token", scratch / "token")
+    text = replaced(text, '["bridge:9465"]', "[]")
     (scratch / "prometheus.yml").write_text(replaced(text, "5s", "500ms"))
     (scratch / "alerts.yml").write_text(RULES)
     (scratch / "token").write_text(TOKEN)
