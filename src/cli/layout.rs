@@ -18,7 +18,7 @@ pub(super) enum LayoutCommand {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Check {
-    /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
+    /// A MovingAI map, LIF file, Open-RMF nav graph or building, openTCS model, Nav2 route graph, ROS map or accbs JSON
     file: PathBuf,
     /// Also list the vertices and lanes that are closer than this diameter
     #[arg(long, value_name = "METRES", value_parser = robot_size)]
@@ -35,7 +35,7 @@ pub(super) struct Check {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Convert {
-    /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
+    /// A MovingAI map, LIF file, Open-RMF nav graph or building, openTCS model, Nav2 route graph, ROS map or accbs JSON
     file: PathBuf,
     /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]

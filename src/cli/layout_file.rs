@@ -1,5 +1,6 @@
 //! Reads a layout file from disk. This is the only place that opens a path which a layout names.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -21,6 +22,9 @@ pub(super) struct LayoutOptions {
     /// ROS map: drive on the grey of unknown space where the map's thresholds make it free
     #[arg(long, help_heading = "Layout file")]
     allow_unknown: bool,
+    /// Open-RMF building file: the `graph_idx` of the lanes to read [default: the lowest]
+    #[arg(long, value_name = "NUMBER", help_heading = "Layout file")]
+    graph_index: Option<u32>,
 }
 
 impl LayoutOptions {
@@ -29,16 +33,21 @@ impl LayoutOptions {
         let (content, image) = with_image(path)?;
         let (keepout, keepout_image) =
             self.keepout.as_deref().map(with_image).transpose()?.unwrap_or_default();
-        if let Some(mask) = self.keepout.as_deref().filter(|_| keepout_image.is_empty()) {
-            return Err(FileError::new(
-                mask,
-                None,
-                "a keep-out mask is a YAML file whose `image` names a PGM or PNG",
-            ));
+        if let Some(mask) = self.keepout.as_deref().filter(|_| keepout.is_empty()) {
+            return Err(FileError::new(mask, None, "the keep-out mask is empty"));
         }
         let vehicle_type = self.vehicle_type.clone().unwrap_or_default();
-        let Self { cell_size, allow_unknown, .. } = *self;
-        Ok(LayoutFile { content, vehicle_type, image, keepout, keepout_image, cell_size, allow_unknown })
+        let Self { cell_size, allow_unknown, graph_index, .. } = *self;
+        Ok(LayoutFile {
+            content,
+            vehicle_type,
+            image,
+            keepout,
+            keepout_image,
+            cell_size,
+            allow_unknown,
+            graph_index,
+        })
     }
 
     pub(super) fn load(&self, path: &Path) -> Result<Import, FileError> {
@@ -64,11 +73,21 @@ pub(super) fn print_notes(ignored: &[String], warnings: &[String]) {
 fn with_image(path: &Path) -> Result<(Vec<u8>, Vec<u8>), FileError> {
     let content = read(path).map_err(|error| FileError::new(path, None, error))?;
     let Some(name) = LayoutFile::named_image(&content) else { return Ok((content, Vec::new())) };
-    let image = path.with_file_name("").join(name);
-    match read(&image) {
-        Ok(bytes) => Ok((content, bytes)),
-        Err(error) => Err(FileError::new(path, None, format!("its image {image:?}: {error}"))),
-    }
+    let image = path.with_file_name("").join(&name);
+    let bytes = read(&image).map_err(|error| {
+        let advice = namesake(path, &name).filter(|_| error.kind() == io::ErrorKind::NotFound);
+        let advice = advice
+            .map(|found| format!("; if {found:?} beside this file is the one, write that as its `image`"));
+        FileError::new(path, None, format!("its image {image:?}: {error}{}", advice.unwrap_or_default()))
+    })?;
+    Ok((content, bytes))
+}
+
+/// The file beside `path` that is called like `image`, letter case aside. A map that was moved keeps its old path.
+fn namesake(path: &Path, image: &str) -> Option<OsString> {
+    let name = image.rsplit(['/', '\\']).next()?;
+    let folder = path.with_file_name(".").read_dir().ok()?;
+    folder.flatten().map(|entry| entry.file_name()).filter(|found| found.eq_ignore_ascii_case(name)).min()
 }
 
 fn read(path: &Path) -> io::Result<Vec<u8>> {

@@ -55,7 +55,7 @@ fn a_fleet_is_created_from_a_file_listed_shown_and_deleted() {
     let fleet = |args: &str| format!("fleet {args} --server {}", server.address);
     let (created, notes) = run(&site, &fleet("create tower --layout tower.yaml"));
     assert_eq!(created, "created fleet \"tower\": 6 vertices, read as rmf");
-    assert!(notes.contains("ignored: building_name (1), lanes.door_name (1)"), "{notes}");
+    assert!(notes.contains("ignored: building_name (1)\nwarning: doors are not opened"), "{notes}");
     let (_, notes) =
         run(&site, &fleet("create room\u{1B} --layout room.yaml --cell-size 0.5 --allow-unknown"));
     assert!(notes.contains("are free, as asked"), "{notes}");

@@ -48,6 +48,41 @@ fn lif_edges_without_vehicle_types_are_usable_only_if_none_has_one() {
 }
 
 #[test]
+fn lif_2_has_origins_and_entries_for_several_types() {
+    let mut file = file(text("draft.lif.json"));
+    let read = file.read().unwrap();
+    let layout = &read.layout;
+    assert_eq!(read.format, Format::Lif);
+    assert_eq!(edges(layout), ["a>b 12", "b>a 8", "b>c 10"]);
+    assert_eq!([0, 2].map(|index| layout.level(VertexId::new(index))), ["hall/0", "yard/0"]);
+    assert_eq!(regions(layout, layout.stations()), ["dock: b"]);
+    assert_mentions(&read.warnings, "several `origins`");
+    file.vehicle_type = "m.cart".into();
+    assert_eq!(edges(&file.read().unwrap().layout), ["a>b 12", "b>c 10"]);
+    let joined = import(edited("draft.lif.json", "\"yard\"", "\"hall\"")).layout;
+    assert_eq!((joined.level(VertexId::new(2)), &edges(&joined)[2][..]), ("0", "b>c 894"));
+}
+
+#[test]
+fn nav2_has_one_way_edges_with_limits_and_costs() {
+    let read = import(text("depot.geojson"));
+    assert_eq!(read.format, Format::Nav2);
+    assert_eq!(edges(&read.layout), ["1>2 8", "2>1 4", "2>7 3", "7>1 5"]);
+    for content in [text("depot.geojson"), edited("depot.geojson", "limit\": 50", "limit\": 0.5")] {
+        let costs: Vec<_> =
+            import(content).layout.graph().edges().iter().map(|edge| edge.lane_cost).collect();
+        assert_eq!(costs, [1.0, 1.0, 3.0, 4.0]);
+    }
+    assert_mentions(&read.warnings, "into a shut door: \"7\"");
+    assert_mentions(&read.warnings, "gives m/s: \"11\"");
+    assert!(
+        read.warnings.iter().any(|warning| warning.ends_with("goes round: \"12\"")),
+        "{:?}",
+        read.warnings
+    );
+}
+
+#[test]
 fn rmf_joins_levels_by_lifts_and_keeps_mutex_groups() {
     let read = import(text("tower.yaml"));
     let layout = &read.layout;
@@ -57,7 +92,7 @@ fn rmf_joins_levels_by_lifts_and_keeps_mutex_groups() {
     assert_eq!(edges(layout), [ground, upper].concat());
     assert_eq!(regions(layout, layout.zones()), ["corridor: L2:1>store store>L2:1", "lift:north: L1:2 L2:0"]);
     assert_eq!(regions(layout, layout.stations()), ["café: café", "shelf: store"]);
-    assert_eq!(read.ignored, ["building_name (1)", "lanes.door_name (1)"]);
+    assert_eq!(read.ignored, ["building_name (1)"]);
 }
 
 #[test]
@@ -107,6 +142,8 @@ fn a_keep_out_mask_has_its_own_origin_and_resolution() {
     assert_eq!(rows(&file.read().unwrap().layout), [".@@", ".@."]);
     file.keepout_image.clear();
     assert!(file.read().unwrap_err().cause().starts_with("the keep-out mask: line 1: the image"));
+    file.keepout = text("room.pgm").into();
+    assert!(file.read().unwrap_err().cause().starts_with("the keep-out mask: this is an image"));
 }
 
 #[test]
@@ -152,8 +189,23 @@ fn a_mistake_is_refused_with_its_line_and_cause() {
         ("hall.lif.json", "\"nodeId\": \"shelf\"", "\"nodeId\": \"mid\"", 12, "\"mid\" is used twice"),
         ("hall.lif.json", "\"edges\": []", "\"edges\": [],", 36, "trailing comma"),
         ("tower.yaml", "[1, 0, {", "[1, 3, {", 6, "names vertex 3, but its level has 3"),
-        ("tower.yaml", "[3.0, 0.0, {name: ''}]", "[3.0, 0.0, 0, '']", 11, "building_map_generator"),
-        ("tower.yaml", "building_name", "crowd_sim", 1, "not a nav graph"),
+        ("tower.yaml", "[3.0, 0.0, {name: ''}]", "[3.0, 0.0, 0, '']", 11, "two numbers and a set of options"),
+        ("clinic.building.yaml", "reference_image", "wgs84", 1, "building_map_generator"),
+        ("clinic.building.yaml", "name: L1", "name: L9", 3, "no level has that name"),
+        (
+            "clinic.building.yaml",
+            "[3, 0.5]",
+            "[3, 0,5]",
+            24,
+            "`speed_limit` must be a value, or a type and a value",
+        ),
+        ("clinic.building.yaml", "[4, false]", "[4, maybe]", 25, "`bidirectional`: expected true or false"),
+        ("clinic.building.yaml", "[0, 5, {", "[0, 6, {", 26, "names vertex 6, but its level has 6"),
+        ("clinic.building.yaml", "[3, 4, {distance", "[3, 3, {distance", 28, "on one spot"),
+        ("depot.geojson", "\"endid\": 2", "\"endid\": 3", 4, "no vertex is named \"3\""),
+        ("depot.geojson", "\"id\": 2}", "\"id\": 2, \"frame\": \"odom\"}", 7, "bring all nodes into one"),
+        ("depot.geojson", "\"cost\": 20, ", "", 12, "`cost` is missing"),
+        ("draft.lif.json", ", \"seriesName\": \"tug\"", "", 8, "`seriesName` is missing"),
         ("plant.xml", "locked=\"true\"", "locked=\"maybe\"", 11, "true or false"),
         ("plant.xml", "\"north\"/>", "\"nord\"/>", 16, "no point, path or location is named \"nord\""),
         ("plant.xml", "name=\"B\"", "name=\"B\" NAME=\"D\"", 4, "`name` is given twice"),

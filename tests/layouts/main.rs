@@ -1,10 +1,13 @@
 //! Layouts and the files that they are read from.
 
+mod buildings;
 mod cli;
 mod formats;
+mod fuzz;
 mod limits;
 mod locations;
 mod properties;
+mod restrictions;
 mod saved;
 mod traffic;
 mod vehicles;
@@ -14,8 +17,18 @@ use std::path::{Path, PathBuf};
 use accbs::layout::{Import, Layout, LayoutError, LayoutFile, Region};
 
 /// One of each format, and one with rules for vehicles.
-const FIXTURES: [&str; 7] =
-    ["aisle.map", "hall.lif.json", "plant.xml", "ring.json", "room.yaml", "tower.yaml", "yard.json"];
+const FIXTURES: [&str; 10] = [
+    "aisle.map",
+    "clinic.building.yaml",
+    "depot.geojson",
+    "draft.lif.json",
+    "hall.lif.json",
+    "plant.xml",
+    "ring.json",
+    "room.yaml",
+    "tower.yaml",
+    "yard.json",
+];
 
 fn path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/layouts/fixtures").join(name)

@@ -1,15 +1,14 @@
-//! Each reader gives back what was written, and no change to a file makes it panic.
+//! Each reader gives back what was written.
 
 use std::collections::BTreeMap;
 
-use accbs::layout::{Layout, LayoutFile, Location};
+use accbs::layout::{Layout, Location};
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
-use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 use serde_json::json;
 
-use crate::{FIXTURES, file, import, rows, text};
+use crate::{file, import, rows, text};
 
 fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -100,7 +99,7 @@ fn grid() -> impl Strategy<Value = Vec<String>> {
 }
 
 /// The grid at 2 by 2 pixels a cell, with one black pixel in each wall, in each kind of image.
-fn images(rows: &[String]) -> [Vec<u8>; 4] {
+pub(crate) fn images(rows: &[String]) -> [Vec<u8>; 4] {
     let (width, height) = (2 * rows[0].len(), 2 * rows.len());
     let black = |x: usize, y: usize| {
         rows[y / 2].as_bytes()[x / 2] == b'@' && (x % 2, y % 2) == (y / 2 % 2, x / 2 % 2)
@@ -121,20 +120,6 @@ fn images(rows: &[String]) -> [Vec<u8>; 4] {
         format!("P2 {width} {height} 1\n{plain}").into(),
         format!("P6 {width} {height} 65535\n").bytes().chain(wide).collect(),
     ]
-}
-
-/// Each edit replaces a few bytes with one that means something to a parser, or with a piece of the file.
-fn mutate(mut bytes: Vec<u8>, edits: &[(Index, usize, Index, usize)]) -> Vec<u8> {
-    const SIGNS: &[u8] = b"0919-.e\"'{}[]<>&*:,#\n \0\xFF";
-    for (at, cut, from, length) in edits {
-        let piece = match length {
-            0..8 => vec![*from.get(SIGNS)],
-            _ => bytes.iter().skip(from.index(bytes.len())).take(length - 7).copied().collect(),
-        };
-        let at = at.index(bytes.len());
-        bytes.splice(at..(at + cut).min(bytes.len()), piece);
-    }
-    bytes
 }
 
 proptest! {
@@ -161,29 +146,6 @@ proptest! {
             let layout = file.read().unwrap().layout;
             prop_assert_eq!(&rows(&layout), &grid);
             prop_assert_eq!(import(layout.to_json()).layout.grid().cloned(), layout.grid().cloned());
-        }
-    }
-}
-
-proptest! {
-    #![proptest_config(seeded(400))]
-
-    #[test]
-    fn a_mutated_file_is_refused_or_converts_without_loss(
-        edits in vec((any::<Index>(), 0..4_usize, any::<Index>(), 0..30_usize), 1..4),
-    ) {
-        let texts = FIXTURES.map(|name| file(mutate(text(name).into(), &edits)));
-        let pictures = images(&[".@.".into(), "...".into()]).map(|image| {
-            let mut file = LayoutFile::new(text("room.yaml"));
-            file.image = mutate(image, &edits);
-            file
-        });
-        for read in texts.iter().chain(&pictures).filter_map(|file| file.read().ok()) {
-            let back = import(read.layout.to_json()).layout;
-            prop_assert_eq!(back.graph().edges(), read.layout.graph().edges());
-            prop_assert_eq!((back.stations(), back.zones()), (read.layout.stations(), read.layout.zones()));
-            prop_assert_eq!(back.locked_lanes(), read.layout.locked_lanes());
-            prop_assert_eq!(back.to_json(), read.layout.to_json());
         }
     }
 }

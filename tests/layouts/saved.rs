@@ -33,6 +33,14 @@ fn letter_case_tabs_and_quoted_numbers_change_nothing() {
     for (name, from, to) in [
         ("aisle.map", "height 3\nwidth 4\nmap\n..S.\n.@T", "WIDTH\t4\nHeight  3\nMap\n..s.\n.@t"),
         ("hall.lif.json", "\"maxSpeed\": 0.5", "\"MaxSpeed\":\t\" 5e-1 \""),
+        (
+            "clinic.building.yaml",
+            "bidirectional: [4, true], graph_idx: [2, 0]",
+            "Bidirectional: [4, True], graph_idx: [2, '0.0']",
+        ),
+        ("depot.geojson", "\"startid\": 1,", "\"startID\": \"1.0\","),
+        ("depot.geojson", "\"Point\"", "\"POINT\""),
+        ("draft.lif.json", "\"maximumSpeed\": 0.5", "\"maximum_speed\": \"5E-1\""),
         ("plant.xml", "locked=\"true\"", "Locked='TRUE'"),
         ("ring.json", "\"two_way\": true", "\"twoWay\": \"True\""),
         ("room.yaml", "trinary\nresolution: 0.25", "Trinary\nResolution: '0.25'"),
@@ -55,6 +63,11 @@ fn a_code_page_is_read_only_where_the_file_declares_it() {
 fn what_is_no_layout_is_refused_with_advice() {
     for (content, cause) in [
         (String::new(), "empty"),
+        ("<model><element/></model>".into(), "old `.opentcs` format"),
+        (edited("ring.json", "2.5", "NaN"), "no `NaN`"),
+        (edited("ring.json", "2.5", "-Infinity"), "or `Infinity`"),
+        (edited("ring.json", "2.5", "2.5 // dear"), "no comments"),
+        (edited("ring.json", "\"dock\"", "“dock”"), "straight double quotes"),
         (text("room.pgm"), "give the ROS map's YAML file"),
         (format!("```json\n{}```", text("ring.json")), "code fence"),
         (format!("{0}---\n{0}", text("tower.yaml")), "second document"),

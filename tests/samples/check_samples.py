@@ -1,5 +1,5 @@
 """Checks the public layout samples: each loads with the counts that other parsers find in the file,
-and agents keep reaching goals on three of them.
+and agents keep reaching goals on several of them.
 
 Usage: check_samples.py ACCBS SAMPLES_FOLDER
 """
@@ -7,6 +7,7 @@ Usage: check_samples.py ACCBS SAMPLES_FOLDER
 import json
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -23,6 +24,8 @@ RUNS = [
     ("opentcs/Demo-01-v0.0.4.xml", 8, 20),
     ("opentcs/Demo-01-v7.0.0.xml", 8, 20),
     ("rmf-nav-graph/office_nav.yaml", 5, 60),
+    ("rmf-nav-graph/hotel.building.yaml", 5, 30),
+    ("nav2-route/depot_graph.geojson", 8, 40),
     ("ros-map/depot.yaml", 50, 8),
 ]
 STEPS = 500
@@ -55,11 +58,33 @@ def count_rmf(path: Path) -> Counts:
     return len(level["vertices"]), distinct([(lane[0], lane[1]) for lane in level["lanes"]])
 
 
+def count_building(path: Path) -> Counts:
+    """Of the first graph. A lift's cabins on different levels are all joined to each other."""
+    vertices: set[tuple[str, int]] = set()
+    edges, cabins = [], defaultdict(set)
+    for name, level in yaml.safe_load(path.read_bytes())["levels"].items():
+        for source, target, options in level["lanes"]:
+            if options["graph_idx"][1] == 0:
+                ends = ((name, source), (name, target))
+                vertices.update(ends)
+                edges += [ends, ends[::-1]] if options["bidirectional"][1] else [ends]
+        for index, (_, _, _, _, *options) in enumerate(level["vertices"]):
+            if (name, index) in vertices and options and "lift_cabin" in options[0]:
+                cabins[options[0]["lift_cabin"][1]].add((name, index))
+    return len(vertices), distinct(edges) + sum(len(stops) * (len(stops) - 1) for stops in cabins.values())
+
+
+def count_nav2(path: Path) -> Counts:
+    features = [feature["properties"] for feature in json.loads(path.read_bytes())["features"]]
+    edges = [(edge["startid"], edge["endid"]) for edge in features if "startid" in edge]
+    return len(features) - len(edges), distinct(edges)
+
+
 def count_ros(path: Path) -> Counts:
     spec = yaml.safe_load(path.read_bytes())
     image = Image.open(path.parent / spec["image"]).convert("L").transpose(Image.Transpose.FLIP_TOP_BOTTOM)
     side = round(CELL_SIZE / spec["resolution"])
-    free = {shade for shade in range(256) if 1 - shade / 255 < spec["free_thresh"]} - {UNKNOWN_GREY}
+    free = {shade for shade in range(256) if 1 - shade / 255 <= spec["free_thresh"]} - {UNKNOWN_GREY}
     cells = {
         (x, y)
         for x in range(0, image.width - side + 1, side)
@@ -89,6 +114,8 @@ def main(accbs: str, samples: Path) -> None:
         ("lif/**/*.json", count_lif),
         ("opentcs/*.xml", count_opentcs),
         ("rmf-nav-graph/*_nav.yaml", count_rmf),
+        ("rmf-nav-graph/*.building.yaml", count_building),
+        ("nav2-route/*.geojson", count_nav2),
         ("ros-map/**/*.yaml", count_ros),
     ]:
         paths = sorted(samples.glob(pattern))
@@ -97,9 +124,6 @@ def main(accbs: str, samples: Path) -> None:
             checked, expected = report("layout", "check", path), count(path)
             found = (checked["vertices"], checked["edges"])
             require(found == expected, f"{path.name}: {found} vertices and edges, of {expected}")
-
-    refusal = run("layout", "check", samples / "rmf-nav-graph/office.building.yaml")
-    require(refusal.returncode == 1 and "building_map_generator" in refusal.stderr, "a building is refused")
 
     for name, agents, least in RUNS:
         flags = ["--lifelong", "--agents", agents, "--motion-rule", "following", "--work-budget", 20000]

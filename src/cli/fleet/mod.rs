@@ -36,7 +36,7 @@ enum Command {
     Create {
         /// The new fleet's id
         id: String,
-        /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
+        /// A MovingAI map, LIF file, Open-RMF nav graph or building, openTCS model, Nav2 route graph, ROS map or accbs JSON
         #[arg(long, value_name = "FILE")]
         layout: PathBuf,
         /// A JSON list of the vehicle types that its agents may have

@@ -31,7 +31,7 @@ const STEPWISE: [&str; 4] = ["paths", "delay_probability", "arrival_probability"
 #[command(group(ArgGroup::new("physical").multiple(true).args(["vehicle_types", "floor"]).conflicts_with_all(STEPWISE).conflicts_with_all(["move_time", "stop_probability", "motion_rule"])))]
 #[command(group(ArgGroup::new("timed").multiple(true).args(["asynchronous", "vehicle_types", "floor"])))]
 pub(super) struct SimArgs {
-    /// A MovingAI map, LIF file, Open-RMF nav graph, openTCS model, ROS map or accbs JSON
+    /// A MovingAI map, LIF file, Open-RMF nav graph or building, openTCS model, Nav2 route graph, ROS map or accbs JSON
     #[arg(long, value_name = "FILE", requires = "roster")]
     map: Option<PathBuf>,
     /// A MovingAI scenario. Without one, starts and goals are random

@@ -41,6 +41,17 @@ async fn two_short_edges_beat_a_long_one() {
     assert_eq!(first_move("length='30000'").await, named("b"));
 }
 
+#[test]
+fn a_message_picks_the_graph_of_a_building_and_warns_of_what_needs_types() {
+    let building = "{coordinate_system: cartesian_meters, levels: {L1: {
+        vertices: [[0, 0, 0, a], [1, 0, 0, b], [0, 1, 0, c]],
+        lanes: [[0, 1, {graph_idx: [2, 0]}], [0, 2, {graph_idx: [2, 1], orientation: [1, backward]}]]}}}";
+    let file = LayoutFile { graph_index: Some(1), ..LayoutFile::new(format!("---\n{building}")) };
+    let (layout, notes) = read(file.into()).unwrap();
+    assert_eq!(layout.label(VertexId::new(1)), "c");
+    assert!(notes.unwrap().warnings.concat().contains("the wrong way round, as at \"a\""));
+}
+
 /// The lane from `a` to `b` arches over `c` to `d`, which is on `level`.
 fn arch(level: &str, top: f64) -> pb::Layout {
     let vertices = [("a", 0.0, 0.0, ""), ("b", 8.0, 0.0, ""), ("c", 4.0, 1.0, level), ("d", 4.0, 5.0, level)];

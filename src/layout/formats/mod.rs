@@ -3,10 +3,10 @@
 mod curves;
 mod document;
 mod groups;
-mod image;
 mod lif;
 mod movingai;
 mod native;
+mod nav2;
 mod notes;
 mod opentcs;
 mod rmf;
@@ -31,12 +31,14 @@ pub enum Format {
     MovingAi,
     /// The VDMA Layout Interchange Format.
     Lif,
-    /// An Open-RMF navigation graph.
+    /// An Open-RMF navigation graph or building file.
     Rmf,
     /// An openTCS plant model.
     OpenTcs,
     /// A ROS occupancy map.
     Ros,
+    /// A Nav2 route graph in GeoJSON.
+    Nav2,
 }
 
 impl fmt::Display for Format {
@@ -48,6 +50,7 @@ impl fmt::Display for Format {
             Self::Rmf => "rmf",
             Self::OpenTcs => "opentcs",
             Self::Ros => "ros",
+            Self::Nav2 => "nav2",
         })
     }
 }
@@ -70,6 +73,8 @@ pub struct LayoutFile {
     pub cell_size: Option<f64>,
     /// ROS: let agents drive on the grey of unknown space where the thresholds compute it as free.
     pub allow_unknown: bool,
+    /// Open-RMF building file: the `graph_idx` of the lanes to read. The default is the lowest.
+    pub graph_index: Option<u32>,
 }
 
 /// A layout that was read from a file, and what its reader has to say.
@@ -142,7 +147,7 @@ impl LayoutFile {
 
     /// Reads a layout that the caller will add to, so it leaves out [`Layout::warnings`].
     pub(crate) fn read_part(&self) -> Result<Import, LayoutError> {
-        if image::is_image(&self.content) {
+        if ros::is_image(&self.content) {
             return Err(LayoutError::new("this is an image; give the ROS map's YAML file that names it"));
         }
         let text = decode_text(&self.content)?;
@@ -185,18 +190,21 @@ impl LayoutFile {
     fn read_document(&self, root: Value<'_>, notes: &mut Notes) -> Result<(Format, Layout), LayoutError> {
         Ok(if root.has_key("model") {
             (Format::OpenTcs, opentcs::read(root, notes)?)
-        } else if root.has("layouts") {
+        } else if root.has("layouts") || root.has("origins") {
             (Format::Lif, lif::read(root, &self.vehicle_type, notes)?)
         } else if root.has("levels") {
-            (Format::Rmf, rmf::read(root, notes)?)
+            (Format::Rmf, rmf::read(root, self.graph_index, notes)?)
+        } else if root.has("features") {
+            (Format::Nav2, nav2::read(root, notes)?)
         } else if root.has("image") || root.has("resolution") {
             (Format::Ros, ros::read(root, self, notes)?)
         } else if root.has("grid") || root.has("graph") || root.has("movingai_map") {
             (Format::Accbs, native::read(root)?)
         } else {
             return Err(root.error(
-                "this is no known layout format: expected a MovingAI map, LIF (`layouts`), an Open-RMF nav graph \
-                 (`levels`), an openTCS `model`, a ROS map (`image`), or JSON with a `grid` or a `graph`",
+                "this is no known layout format: expected a MovingAI map, LIF (`layouts` or `origins`), an Open-RMF nav \
+                 graph or building (`levels`), an openTCS `model`, a Nav2 route graph (`features`), a ROS map (`image`), \
+                 or JSON with a `grid` or a `graph`",
             ));
         })
     }
@@ -205,6 +213,9 @@ impl LayoutFile {
         let images = [&self.image, &self.keepout, &self.keepout_image].iter().any(|bytes| !bytes.is_empty());
         if format != Format::Ros && (images || self.allow_unknown) {
             notes.warn("the images, the keep-out mask and allowing unknown space have no effect: this is not a ROS map");
+        }
+        if format != Format::Rmf && self.graph_index.is_some() {
+            notes.warn("the graph index has no effect: this is not an Open-RMF building file");
         }
         if format != Format::Lif && !self.vehicle_type.is_empty() {
             notes.warn("the vehicle type has no effect: this is not a LIF file");

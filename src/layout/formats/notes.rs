@@ -1,6 +1,6 @@
 //! The warnings of one reader, with those of one kind folded into a line.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
 
 use crate::layout::error::quote;
@@ -29,6 +29,7 @@ pub(super) struct Notes {
     single: Vec<String>,
     /// How often each happened, and to what it happened first.
     repeated: BTreeMap<&'static str, (usize, String)>,
+    seen: HashSet<(&'static str, String)>,
     pub(super) vehicles: VehicleNotes,
 }
 
@@ -40,6 +41,13 @@ impl Notes {
     /// Counts the thing called `name` among `those`, such as "stations without a node are left out".
     pub(super) fn count(&mut self, those: &'static str, name: &str) {
         self.repeated.entry(those).or_insert_with(|| (0, quote(name))).0 += 1;
+    }
+
+    /// Like [`Self::count`], for a thing that the file may name many times.
+    pub(super) fn count_once(&mut self, those: &'static str, name: &str) {
+        if self.seen.insert((those, name.to_owned())) {
+            self.count(those, name);
+        }
     }
 
     /// Like [`Self::count`], with the cause for the first.

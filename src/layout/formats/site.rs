@@ -24,6 +24,8 @@ pub(super) struct Lane {
     pub(super) length: f64,
     /// In m/s, above 0.
     pub(super) speed_limit: Option<f64>,
+    /// The factor on its travel time that deters from it.
+    pub(super) cost: Option<f64>,
     pub(super) locked: bool,
     /// Whether it runs against the direction in which the file draws it.
     pub(super) is_reverse: bool,
@@ -51,7 +53,7 @@ impl Site {
     /// An open, straight lane without a speed limit.
     pub(super) fn straight(&self, source: VertexId, target: VertexId, line: usize) -> Lane {
         let length = distance(self.builder.position(source), self.builder.position(target));
-        Lane { source, target, length, speed_limit: None, locked: false, is_reverse: false, line }
+        Lane { source, target, length, speed_limit: None, cost: None, locked: false, is_reverse: false, line }
     }
 
     pub(super) fn ends(&self, lane: &Lane) -> [Point; 2] {
@@ -86,7 +88,7 @@ impl Site {
             given.push((lane, seconds));
             // Ends that differ only by rounding are one spot, and the builder chooses the time.
             let options =
-                EdgeOptions::new((seconds > 1e-6).then_some(seconds), None).with_locked(lane.locked);
+                EdgeOptions::new((seconds > 1e-6).then_some(seconds), lane.cost).with_locked(lane.locked);
             self.builder
                 .connect_via(lane.source, lane.target, via, options)
                 .map_err(|error| error.at_line(lane.line))?;

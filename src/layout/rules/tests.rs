@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::Orientation::{Global, Tangential};
 use super::{LaneRule, VertexRule};
+use crate::layout::roadmap::Requirement;
 use crate::layout::{Import, Layout, LayoutFile, Location, VehicleType};
 
 fn types(names: &[&str]) -> Vec<VehicleType> {
@@ -105,20 +106,64 @@ fn parallel_edges_give_each_type_the_rule_of_its_quickest() {
 }
 
 #[test]
-fn what_lif_says_and_cannot_be_heeded_warns_only_a_fleet_with_types() {
+fn a_faulty_or_partly_heeded_lif_rule_warns_only_a_fleet_with_types() {
     for (key, value, words) in [
         ("vehicleOrientation", json!(180), "radians, not degrees"),
-        ("rotationAllowed", json!("perhaps"), "is taken as true"),
+        ("rotationAllowed", json!("perhaps"), "is taken to allow rotation"),
         ("rotationAtEndNodeAllowed", json!("CW"), "picks the allowed way round itself"),
         ("rotationAtStartNodeAllowed", json!(["NONE"]), "is taken as `NONE`"),
-        ("maxRotationSpeed", json!(0.5), "round a curve too fast"),
-        ("maxHeight", json!(2), "too low for it"),
-        ("loadRestriction", json!({ "loaded": false, "unloaded": true }), "where its load is not allowed"),
     ] {
         let read = import(lif(json!([]), &[("ab", json!([{ "vehicleTypeId": "tug", key: value }]))]));
         assert_eq!(lane(&read, "ab", "tug").orientation, None);
         assert_warns(&read, "tug", words);
     }
+}
+
+#[test]
+fn a_fleet_without_types_is_told_what_comes_of_each_kind_of_rule() {
+    let warnings = |read: Import| read.for_vehicles(&[]).warnings.join("\n");
+    let lif = warnings(import(mixed_lif()));
+    for words in
+        ["the wrong way round, as at \"c\"", "where there is no room", "two may touch", "its kind is barred"]
+    {
+        assert!(lif.contains(words), "{lif}");
+    }
+    assert!(warnings(import(own_form(&[json!({ "closed": true })]))).contains("where its kind is barred"));
+    let forwards = warnings(import(own_form(&[json!({ "orientation": 0 })])));
+    assert!(!forwards.contains("wrong way"), "{forwards}");
+    assert!(!import(mixed_lif()).for_vehicles(&types(&["cart"])).warnings.concat().contains("heed no"));
+}
+
+#[test]
+fn lif_2_gives_rules_and_details_to_each_type_of_an_entry() {
+    let read = import(include_str!("../../../tests/layouts/fixtures/draft.lif.json"));
+    let [a, b] = ["a", "b"].map(|name| read.layout.resolve(&Location::name(name)).unwrap());
+    for name in ["m.tug", "m.cart"] {
+        assert_eq!(lane(&read, "ab", name), LaneRule { max_speed: Some(0.5), ..LaneRule::default() });
+        let roadmap = read.layout.roadmap(name);
+        let edge = roadmap.edges(a, b).remove(0).properties;
+        assert_eq!([edge.min_height, edge.max_height, edge.max_rotation_speed], [0.1, 2.1, 0.3].map(Some));
+        let [a, b] = [a, b].map(|vertex| roadmap.vertex(vertex).properties);
+        assert_eq!([a.allowed_deviation, b.allowed_deviation], [Some(0.2), Some(0.1)]);
+        let actions: Vec<_> = a.actions.iter().map(|it| (&it.spec.description[..], it.requirement)).collect();
+        assert_eq!(actions, [("twice", Some(Requirement::Required)), ("", Some(Requirement::Conditional))]);
+    }
+    let back = LaneRule { orientation: Some(Tangential(-1.5)), may_rotate: true, ..LaneRule::default() };
+    assert_eq!(lane(&read, "ba", "m.tug"), back);
+    assert!(lane(&read, "ba", "m.cart").is_closed);
+    assert_warns(&read, "m.tug", "several orientations are used, which may cut off routes: \"ba\"");
+}
+
+#[test]
+fn opentcs_properties_give_a_heading_and_bar_a_routing_group() {
+    let properties = "<property name='vda5050:orientationType.forward' value='GLOBAL'/>
+        <property name='vda5050:orientation.forward' value='90'/>
+        <property name='tcs:routingCostReverseHeavy' value='Infinity'/>";
+    let read = plant("", properties, "");
+    assert_eq!(lane(&read, "ab", "Heavy").orientation, Some(Global(FRAC_PI_2)));
+    let closed = [("ba", "Heavy"), ("ba", "Light"), ("ab", "Heavy")]
+        .map(|(ends, name)| lane(&read, ends, name).is_closed);
+    assert_eq!(closed, [true, false, false]);
 }
 
 #[test]
@@ -188,11 +233,6 @@ fn a_faulty_opentcs_envelope_is_boxed_or_left_out() {
     let unreadable = plant(&envelope("k", &WEDGE).replace("2000", "2,0"), "", "");
     assert_eq!(vertex(&unreadable, "a", "k").envelope, None);
     assert_warns(&unreadable, "k", "no room is kept for it");
-    assert_warns(
-        &plant("<maxVehicleBoundingBox length='800' width='1000'/>", "", ""),
-        "k",
-        "too small for it",
-    );
 }
 
 fn own_form(lane_rules: &[Value]) -> String {

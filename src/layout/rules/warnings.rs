@@ -1,14 +1,57 @@
 //! Where a layout's rules and a fleet's vehicle types do not go together.
 
-use super::Orientation;
+use super::{LaneRule, Orientation, Scope, VertexRule};
 use crate::layout::error::quote;
 use crate::layout::{Edge, Layout, VehicleType};
 
+/// A kind of rule with what comes of ignoring it, and whether a lane's or a vertex's rule is of that kind.
+type Restriction = (&'static str, fn(&Scope<'_>, &LaneRule) -> bool, fn(&Scope<'_>, &VertexRule) -> bool);
+
+const RESTRICTIONS: [Restriction; 4] = [
+    (
+        "ban for vehicle types, so one may be sent where its kind is barred",
+        |scope, lane| lane.is_closed || scope.is_reserved,
+        |scope, vertex| vertex.is_closed || scope.is_reserved,
+    ),
+    (
+        "orientation or heading, so one may drive or arrive the wrong way round",
+        |_, lane| lane.orientation.is_some_and(|orientation| orientation != Orientation::Tangential(0.0)),
+        |_, vertex| vertex.heading.is_some(),
+    ),
+    (
+        "ban on turning, so one may be sent on a route that turns where there is no room",
+        |_, lane| lane.no_turn_before || lane.no_turn_after,
+        |_, vertex| vertex.no_turning,
+    ),
+    (
+        "envelope, and get no room to rotate on a lane, so two may touch",
+        |_, lane| lane.envelope.is_some() || lane.may_rotate,
+        |_, vertex| vertex.envelope.is_some(),
+    ),
+];
+
 impl Layout {
     pub(crate) fn vehicle_warnings(&self, types: &[VehicleType]) -> Vec<String> {
+        if types.is_empty() {
+            return self.ignored_rules();
+        }
         let of_type =
             |vehicle| [self.unnamed_type(vehicle), self.backward_lanes(vehicle), self.overhang(vehicle)];
         types.iter().flat_map(of_type).flatten().collect()
+    }
+
+    /// What may go wrong in a fleet without vehicle types, which heeds no rule.
+    fn ignored_rules(&self) -> Vec<String> {
+        let rules = self.vehicle_rules();
+        let warn = |(harm, on_lane, on_vertex): &Restriction| {
+            let vertices =
+                rules.vertices().filter(|(_, scope, rule)| on_vertex(scope, rule)).map(|(vertex, ..)| vertex);
+            let sources =
+                rules.lanes().filter(|(_, scope, rule)| on_lane(scope, rule)).map(|(lane, ..)| lane.0);
+            let first = self.location(vertices.chain(sources).next()?);
+            Some(format!("agents without a vehicle type heed no {harm}, as at {first}"))
+        };
+        RESTRICTIONS.iter().filter_map(warn).collect()
     }
 
     /// Whether no rule names this type, and no lane is open to it. That is a wrong name, not a choice.

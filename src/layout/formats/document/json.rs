@@ -8,6 +8,13 @@ use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use super::{Document, Kind};
 use crate::layout::LayoutError;
 
+/// What other languages and editors write, for which the parser would only say what it expected.
+const HABITS: [(&[&str], &str); 3] = [
+    (&["NaN", "Infinity"], "JSON has no `NaN` or `Infinity`; give a number, or leave the field out"),
+    (&["//", "/*"], "JSON has no comments; remove this one"),
+    (&["'", "“", "„"], "JSON takes only straight double quotes"),
+];
+
 impl Document {
     pub(crate) fn from_json(text: &str) -> Result<Self, LayoutError> {
         let line = Cell::new(1);
@@ -16,14 +23,18 @@ impl Document {
         let mut parser = serde_json::Deserializer::from_reader(source);
         match (&mut sink).deserialize(&mut parser).and_then(|()| parser.end()) {
             Ok(()) => Ok(sink.document),
-            Err(error) => Err(sink.refusal.unwrap_or_else(|| syntax_error(&error))),
+            Err(error) => Err(sink.refusal.unwrap_or_else(|| syntax_error(&error, text))),
         }
     }
 }
 
-fn syntax_error(error: &serde_json::Error) -> LayoutError {
+fn syntax_error(error: &serde_json::Error, text: &str) -> LayoutError {
     let message = error.to_string();
     let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
+    let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+    let habit = HABITS.iter().find(|(starts, _)| starts.iter().any(|start| rest.starts_with(start)));
+    let cause = habit.map_or(cause, |(_, advice)| advice);
     LayoutError::new(format!("invalid JSON at column {}: {cause}", error.column())).at_line(error.line())
 }
 

@@ -52,7 +52,8 @@ impl<'a> Value<'a> {
         std::iter::successors(at(self.index + 1), move |last| at(last.index + 1 + last.node().descendants()))
     }
 
-    fn mark(self) -> Self {
+    /// Counts this field as read.
+    pub(crate) fn mark(self) -> Self {
         self.node().usage.set(Use::Read);
         self
     }
@@ -74,6 +75,11 @@ impl<'a> Value<'a> {
     /// Whether a field is there. Asking does not count as reading it.
     pub(crate) fn has(self, key: &str) -> bool {
         self.peek(key).next().is_some()
+    }
+
+    /// The first of a field's spellings that is there, or else the first of all.
+    pub(crate) fn spelling<'k>(self, keys: &[&'k str]) -> &'k str {
+        keys.iter().find(|key| self.has(key)).unwrap_or(&keys[0])
     }
 
     /// Like [`Self::all`], but it does not count as reading them.
@@ -210,6 +216,18 @@ impl<'a> Value<'a> {
         self.node().kind == Kind::Null || (self.is_scalar() && self.node().content.len == 0)
     }
 
+    /// About the memory that it takes, with all that it holds.
+    pub(crate) fn bytes(self) -> usize {
+        let nodes = &self.document.nodes[self.index..=self.index + self.node().descendants()];
+        let text = |node: &Node| node.key.len as usize + node.content.len as usize - node.descendants();
+        size_of_val(nodes) + nodes.iter().map(text).sum::<usize>()
+    }
+
+    /// Whether it is neither blank nor an empty list or set.
+    pub(crate) fn holds_something(self) -> bool {
+        self.node().content.len > 0
+    }
+
     fn expect(self, kind: Kind, wanted: &str) -> Result<(), LayoutError> {
         if self.node().kind == kind { Ok(()) } else { Err(self.mismatch(wanted)) }
     }
@@ -229,7 +247,7 @@ impl<'a> Value<'a> {
 
     /// `owner` is the nearest key above this value. The recursion is bounded by the nesting limit.
     pub(super) fn collect_unread(self, owner: &'a str, found: &mut BTreeMap<(&'a str, &'a str), Unread>) {
-        for child in self.children().filter(|child| child.node().content.len > 0) {
+        for child in self.children().filter(|child| child.holds_something()) {
             if self.node().kind == Kind::List {
                 child.collect_unread(owner, found);
             } else if child.node().usage.get() == Use::Read {

@@ -1,10 +1,12 @@
 //! The VDMA Layout Interchange Format: nodes, one-way edges and stations, in metres.
+//! It reads 1.0 and the drafts of 2.0, which rename fields and let one entry serve several vehicle types.
 
 mod details;
 mod rules;
+mod types;
 
 use std::borrow::Cow;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::curves::{Course, is_in_range};
 use super::document::Value;
@@ -15,29 +17,39 @@ use crate::layout::geometry::Point;
 use crate::layout::geometry::nurbs::Nurbs;
 use crate::layout::roadmap::{EdgeProperties, Trajectory};
 use crate::layout::{LaneRule, Layout, LayoutError, Scope, VertexId, limits};
+use types::{EDGES, Kind, NODES, Names};
 
-const NODE_PROPERTIES: &str = "vehicleTypeNodeProperties";
-const EDGE_PROPERTIES: &str = "vehicleTypeEdgeProperties";
+/// Of an edge from one origin to another, whose positions do not tell its length.
+const METRES_BETWEEN_ORIGINS: f64 = 10.0;
+/// What the entries for several vehicle types may take when each type has its copy.
+const MAX_COPIED_BYTES: usize = 1 << 29;
 
 pub(super) fn read(root: Value<'_>, vehicle_type: &str, notes: &mut Notes) -> Result<Layout, LayoutError> {
-    let layouts: Vec<_> = root.require("layouts")?.items()?.collect();
-    let node_types = vehicle_types(&layouts, "nodes", NODE_PROPERTIES)?;
-    let edge_types = vehicle_types(&layouts, "edges", EDGE_PROPERTIES)?;
+    let layouts = layouts(root, notes)?;
+    let node_types = types::all(layouts.iter().map(|&(_, layout)| layout), NODES)?;
+    let edge_types = types::all(layouts.iter().map(|&(_, layout)| layout), EDGES)?;
     let types = &node_types | &edge_types;
     check_vehicle_type(vehicle_type, &types, notes)?;
     let is_mixed = vehicle_type.is_empty() && types.len() > 1;
     let sole_type = types.iter().find(|name| !is_mixed && (vehicle_type.is_empty() || *name == vehicle_type));
     notes.vehicles.sole_type = sole_type.map(ToString::to_string);
-    let mut reader =
-        Reader { vehicle_type, is_mixed, notes, site: Site::default(), left_out: HashSet::new() };
+    let mut reader = Reader {
+        vehicle_type,
+        is_mixed,
+        notes,
+        site: Site::default(),
+        left_out: HashSet::new(),
+        origins: Vec::new(),
+        copied: 0,
+    };
     // All nodes come first, because an edge may end in another layout.
-    for &layout in &layouts {
+    for (origin, layout) in &layouts {
         let level = layout.optional("layoutLevelId", Value::text)?;
         for node in layout.list("nodes")? {
-            node.read(|node| reader.node(node, level.as_deref(), node_types.is_empty()))?;
+            node.read(|node| reader.node(node, origin.as_ref(), level.as_deref(), node_types.is_empty()))?;
         }
     }
-    for &layout in &layouts {
+    for (_, layout) in &layouts {
         for edge in layout.list("edges")? {
             edge.read(|edge| reader.edge(edge, edge_types.is_empty()))?;
         }
@@ -48,21 +60,40 @@ pub(super) fn read(root: Value<'_>, vehicle_type: &str, notes: &mut Notes) -> Re
     reader.site.build(reader.notes)
 }
 
-/// The vehicle types that any node, or any edge, names.
-fn vehicle_types<'a>(
-    layouts: &[Value<'a>],
-    elements: &str,
-    properties: &str,
-) -> Result<BTreeSet<Cow<'a, str>>, LayoutError> {
-    let mut types = BTreeSet::new();
-    for layout in layouts {
-        for element in layout.list(elements)? {
-            for entry in element.list(properties)? {
-                types.extend(entry.optional("vehicleTypeId", Value::text)?);
-            }
-        }
+/// One of a file's several systems of coordinates.
+#[derive(Clone, Copy)]
+struct Origin<'a> {
+    number: usize,
+    id: Value<'a>,
+}
+
+/// Each layout, with its origin if the file has several.
+fn layouts<'a>(
+    root: Value<'a>,
+    notes: &mut Notes,
+) -> Result<Vec<(Option<Origin<'a>>, Value<'a>)>, LayoutError> {
+    let mut layouts = Vec::new();
+    if root.has("layouts") {
+        layouts.extend(root.require("layouts")?.items()?.map(|layout| (None, layout)));
     }
-    Ok(types)
+    let (origins, mut numbers): (Vec<_>, _) = (root.list("origins")?.collect(), HashMap::new());
+    for origin in &origins {
+        let id = if origins.len() > 1 { Some(origin.require("originId")?) } else { None };
+        let next = numbers.len();
+        let number = *numbers.entry(id.map(Value::text).transpose()?).or_insert(next);
+        layouts.extend(
+            origin.require("layouts")?.items()?.map(|layout| (id.map(|id| Origin { number, id }), layout)),
+        );
+    }
+    if numbers.len() > 1 {
+        notes.warn(
+            "the file has several `origins` and does not say how they lie to each other, so each has levels of its own: \
+             robots of different origins are not kept apart where their floors overlap",
+        );
+    } else {
+        layouts.iter_mut().for_each(|(origin, _)| *origin = None);
+    }
+    Ok(layouts)
 }
 
 fn check_vehicle_type(
@@ -93,31 +124,55 @@ struct Reader<'a> {
     site: Site,
     /// The nodes that the vehicle type may not use.
     left_out: HashSet<String>,
+    /// The number of each vertex's origin.
+    origins: Vec<Option<usize>>,
+    /// Towards [`MAX_COPIED_BYTES`].
+    copied: usize,
 }
 
 impl Reader<'_> {
-    /// The entries of an element's vehicle properties that apply to the fleet.
-    fn properties<'v>(&self, element: Value<'v>, key: &str) -> Result<Vec<Value<'v>>, LayoutError> {
+    /// The entries of an element's vehicle properties that apply to the fleet, each with the types whose rule it is.
+    /// An empty name stands for all.
+    fn properties<'v>(
+        &mut self,
+        element: Value<'v>,
+        kind: Kind,
+    ) -> Result<Vec<(Value<'v>, Names<'v>)>, LayoutError> {
         let mut entries = Vec::new();
-        for entry in element.list(key)? {
-            let name = entry.optional("vehicleTypeId", Value::text)?;
-            if self.vehicle_type.is_empty() || name.as_deref() == Some(self.vehicle_type) {
-                entries.push(entry);
+        for entry in types::entries(element, kind)? {
+            let names = types::named_by(entry)?;
+            if self.is_mixed && !names.is_empty() {
+                if names.len() > 1 {
+                    self.copied += (names.len() - 1) * entry.bytes();
+                    limits::check(
+                        self.copied,
+                        MAX_COPIED_BYTES,
+                        "bytes in entries for several vehicle types",
+                    )?;
+                }
+                entries.push((entry, names));
+            } else if self.vehicle_type.is_empty() || names.iter().any(|name| name == self.vehicle_type) {
+                if self.is_mixed {
+                    let warning = "vehicle properties that name no type are for all, so a robot may be sent where its type may not go";
+                    self.notes.count(warning, &format!("line {}", entry.line()));
+                }
+                entries.push((entry, [Cow::Borrowed("")].into()));
             }
         }
         Ok(entries)
     }
 
-    /// The type whose rule an entry is, or nothing for all.
-    fn owner<'v>(&self, entry: Value<'v>) -> Result<Cow<'v, str>, LayoutError> {
-        Ok(entry.optional("vehicleTypeId", Value::text)?.filter(|_| self.is_mixed).unwrap_or_default())
-    }
-
     /// `untyped`: no node of the file names a vehicle type.
-    fn node(&mut self, node: Value<'_>, level: Option<&str>, untyped: bool) -> Result<(), LayoutError> {
+    fn node(
+        &mut self,
+        node: Value<'_>,
+        origin: Option<&Origin<'_>>,
+        level: Option<&str>,
+        untyped: bool,
+    ) -> Result<(), LayoutError> {
         let (id, place) = (node.require("nodeId")?, node.require("nodePosition")?);
         let (name, position) = (id.text()?, point(place)?);
-        let properties = self.properties(node, NODE_PROPERTIES)?;
+        let properties = self.properties(node, NODES)?;
         if properties.is_empty() && !untyped {
             self.notes.count("nodes that the fleet's vehicles may not use are left out", &name);
             self.left_out.insert(name.into_owned());
@@ -127,13 +182,21 @@ impl Reader<'_> {
             Some(level) => Cow::Borrowed(level),
             None => node.optional("mapId", Value::text)?.unwrap_or_default(),
         };
+        let level = match origin {
+            Some(origin) => format!("{}/{level}", origin.id.text()?).into(),
+            None => level,
+        };
         let vertex = self.site.builder.add_vertex(&name, position, &level)?;
+        self.origins.push(origin.map(|origin| origin.number));
         let mut told = Vec::new();
-        for entry in properties {
+        for (entry, owners) in properties {
+            rules::note_unheeded(entry, &name, self.notes);
             let rule = rules::of_node(entry, &name, &mut self.site.vehicle_notes);
-            let owner = self.owner(entry)?;
-            told.push((owner.to_string(), details::of_node([entry, place], &rule, &name, self.notes)));
-            self.site.rules.add_vertex(vertex, scope(&owner), rule);
+            let details = details::of_node([entry, place], &rule, &name, self.notes);
+            for owner in owners {
+                told.push((owner.to_string(), details.clone()));
+                self.site.rules.add_vertex(vertex, scope(&owner), rule.clone());
+            }
         }
         let faulty = "a faulty `mapId` is not passed on to vehicles";
         let map_id = self.notes.or_explain(node.optional("mapId", Value::exact_text), faulty, &name);
@@ -155,7 +218,7 @@ impl Reader<'_> {
     fn edge(&mut self, edge: Value<'_>, untyped: bool) -> Result<(), LayoutError> {
         let name = edge.optional("edgeId", Value::text)?.unwrap_or_default();
         let ends = (self.vertex(edge.require("startNodeId")?)?, self.vertex(edge.require("endNodeId")?)?);
-        let properties = self.properties(edge, EDGE_PROPERTIES)?;
+        let properties = self.properties(edge, EDGES)?;
         let ((Some(source), Some(target)), true) = (ends, untyped || !properties.is_empty()) else {
             self.notes.count("edges that the fleet's vehicles may not use are left out", &name);
             return Ok(());
@@ -164,24 +227,28 @@ impl Reader<'_> {
             self.notes.count("no edge names a vehicle type, so all are taken as usable", &name);
         }
         let mut lane = self.site.straight(source, target, edge.line());
+        if self.origins[source.index()] != self.origins[target.index()] {
+            lane.length = METRES_BETWEEN_ORIGINS;
+        }
         let mut longest: Option<Course> = None;
         let (mut rules, mut told) = (Vec::new(), Vec::new());
         // With several vehicle types, the longest curve and the lowest limit give the travel time.
-        for entry in properties {
-            let limit = entry.optional("maxSpeed", Value::not_negative)?;
-            if limit == Some(0.0) {
-                self.notes.count("a `maxSpeed` of 0 is taken as no limit", &name);
-            }
-            let max_speed = limit.filter(|&limit| limit > 0.0);
+        for (entry, owners) in properties {
+            rules::note_unheeded(entry, &name, self.notes);
+            let max_speed = self.max_speed(entry, &name)?;
             lane.speed_limit = max_speed.into_iter().chain(lane.speed_limit).reduce(f64::min);
             let rule = LaneRule { max_speed, ..rules::of_edge(entry, &name, &mut self.site.vehicle_notes) };
             let (mut course, trajectory) = match entry.get("trajectory")? {
                 Some(trajectory) => self.course(&name, trajectory, &lane)?,
-                None => (Course { via: Vec::new(), length: lane.length }, None),
+                None => {
+                    (Course { via: Vec::new(), length: guided_length(entry).unwrap_or(lane.length) }, None)
+                }
             };
-            let (owner, others) = (self.owner(entry)?, details::of_edge(entry, &rule, &name, self.notes));
-            told.push((owner.to_string(), EdgeProperties { trajectory, ..others }));
-            rules.push((owner, rule));
+            let details = EdgeProperties { trajectory, ..details::of_edge(entry, &rule, &name, self.notes) };
+            for owner in owners {
+                told.push((owner.to_string(), details.clone()));
+                rules.push((owner, rule.clone()));
+            }
             if let Some(other) = longest {
                 if other.via != course.via {
                     self.notes.count("where vehicle types differ in `trajectory`, only the longest is checked for crossings", &name);
@@ -198,6 +265,15 @@ impl Reader<'_> {
         let id = edge.optional("edgeId", Value::exact_text)?.unwrap_or_default();
         self.site.details.add_edge((source, target), id, told);
         Ok(())
+    }
+
+    fn max_speed(&mut self, entry: Value<'_>, name: &str) -> Result<Option<f64>, LayoutError> {
+        let [old, new] = ["maxSpeed", "maximumSpeed"].map(|key| entry.optional(key, Value::not_negative));
+        let limits = [old?, new?];
+        if limits.contains(&Some(0.0)) {
+            self.notes.count("a `maxSpeed` or `maximumSpeed` of 0 is taken as no limit", name);
+        }
+        Ok(limits.into_iter().flatten().filter(|&limit| limit > 0.0).reduce(f64::min))
     }
 
     /// Also the curve that vehicles are told: the file's, unless the lane was made to take another way.
@@ -240,6 +316,12 @@ impl Reader<'_> {
 /// A type that a node or an edge does not list may not use it.
 fn scope(vehicle_type: &str) -> Scope<'_> {
     Scope { vehicle_type, is_reserved: !vehicle_type.is_empty() }
+}
+
+/// That of the line or the wire that guides a vehicle.
+fn guided_length(entry: Value<'_>) -> Option<f64> {
+    let length = entry.get("physicalLineGuidedProperty").ok()??.optional("length", Value::positive).ok()?;
+    length.filter(|&metres| metres <= limits::MAX_COORDINATE)
 }
 
 fn point(point: Value<'_>) -> Result<Point, LayoutError> {

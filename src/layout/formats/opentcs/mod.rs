@@ -2,6 +2,7 @@
 
 mod drawing;
 mod heights;
+mod routing;
 mod rules;
 
 use std::borrow::Cow;
@@ -11,6 +12,7 @@ use super::document::Value;
 use super::notes::Notes;
 use super::site::{Lane, Site};
 use crate::layout::error::quote;
+use crate::layout::text::compose;
 use crate::layout::{LaneRule, Layout, LayoutError, Scope, VertexId, VertexRule, limits};
 use drawing::{Drawing, Shape};
 use heights::Heights;
@@ -18,6 +20,13 @@ use heights::Heights;
 const MM_PER_METRE: f64 = 1000.0;
 
 pub(super) fn read(model: Value<'_>, notes: &mut Notes) -> Result<Layout, LayoutError> {
+    if model.has("element") && !model.has("point") {
+        return Err(model.error(
+            "this is the old `.opentcs` format, which openTCS 4.15 dropped; open it in the Plant Overview of openTCS 4.8 \
+             to 4.14, and save it as an XML model",
+        ));
+    }
+    routing::note_unread(model, notes);
     let members = model.all("block").flat_map(|block| block.all("member"));
     let held = members.map(|member| Ok((member.require("name")?.text()?, None)));
     let held = held.collect::<Result<_, LayoutError>>()?;
@@ -77,6 +86,8 @@ impl Reader<'_> {
             Some("REPORT_POSITION") => self.site.no_waiting.push(vertex),
             _ => {}
         }
+        routing::note_unheeded(point, &name, self.notes);
+        rules::note_bounding_box(point, &name, self.notes);
         let rule = rules::of_point(point, &name, &mut self.site.vehicle_notes);
         self.site.rules.add_vertex(vertex, Scope::default(), rule);
         for (key, corners) in rules::envelopes(point, &name, &mut self.site.vehicle_notes) {
@@ -105,6 +116,7 @@ impl Reader<'_> {
         lane.locked = path.optional("locked", Value::flag)?.unwrap_or(false);
         let forward = path.require("maxVelocity")?.not_negative()?;
         let reverse = path.optional("maxReverseVelocity", Value::not_negative)?.unwrap_or(0.0);
+        routing::note_unheeded(path, &name, self.notes);
         let mut lanes = Vec::new();
         let envelopes = rules::envelopes(path, &name, &mut self.site.vehicle_notes);
         for (source, target, speed, is_reverse) in
@@ -112,7 +124,16 @@ impl Reader<'_> {
         {
             if speed > 0.0 {
                 let speed_limit = Some(speed / MM_PER_METRE);
-                self.site.add_lane(Lane { source, target, speed_limit, is_reverse, ..lane }, via.clone())?;
+                let barred = routing::barred_groups(path, is_reverse, &name, self.notes);
+                let locked = lane.locked || barred.contains(&"");
+                self.site.add_lane(
+                    Lane { source, target, speed_limit, locked, is_reverse, ..lane },
+                    via.clone(),
+                )?;
+                for group in barred.into_iter().filter(|group| !group.is_empty()) {
+                    let scope = Scope { vehicle_type: &compose(group), is_reserved: false };
+                    self.site.add_lane_rule(scope, LaneRule { is_closed: true, ..LaneRule::default() });
+                }
                 let rule = rules::of_path(path, is_reverse, &name, &mut self.site.vehicle_notes);
                 self.site.add_lane_rule(Scope::default(), LaneRule { max_speed: speed_limit, ..rule });
                 for (key, corners) in &envelopes {

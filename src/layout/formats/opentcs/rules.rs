@@ -6,13 +6,14 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::MM_PER_METRE;
+use super::routing::properties;
 use crate::layout::formats::document::Value;
 use crate::layout::formats::notes::Notes;
 use crate::layout::geometry::polygon;
 use crate::layout::rules::check_envelope;
 use crate::layout::{LaneRule, LayoutError, Orientation, Point, VertexRule};
 
-/// The length and the width, in mm, of a bounding box that nobody has set.
+/// Each side, in mm, of a bounding box that nobody has set.
 const DEFAULT_BOX: f64 = 1000.0;
 
 /// The model's only envelope key, unless one of its vehicles does without.
@@ -26,15 +27,19 @@ pub(super) fn sole_key(model: Value<'_>) -> Option<Cow<'_, str>> {
     model.peek("vehicle").all(|vehicle| text(vehicle, "envelopeKey").as_ref() == Some(&key)).then_some(key)
 }
 
-/// All but the envelopes.
-pub(super) fn of_point(point: Value<'_>, name: &str, notes: &mut Notes) -> VertexRule {
+pub(super) fn note_bounding_box(point: Value<'_>, name: &str, notes: &mut Notes) {
     let is_set = |bounds: Value<'_>| {
-        bounds.peek("length").chain(bounds.peek("width")).any(|size| size.number() != Ok(DEFAULT_BOX))
+        let mut sides = ["length", "width", "height"].into_iter().flat_map(|side| bounds.peek(side));
+        sides.any(|size| size.number() != Ok(DEFAULT_BOX))
     };
     if point.peek("maxVehicleBoundingBox").any(is_set) {
         let warning = "`maxVehicleBoundingBox` is not heeded, so a robot may be sent to a point that is too small for it";
         notes.count(warning, name);
     }
+}
+
+/// All but the envelopes.
+pub(super) fn of_point(point: Value<'_>, name: &str, notes: &mut Notes) -> VertexRule {
     let faulty =
         "a faulty `vehicleOrientationAngle` is not heeded, so a robot may stand in any heading there";
     let heading = notes.or_explain(point.for_vehicles("vehicleOrientationAngle", radians), faulty, name);
@@ -44,28 +49,32 @@ pub(super) fn of_point(point: Value<'_>, name: &str, notes: &mut Notes) -> Verte
 /// All but the envelopes and the speed limit. The router of openTCS has a vehicle back along a path
 /// that it takes in reverse, and the properties of its VDA 5050 driver can say otherwise.
 pub(super) fn of_path(path: Value<'_>, is_reverse: bool, name: &str, notes: &mut Notes) -> LaneRule {
-    let (angle, [orientation, rotation]) = match is_reverse {
-        false => (0.0, ["vda5050:orientation.forward", "vda5050:rotationAllowed.forward"]),
-        true => (PI, ["vda5050:orientation.reverse", "vda5050:rotationAllowed.reverse"]),
-    };
+    let (angle, direction) = if is_reverse { (PI, ".reverse") } else { (0.0, ".forward") };
     let faulty =
         "a faulty `vda5050:` property is not heeded, so a robot may lie otherwise on the path than planned";
-    let given = notes.or_explain(property(path, orientation, radians), faulty, name).flatten();
+    let given = notes.or_explain(property(path, ["vda5050:orientation", direction], radians), faulty, name);
+    let kind = property(path, ["vda5050:orientationType", direction], |kind| {
+        kind.keyword(&["TANGENTIAL", "GLOBAL"])
+    });
+    let orientation = match (given.flatten(), notes.or_explain(kind, faulty, name)) {
+        (Some(heading), Some("GLOBAL")) => Orientation::Global(heading),
+        (given, _) => Orientation::Tangential(given.unwrap_or(angle)),
+    };
+    let may_rotate = property(path, ["vda5050:rotationAllowed", direction], Value::flag);
     LaneRule {
-        orientation: Some(Orientation::Tangential(given.unwrap_or(angle))),
-        may_rotate: notes.or_explain(property(path, rotation, Value::flag), faulty, name).unwrap_or(false),
+        orientation: Some(orientation),
+        may_rotate: notes.or_explain(may_rotate, faulty, name).unwrap_or(false),
         ..LaneRule::default()
     }
 }
 
 fn property<'a, T>(
     element: Value<'a>,
-    name: &str,
+    [name, direction]: [&str; 2],
     convert: impl FnOnce(Value<'a>) -> Result<T, LayoutError>,
 ) -> Result<Option<T>, LayoutError> {
-    let is_named = |entry: &Value<'_>| entry.peek("name").any(|given| given.raw_text() == Ok(name));
-    let entry = element.peek("property").find(is_named);
-    entry.map_or(Ok(None), |entry| entry.mark_for_vehicles().optional("value", convert))
+    let found = properties(element, name).find(|(rest, _)| rest.eq_ignore_ascii_case(direction));
+    found.map_or(Ok(None), |(_, entry)| entry.mark_for_vehicles().optional("value", convert))
 }
 
 /// The model has degrees, and `NaN` for any angle.

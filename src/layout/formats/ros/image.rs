@@ -16,7 +16,7 @@ pub(super) struct Image {
     pub(super) shades: Vec<Option<u8>>,
 }
 
-pub(super) fn is_image(bytes: &[u8]) -> bool {
+pub(in crate::layout::formats) fn is_image(bytes: &[u8]) -> bool {
     bytes.starts_with(PNG_SIGNATURE) || matches!(bytes, [b'P', b'1'..=b'6', b'\n' | b'\r' | b' ', ..])
 }
 
