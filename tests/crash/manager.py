@@ -1,6 +1,7 @@
 """A fleet manager that remembers all that the server has acknowledged, and holds it to that."""
 
 import random
+import time
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -72,18 +73,28 @@ class Manager:
         for robot in self.rng.sample(list(self.floor.robots.values()), 4):
             robot.silent_for = self.rng.randrange(12)
 
+    def read(self, stub: Any) -> tuple[fleet_pb2.Fleet, list[tick_pb2.ReachedGoal]]:
+        """Both as of one moment. A goal leaves its queue when it is reached, and is listed once that is stored."""
+        give_up_at = time.monotonic() + TIMEOUT_S
+        while True:
+            reached: list[tick_pb2.ReachedGoal] = []
+            while page := stub.ListReachedGoals(
+                service.ListReachedGoalsRequest(fleet_id=self.fleet_id, after_number=len(reached)),
+                timeout=TIMEOUT_S,
+            ).reached_goals:
+                reached += page
+            assert self.listed.keys() <= {goal.number for goal in reached}, "a goal reached was lost"
+            fleet = stub.GetFleet(service.GetFleetRequest(fleet_id=self.fleet_id), timeout=TIMEOUT_S).fleet
+            if fleet.counters.goals_reached == len(reached):
+                return fleet, reached
+            assert self.expects_store_errors and time.monotonic() < give_up_at, "a goal reached is not listed"
+            self.counts["reads ahead of the store"] += 1
+            time.sleep(0.05)
+
     def verify(self, stub: Any) -> None:
         """The restarted server has all that it acknowledged, once, and nothing that it was never sent."""
-        reached: list[tick_pb2.ReachedGoal] = []
-        while page := stub.ListReachedGoals(
-            service.ListReachedGoalsRequest(fleet_id=self.fleet_id, after_number=len(reached)),
-            timeout=TIMEOUT_S,
-        ).reached_goals:
-            reached += page
-        assert self.listed.keys() <= {goal.number for goal in reached}, "a goal reached was lost"
+        fleet, reached = self.read(stub)
         self.note_reached(reached)
-
-        fleet = stub.GetFleet(service.GetFleetRequest(fleet_id=self.fleet_id), timeout=TIMEOUT_S).fleet
         goals: dict[str, list[Cell]] = {agent.id: [] for agent in fleet.agents}
         for goal in reached:
             goals.get(goal.agent_id, []).append(cell_of(goal.goal))

@@ -214,6 +214,7 @@ def main(binary: str, rounds: int, seed: int, folder: Path) -> None:
             ]
             for first in range(0, rounds, ROUNDS_PER_FLEET):
                 counts += play(names[first : first + ROUNDS_PER_FLEET], faults, servers, churn)
+                print(f"{min(rounds, first + ROUNDS_PER_FLEET)} rounds: {dict(counts)}", flush=True)
             takeovers = sum(len(server.said("serving as the writer")) for server in servers) - 1
     mishaps = sum((relay.befallen for relay in relays), Counter[str]())
     assert all(mishaps[name[:-1]] for name in ("lost answers", "late requests") if name in names), mishaps

@@ -18,7 +18,7 @@ import grpc
 from accbs.v1 import fleet_service_pb2 as service
 from accbs.v1.shard_service_pb2 import MoveFleetRequest
 from accbs.v1.shard_service_pb2_grpc import ShardServiceStub
-from database import OWNER, PASSWORD, Database, database
+from database import AS_OWNER, PASSWORD, Database, database
 from load import await_steps, loaded
 from manager import TIMEOUT_S, Manager, creation
 from processes import eventually, free_address
@@ -170,7 +170,7 @@ def check_pooler(binary: str, folder: Path, cluster: Database) -> None:
         f"listen_port = {address.split(':')[1]}\nunix_socket_dir =\nauth_type = scram-sha-256\nauth_file = {users}\n"
         "pool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
     )
-    with subprocess.Popen(["pgbouncer", "-q", settings], user=OWNER) as pooler:
+    with subprocess.Popen([*AS_OWNER, "pgbouncer", "-q", settings]) as pooler:
         try:
             with shard(binary, folder, "pooled", [cluster.url("", address)] * 2) as servers:
                 manager = Manager("hall", True, random.Random(1))

@@ -20,6 +20,8 @@ from servers import reserved_address
 PASSWORD = "only-for-this-check-p4ssw0rd"
 # PostgreSQL refuses to run as root.
 OWNER = "postgres" if os.geteuid() == 0 else None
+# Python's own `user=` needs a full fork, which gRPC's threads do not always survive.
+AS_OWNER = ["setpriv", f"--reuid={OWNER}", f"--regid={OWNER}", "--clear-groups"] if OWNER else []
 
 
 def program(name: str) -> str:
@@ -35,11 +37,10 @@ class Database:
             shutil.chown(folder, OWNER)
 
     def run(self, *command: object) -> str:
-        words = [str(word) for word in command]
+        words = [*AS_OWNER, *map(str, command)]
         done = subprocess.run(
             words,
             cwd=self.folder,
-            user=OWNER,
             capture_output=True,
             text=True,
             timeout=PATIENCE_S,
