@@ -3,11 +3,13 @@
 check_operations.py BINARY
 """
 
+import json
 import random
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -19,6 +21,12 @@ from servers import client
 from shard import Server, shard, writer
 
 FLOOR = str(DEPLOY / "compose/floor.map")
+MOTION = {"max_speed": 1, "acceleration": 0.5, "turn_rate": 1}
+OUTLINE = [{"x": x, "y": y} for x, y in [(0.5, 0.3), (-0.4, 0.3), (-0.4, -0.3), (0.5, -0.3)]]
+VEHICLE_TYPES = [
+    {"name": "disc", "radius": 0.4, **MOTION},
+    {"name": "cart", "outline": OUTLINE, "may_reverse": True, **MOTION},
+]
 
 
 class Site:
@@ -136,6 +144,47 @@ def check_upgrade(site: Site) -> None:
         assert [process.wait(PATIENCE_S) for process in clients] == [0] * len(clients)
 
 
+def check_bodies(site: Site) -> None:
+    """Robots with bodies and brakes drive through handovers and a crash, and touch nothing."""
+    (site.folder / "types.json").write_text(json.dumps(VEHICLE_TYPES))
+    with shard(site.binary, site.folder, "bodies", [site.url] * 2) as servers, ExitStack() as stack:
+        sim = [
+            site.binary,
+            "sim",
+            addresses(servers),
+            f"--map={FLOOR}",
+            "--lifelong",
+            "--agents=16",
+            "--json",
+        ]
+        sim += [
+            "--vehicle-types=types.json",
+            "--cell-size=1.5",
+            "--seconds=100",
+            "--pace=10ms",
+            "--budget=50ms",
+        ]
+        modes = ("free-running", "lockstep")
+        commands = [[*sim, f"--fleet-id={mode}", f"--asynchronous={mode}"] for mode in modes]
+        clients = [stack.enter_context(client(command, site.folder)) for command in commands]
+        eventually(
+            "their fleets", lambda: all(site.run("fleet", "show", id, addresses(servers))[0] for id in modes)
+        )
+        for how in (signal.SIGTERM, signal.SIGTERM, signal.SIGTERM, signal.SIGKILL):
+            time.sleep(0.5)
+            old = writer(servers)
+            assert all(process.poll() is None for process in clients), "a client has ended too soon"
+            old.end(how)
+            old.start()
+            old.await_ready()
+            for id in modes if how == signal.SIGTERM else ():
+                assert "unconfirmed" not in site.do("fleet", "show", id, addresses(servers)).lower()
+        for process in clients:
+            summary = json.loads(process.communicate(timeout=PATIENCE_S)[0])
+            del summary["ticks"]
+            assert summary["contacts"] == 0 and summary["goals_reached"] >= 5, summary
+
+
 def check_move(site: Site) -> None:
     with ExitStack() as stack:
         east, west = (
@@ -209,6 +258,6 @@ def check_change_of_store(site: Site) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, database() as started:
-        for check in (check_login, check_upgrade, check_move, check_change_of_store):
+        for check in (check_login, check_upgrade, check_bodies, check_move, check_change_of_store):
             check(Site(str(Path(sys.argv[1]).resolve()), Path(scratch), started))
             print(f"{check.__name__}: ok", flush=True)

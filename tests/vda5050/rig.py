@@ -125,8 +125,9 @@ class Rig:
             channel = grpc.insecure_channel(address, options)
         self.stub = FleetServiceStub(channel)
 
-    def start_bridge(self, *more: str) -> None:
-        flags = [f"--fleet={FLEET}", f"--map-id={MAP_ID}", f"--server=127.0.0.1:{self.ports['server']}"]
+    def start_bridge(self, *more: str, servers: str = "") -> None:
+        servers = servers or f"127.0.0.1:{self.ports['server']}"
+        flags = [f"--fleet={FLEET}", f"--map-id={MAP_ID}", f"--server={servers}"]
         flags += [f"--{name}-listen=127.0.0.1:{self.ports[name]}" for name in ("health", "metrics")]
         flags += [f"--broker={'mqtts' if self.is_secure else 'mqtt'}://127.0.0.1:{self.ports['bridge']}"]
         if self.is_secure:
@@ -178,13 +179,14 @@ class Rig:
 
 
 @contextmanager
-def rig(binary: str, is_secure: bool = False) -> Iterator[Rig]:
+def rig(binary: str, is_secure: bool = False, has_server: bool = True) -> Iterator[Rig]:
     """With the broker and the server started."""
     with tempfile.TemporaryDirectory() as folder:
         made = Rig(binary, Path(folder), is_secure)
         try:
             made.start_broker()
-            made.start_server()
+            if has_server:
+                made.start_server()
             yield made
             ended = [name for name, process in made.processes.items() if process.poll() is not None]
             assert not ended, f"{ended} ended early"
