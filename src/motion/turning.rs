@@ -13,7 +13,7 @@ use crate::layout::{Edge, Graph, Layout, VertexId};
 
 /// The low bits of a pose's number, which count its quarter turns anticlockwise from east.
 pub(super) const HEADING_BITS: u32 = 2;
-const HEADINGS: usize = 1 << HEADING_BITS;
+pub(super) const HEADINGS: usize = 1 << HEADING_BITS;
 
 /// The same stances, with the graph and the moves' claims of robots that turn. Fails with the cause.
 pub(super) fn build(layout: &Layout, points: Poses) -> Result<Poses, String> {

@@ -49,7 +49,7 @@ use self::roster::Roster;
 use self::site::Site;
 use self::tick::Publisher;
 use self::timed::Timed;
-use self::tuning::{TABLES_BEFORE_FIRST_MOVE, TABLES_IN_ALL};
+use self::tuning::{REHEARSAL_BEFORE_START, REHEARSAL_SHARE, TABLES_BEFORE_FIRST_MOVE, TABLES_IN_ALL};
 pub use crate::motion::MotionRule;
 use crate::motion::distance::DistanceCache;
 
@@ -96,6 +96,9 @@ impl Planner {
         }
         let mut site = self.take_in(problem);
         site.prepare();
+        while site.rehearse(&self.roster, &mut Budget::new(host, REHEARSAL_BEFORE_START)) {
+            site.renew_guidance(&self.roster, &self.distances);
+        }
         let is_ready = site.supply(&mut self.roster, &mut Budget::new(host, 1.0));
         self.site = Some(site);
         is_ready
@@ -176,5 +179,6 @@ impl Planner {
             site.supply(&mut self.roster, &mut Budget::new(host, TABLES_IN_ALL));
         }
         site.repair(&mut self.roster, host);
+        site.rehearse(&self.roster, &mut Budget::for_share(host, REHEARSAL_SHARE));
     }
 }

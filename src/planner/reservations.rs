@@ -88,6 +88,13 @@ fn collisions_of_transit(
     met + leaders + followers
 }
 
+/// Who is in the way of an action.
+pub(super) enum Blocker {
+    Nobody,
+    One(u32),
+    Several,
+}
+
 /// A space-time table that takes memory only for the places that a path has touched.
 #[derive(Default)]
 pub(super) struct Reservations {
@@ -205,6 +212,24 @@ impl Reservations {
                 sole(claim.place, time);
             }
         }
+    }
+
+    /// Who an action that is not in the table would collide with.
+    #[inline]
+    pub(super) fn blocker(&self, floor: Floor, action: Action, time: usize) -> Blocker {
+        let mut unexplained = self.collisions(floor, action, time);
+        let mut blocker = Blocker::Nobody;
+        if unexplained > 0 {
+            self.find_in_the_way(floor, action, time, &mut |other| {
+                unexplained = unexplained.saturating_sub(1);
+                blocker = match blocker {
+                    Blocker::Nobody => Blocker::One(other as u32),
+                    Blocker::One(known) if known as usize == other => Blocker::One(known),
+                    _ => Blocker::Several,
+                };
+            });
+        }
+        if unexplained > 0 { Blocker::Several } else { blocker }
     }
 
     /// Enters `path` up to time `last`, resting at its end if it is shorter.

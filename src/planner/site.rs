@@ -57,6 +57,11 @@ impl Site {
         self.tables.base.prepare();
     }
 
+    /// See [`Guidance::rehearse`].
+    pub fn rehearse(&mut self, roster: &Roster, budget: &mut Budget) -> bool {
+        self.guidance.as_mut().is_some_and(|guidance| guidance.rehearse(roster, self.now.lasting(), budget))
+    }
+
     /// Builds the tables that agents lack, and returns whether they have them all.
     pub fn supply(&mut self, roster: &mut Roster, budget: &mut Budget) -> bool {
         let guided = self.guidance.as_mut().and_then(|guidance| guidance.metric(roster));
@@ -91,6 +96,8 @@ impl Site {
             host,
             order: roster.by_urgency(self.model()),
             lasting: self.now.lasting(),
+            base: &self.tables.base,
+            congestion: self.guidance.as_ref().map_or(0.0, |guidance| guidance.congestion(roster)),
         }
     }
 

@@ -6,6 +6,7 @@ use super::pibt::{Nearest, Pibt};
 use super::roster::Roster;
 use super::{Decision, Host, MoveSource, PlannerSettings, Problem, Report, Trouble, diagnosis};
 use crate::layout::VertexId;
+use crate::motion::distance::Metric;
 use crate::motion::{Floor, Pose};
 
 pub(super) struct Tick<'a> {
@@ -17,6 +18,10 @@ pub(super) struct Tick<'a> {
     pub order: Vec<u32>,
     /// The floor without the obstacles that will soon have gone.
     pub lasting: Floor<'a>,
+    /// What the moves cost without guidance.
+    pub base: &'a Metric,
+    /// How near a floor of turning robots is to a jam, from 0 to 1.
+    pub congestion: f32,
 }
 
 impl Tick<'_> {

@@ -15,6 +15,9 @@ pub const NEAR_STEPS: usize = 6;
 pub const NEAR_REPAIR_SHARE: f32 = 0.3;
 /// Whole ways are checked in turn. A small fleet needs far less, and a large one a few ticks.
 pub const FAR_REPAIR_SHARE: f32 = 0.1;
+/// The share of a preparation that rehearsing the traffic may take, and of what is left of a tick.
+pub const REHEARSAL_BEFORE_START: f32 = 0.5;
+pub const REHEARSAL_SHARE: f32 = 0.1;
 /// Shares of what is left, for the stages of `auto`.
 pub const ACCBS_SHARE: f32 = 0.15;
 pub const JOINT_SHARE: f32 = 0.5;
@@ -22,6 +25,8 @@ pub const GREEDY_SHARE: f32 = 0.8;
 pub const RESCUE_SHARE: f32 = 0.4;
 /// Where one step of PIBT takes more than this share, a plan would be too rough to beat it.
 pub const MOST_PIBT_SHARE: f32 = 0.08;
+/// Turning robots do far worse under PIBT, and a plan of chains needs no PIBT once it is clear.
+pub const MOST_PIBT_SHARE_WITH_CHAINS: f32 = 0.25;
 
 // Progress.
 
@@ -50,6 +55,10 @@ pub const TOP_PRIORITY: u32 = 8;
 /// An agent gains weight for each tick without progress after the first few, up to the most.
 pub const GRACE_TICKS: u32 = 4;
 pub const MOST_SENIORITY_TICKS: u32 = 256;
+/// A turning one needs twice the ticks, since it often has to wait for others to turn.
+pub const TURNING_TICKS_PER_WEIGHT: u32 = 2;
+/// One that waits for its turn is cheap to push aside.
+pub const TURNING_QUEUED_WEIGHT: u64 = 1;
 /// An idle agent's moves for one wait: enough to keep it still, and less than anyone's delay.
 pub const IDLE_MOVES_PER_WAIT: u64 = 4;
 /// It would rather make this many moves than one into a zone, from which it must come out again.
@@ -150,6 +159,30 @@ pub const LARGEST_NEIGHBOURHOOD: usize = 8;
 /// Keeps one agent's search to a millisecond or two.
 pub const MOST_STATES: usize = 30_000;
 
+// Its chains, for robots that turn.
+
+/// Their shortest and longest window, and the one to start from.
+pub const CHAIN_WINDOWS: [f32; 2] = [6.0, 16.0];
+pub const FIRST_CHAIN_WINDOW: f32 = 8.0;
+/// An agent pays from this much for a push, to this many times more, at random: the chain's first, and the rest.
+pub const LEAST_PUSH_PRICES: [f32; 2] = [0.1, 1.0];
+pub const PUSH_PRICE_RANGE: f32 = 30.0;
+/// Keep one chain to a millisecond or two: the operations for each agent, for all, and the states of one.
+pub const OPERATIONS_TRIED: usize = 3;
+pub const MOST_CHAIN_SEARCHES: usize = 40;
+pub const MOST_OPERATION_STATES: usize = 4000;
+/// A collision that the plan came with costs this many times the usual price, so that a long chain may end it.
+pub const CHAIN_PRICE_FACTOR: u64 = 4;
+/// The mean loss that is accepted at a round's start: on any floor, and what a jammed one adds.
+pub const CALM_TEMPERATURE: f32 = 0.5;
+pub const JAMMED_TEMPERATURE: f32 = 5.0;
+/// The share of that which is left at its end.
+pub const COOLING: f32 = 0.13;
+/// A round ends after this many sweeps or changes. After fewer than the fewest, PIBT fills in the plan's gaps.
+pub const CHAIN_SWEEPS_PER_ROUND: usize = 1000;
+pub const MOST_CHAINED_CHANGES: usize = 1 << 19;
+pub const FEWEST_CHAIN_SWEEPS: f32 = 0.25;
+
 // When it stops.
 
 /// A round ends after this many sweeps or changes, which bounds the memory of its log.
@@ -185,6 +218,34 @@ pub const ONCOMING: f32 = 0.7;
 pub const CROWDED: f32 = 0.3;
 /// and by the share in which an agent waits there.
 pub const QUEUED: f32 = 1.5;
+
+// Guidance for robots that turn. Stepping aside takes them three steps, so a meeting head-on costs far more.
+
+/// With this many agents on their way for each vertex of an open floor, the surcharges below apply in full. They fall with the cube.
+pub const JAMMED_DENSITY: f32 = 0.5;
+pub const TURNING_ONCOMING: f32 = 30.0;
+pub const TURNING_QUEUED: f32 = 6.0;
+/// By the share of a lane's moves that go the other way, unless it has only about this many a tick.
+pub const TURNING_AGAINST_STREAM: f32 = 10.0;
+pub const FAINT_FLOW: f32 = 0.01;
+/// This one applies at any density.
+pub const TURNING_CROWDED: f32 = 0.6;
+/// Streams are dear to reverse, so the counts look back further.
+pub const TURNING_FLOW_MEMORY: f32 = 0.95;
+/// On a calmer floor the plan alone settles who passes where.
+pub const LEAST_REHEARSED_CONGESTION: f32 = 0.02;
+/// The rounds of a rehearsal, the trips to each of a round's goals, and what a round leaves of those before.
+pub const REHEARSALS: u32 = 120;
+pub const TRIPS_PER_REHEARSED_GOAL: usize = 32;
+pub const REHEARSAL_MEMORY: f32 = 0.9;
+/// A round counts as this many ticks, in each of which this share of the agents gets on.
+pub const TICKS_PER_REHEARSAL: f32 = 10.0;
+pub const REHEARSED_PACE: f32 = 0.5;
+/// With more agents than this for each vertex, only so many for each are on their way at a time.
+pub const PACKED_DENSITY: f32 = 0.55;
+pub const ADMITTED_DENSITY: f32 = 0.37;
+/// An agent that has waited this long counts as one step nearer.
+pub const TICKS_PER_STEP_OF_LEAD: i64 = 7;
 
 // Queues at a shared goal.
 

@@ -10,6 +10,7 @@ use super::metric::Weights;
 use super::table::Numbers;
 use super::{Metric, Worked};
 use crate::layout::{Graph, VertexId};
+use crate::motion::turning::HEADINGS;
 use crate::motion::{GoalSet, Overlay};
 
 /// The goals of one batch: 32 lanes of 16 bits fill a cache line.
@@ -90,7 +91,7 @@ impl Sweep {
             if self.relaxed_in_all > MOST_RELAXATIONS_PER_VERTEX * graph.vertex_count() {
                 return Swept::Unsuitable;
             }
-            if worked(self.advance(graph, own, metric.orders()) / 4) {
+            if worked(self.advance(metric, own) / 4) {
                 return Swept::Interrupted;
             }
         }
@@ -125,11 +126,15 @@ impl Sweep {
     }
 
     /// Sweeps one stretch further, and returns how many vertices it relaxed.
-    fn advance(&mut self, graph: &Graph, own_weights: &[u16], orders: &SweepOrders) -> usize {
-        let order = &orders.0[self.sweeps % orders.0.len()];
+    fn advance(&mut self, metric: &Metric, own_weights: &[u16]) -> usize {
+        let (graph, is_turning) = (&*metric.model().graph, metric.model().is_turning());
+        let order = &metric.orders().0[self.sweeps % metric.orders().0.len()];
         let stretch = &order[self.position..order.len().min(self.position + VERTICES_BETWEEN_REPORTS)];
         let weights = if self.weights.is_empty() { own_weights } else { &self.weights };
-        let count = relax(graph, weights, stretch, &mut self.distances, &mut self.stale);
+        let count = match is_turning {
+            true => relax_headings(graph, weights, stretch, &mut self.distances, &mut self.stale),
+            false => relax(graph, weights, stretch, &mut self.distances, &mut self.stale),
+        };
         (self.position, self.relaxed) = (self.position + stretch.len(), self.relaxed + count);
         if self.position == order.len() {
             self.is_settled = self.relaxed == 0;
@@ -174,11 +179,9 @@ fn relax(
         let before = distances[vertex.index()].0;
         let mut best = before;
         for (target, &weight) in graph.successors(vertex).iter().zip(&weights[graph.outgoing(vertex)]) {
-            for (best, beyond) in best.iter_mut().zip(&distances[target.index()].0) {
-                *best = (*best).min(beyond.saturating_add(weight));
-            }
+            shorten(&mut best, &distances[target.index()].0, weight);
         }
-        if best.iter().zip(&before).fold(0, |change, (new, old)| change | (new ^ old)) != 0 {
+        if differ(&best, &before) {
             distances[vertex.index()].0 = best;
             for source in graph.predecessors(vertex) {
                 stale[source.index()] = true;
@@ -186,6 +189,64 @@ fn relax(
         }
     }
     relaxed
+}
+
+/// The same for the poses of a turning model, of which the four on a vertex are settled together.
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512vl", "x86_64+avx2"))]
+fn relax_headings(
+    graph: &Graph,
+    weights: &[u16],
+    order: &[VertexId],
+    distances: &mut [Lanes],
+    stale: &mut [bool],
+) -> usize {
+    let mut relaxed = 0;
+    for first in order.iter().step_by(HEADINGS).map(|pose| pose.index() / HEADINGS * HEADINGS) {
+        if stale[first..first + HEADINGS] == [false; HEADINGS] {
+            continue;
+        }
+        stale[first..first + HEADINGS].fill(false);
+        relaxed += HEADINGS;
+        let before: [_; HEADINGS] = std::array::from_fn(|heading| distances[first + heading].0);
+        // By heading: what a turn to the left and one to the right weigh.
+        let (mut ahead, mut turns) = (before, [[u16::MAX; 2]; HEADINGS]);
+        for heading in 0..HEADINGS {
+            let pose = VertexId::new((first + heading) as u32);
+            for (target, &weight) in graph.successors(pose).iter().zip(&weights[graph.outgoing(pose)]) {
+                match target.index().wrapping_sub(first) {
+                    to @ ..HEADINGS => turns[heading][usize::from(to != (heading + 1) % HEADINGS)] = weight,
+                    _ => shorten(&mut ahead[heading], &distances[target.index()].0, weight),
+                }
+            }
+        }
+        // Where turns differ in weight or are closed, three quarters one way may beat one the other way.
+        for _ in 1..HEADINGS {
+            let turned = ahead;
+            for heading in 0..HEADINGS {
+                shorten(&mut ahead[heading], &turned[(heading + 1) % HEADINGS], turns[heading][0]);
+                shorten(&mut ahead[heading], &turned[(heading + HEADINGS - 1) % HEADINGS], turns[heading][1]);
+            }
+        }
+        for heading in (0..HEADINGS).filter(|&heading| differ(&ahead[heading], &before[heading])) {
+            distances[first + heading].0 = ahead[heading];
+            for source in graph.predecessors(VertexId::new((first + heading) as u32)) {
+                stale[source.index()] |= source.index().wrapping_sub(first) >= HEADINGS;
+            }
+        }
+    }
+    relaxed
+}
+
+#[inline(always)]
+fn shorten(best: &mut [u16; BATCH], beyond: &[u16; BATCH], weight: u16) {
+    for (best, beyond) in best.iter_mut().zip(beyond) {
+        *best = (*best).min(beyond.saturating_add(weight));
+    }
+}
+
+#[inline(always)]
+fn differ(a: &[u16; BATCH], b: &[u16; BATCH]) -> bool {
+    a.iter().zip(b).fold(0, |change, (a, b)| change | (a ^ b)) != 0
 }
 
 #[multiversion(targets("x86_64+avx2"))]

@@ -23,6 +23,16 @@ fn random_metric(rng: &mut Rng) -> Arc<Metric> {
     Arc::new(if rng.bool() { even.with(16, (0..edges).map(|_| rng.u64(1..100))) } else { even })
 }
 
+fn random_turning_metric(rng: &mut Rng) -> Arc<Metric> {
+    let row = |_| String::from_iter((0..7).map(|x| if x > 0 && rng.u8(..5) == 0 { '@' } else { '.' }));
+    let layout = Layout::from_rows(&Vec::from_iter((0..6).map(row))).unwrap();
+    let no_waiting = layout.graph().vertices().filter(|_| rng.u8(..9) == 0).collect();
+    let layout = layout.clone().with_no_waiting(no_waiting).unwrap_or(layout);
+    let even = Metric::even(Arc::new(Model::with_turning(&layout, false).unwrap()));
+    let moves = even.model().move_count();
+    Arc::new(if rng.bool() { even.with(16, (0..moves).map(|_| rng.u64(1..100))) } else { even })
+}
+
 fn random_overlay(rng: &mut Rng, model: &Model) -> Arc<Overlay> {
     let lanes =
         model.lanes().edges().iter().filter(|_| rng.u8(..6) == 0).map(|edge| (edge.source, edge.target));
@@ -48,8 +58,8 @@ fn table(metric: &Arc<Metric>, overlay: &Arc<Overlay>, goal: &GoalSet) -> Arc<Di
 #[test]
 fn sweeps_and_queues_give_the_same_tables() {
     let mut rng = Rng::with_seed(1);
-    for _ in 0..200 {
-        let metric = random_metric(&mut rng);
+    for round in 0..400 {
+        let metric = if round % 2 == 0 { random_metric(&mut rng) } else { random_turning_metric(&mut rng) };
         let (overlay, vertices) =
             (random_overlay(&mut rng, metric.model()), Vec::from_iter(metric.model().lanes().vertices()));
         let goals = Vec::from_iter(vertices.chunks(2).map(|pair| GoalSet::new(metric.model(), pair)));

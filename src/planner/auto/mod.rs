@@ -23,7 +23,7 @@ pub(super) use self::rescue::lacam;
 use self::rescue::{Impasse, Rescuer};
 use super::instance::Instance;
 use super::tick::{Publisher, Tick, with_outcome};
-use super::tuning::{MOST_PIBT_SHARE, STALL_TICKS};
+use super::tuning::{MOST_PIBT_SHARE, MOST_PIBT_SHARE_WITH_CHAINS, STALL_TICKS};
 use super::{Part, Report, Searches};
 use crate::motion::Pose;
 
@@ -45,6 +45,7 @@ impl Auto {
         self.carry_over(tick);
         let has_time = self.publish_first(tick, publisher, searches);
 
+        self.plan.note_clear(false);
         if has_time {
             self.exact.search(tick, &self.outlook, &mut self.plan, &mut searches.accbs);
         }
@@ -87,6 +88,9 @@ impl Auto {
         self.exact.carry_over(change);
         self.outlook.update(tick);
         guidance::line_up(tick, &mut self.plan);
+        if self.outlook.uses_chains(&self.plan) {
+            guidance::admit(tick, &mut self.plan);
+        }
         tick.count_pass();
     }
 
@@ -99,7 +103,9 @@ impl Auto {
         self.command_shares[0] = if before < 1.0 { tick.host.spent() - before } else { 1.0 };
         self.publish_move(tick, publisher, poses);
         // One slow tick may be the machine's fault.
-        let is_short = self.command_shares.iter().all(|&share| share > MOST_PIBT_SHARE);
+        let most =
+            if self.outlook.uses_chains(&self.plan) { MOST_PIBT_SHARE_WITH_CHAINS } else { MOST_PIBT_SHARE };
+        let is_short = self.command_shares.iter().all(|&share| share > most);
         if is_short {
             self.plan.keep_only_what_is_safe();
         }

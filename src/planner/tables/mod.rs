@@ -86,8 +86,9 @@ impl Tables {
         if trip.has_own_guide {
             return trip.needs_detour.then(|| (Need::Detour, self.base.clone()));
         }
-        // The plan itself sees the traffic on a short trip, and all the way to a kept goal.
-        let is_long = trip.purpose == Purpose::Visit && steps.get(pose) > Cost::from(SHORT_TRIP) * EVEN_STEP;
+        // The plan itself sees the traffic on a short trip, and all the way to a kept goal. Chains see less far.
+        let short = if self.even.model().is_turning() { 0 } else { Cost::from(SHORT_TRIP) };
+        let is_long = trip.purpose == Purpose::Visit && steps.get(pose) > short * EVEN_STEP;
         let chosen = || conditions.guided.filter(|_| is_long).unwrap_or(&self.base).clone();
         Some((Need::Guide, trip.metric.get_or_insert_with(chosen).clone()))
     }

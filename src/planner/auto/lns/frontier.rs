@@ -16,6 +16,8 @@ pub(super) struct State {
     pub(super) cost: Cost,
     /// The state before, which may be many waits earlier.
     pub(super) parent: u32,
+    /// The agent that an operation pushes by then.
+    pub(super) pushed: u32,
 }
 
 impl State {
@@ -117,9 +119,15 @@ impl Frontier {
     /// Returns whether the state was still open.
     #[inline(always)]
     pub(super) fn close(&mut self, state: &State) -> bool {
-        let bit = 2 * usize::from(state.time) + usize::from(state.is_free());
+        !self.is_dominated(state) && self.mark(state, state.is_free())
+    }
+
+    /// Returns whether its pose and time were still open in this one of two layers.
+    #[inline(always)]
+    pub(super) fn mark(&mut self, state: &State, layer: bool) -> bool {
+        let bit = 2 * usize::from(state.time) + usize::from(layer);
         let word = state.pose.index() * self.words_per_pose + bit / 64;
-        if self.is_dominated(state) || self.closed[word] >> (bit % 64) & 1 == 1 {
+        if self.closed[word] >> (bit % 64) & 1 == 1 {
             return false;
         }
         self.closed[word] |= 1 << (bit % 64);

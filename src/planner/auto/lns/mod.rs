@@ -2,11 +2,15 @@
 //!
 //! [`Lns::improve`] fixes the `window` that a round plans for. Then the `workers`, one on each thread with
 //! its own `replica` of the plan, replan one `neighbourhood` after another by `sipp`, and share what they
-//! gain through the `change_log`.
+//! gain through the `change_log`. Robots that take a step to turn are replanned by `annealing` instead, in a
+//! `chain` of `operation`s at a time.
 
+mod annealing;
+mod chain;
 mod change_log;
 mod frontier;
 mod neighbourhood;
+mod operation;
 mod pace;
 mod replica;
 mod sipp;
@@ -14,7 +18,7 @@ mod window;
 mod workers;
 
 use self::pace::Pace;
-use self::window::{Role, Window};
+use self::window::{Chains, Role, Window};
 use self::workers::{Schedule, Workers};
 use super::outlook::Outlook;
 use super::plan::Plan;
@@ -25,7 +29,8 @@ use crate::planner::instance::{Instance, Task};
 use crate::planner::reservations::Reservations;
 use crate::planner::tick::Tick;
 use crate::planner::tuning::{
-    FIRST_HORIZON, LONGEST_HORIZON, MOST_CELLS, MOST_CELLS_IN_ALL, MOST_WAYS_WALKED, SPARE_STEPS, WINDOW,
+    FEWEST_CHAIN_SWEEPS, FIRST_HORIZON, LONGEST_HORIZON, MOST_CELLS, MOST_CELLS_IN_ALL, MOST_WAYS_WALKED,
+    SPARE_STEPS, WINDOW,
 };
 
 #[derive(Default)]
@@ -49,12 +54,16 @@ impl Lns {
         let has_time = || !host.should_stop(0) && host.spent() < until;
         let is_whole = was_complete || (outlook.seeks_completion && tick.settings.uses(Part::LongHorizon));
         let wanted = if is_whole { whole_horizon(instance, plan) } else { WINDOW };
-        let (affordable, sweeps) = self.pace.next_round(wanted);
+        let uses_chains = outlook.uses_chains(plan);
+        let (affordable, sweeps) =
+            if uses_chains { self.pace.next_chains() } else { self.pace.next_round(wanted) };
         let horizon = if was_complete { wanted } else { affordable };
         if !has_time() || (was_complete && plan.makespan() > horizon) {
             return false;
         }
-        if !was_complete {
+        if uses_chains {
+            plan.shorten(horizon);
+        } else if !was_complete {
             plan.extend(instance, horizon);
         }
         plan.note_search(horizon);
@@ -63,6 +72,7 @@ impl Lns {
             is_fixed: task.is_obstacle() || plan.notes[agent].is_escorted,
             // Where it goes after a visit is not known, but out of a dead end there is only one way.
             may_vanish: outlook.is_windowed(plan)
+                && !uses_chains
                 && task.target.is_some_and(|goal| {
                     !goal.set.poses().iter().all(|&pose| instance.floor.model.is_in_dead_end(pose))
                 }),
@@ -80,14 +90,27 @@ impl Lns {
             seeks_completion: outlook.seeks_completion,
             following,
             aimless,
-        };
+            chains: uses_chains.then_some(Chains { costs: tick.base, congestion: tick.congestion }),
+            least: Vec::new(),
+        }
+        .measured();
         let mut order: Vec<u32> = (0..plan.paths.len() as u32).collect();
         rng.shuffle(&mut order);
-        order.sort_by_key(|&agent| !tick.roster.records[agent as usize].news.has_new_goal);
+        // Where time is short, chains go first to those whose paths end soonest.
+        let planned = |agent: usize| if uses_chains { plan.paths[agent].len() } else { 0 };
+        order.sort_by_key(|&agent| {
+            (!tick.roster.records[agent as usize].news.has_new_goal, planned(agent as usize))
+        });
 
         let start = host.spent();
         let outcome =
             self.workers.run(tick, &window, &Schedule { order, sweeps, until, seed: rng.u64(..) }, plan);
+
+        if uses_chains {
+            plan.note_clear(!outcome.collides && outcome.sweeps > FEWEST_CHAIN_SWEEPS);
+            self.pace.after_chains(outcome.sweeps, host.spent() - start);
+            return false;
+        }
         if !was_complete {
             self.pace.after_round(outcome.sweeps, host.spent() - start);
         }

@@ -38,8 +38,7 @@ impl Neighbourhood {
             self.bold_prices.clear();
             self.bold_prices.extend(prices.iter().map(|&full| full.min(price)));
         }
-        self.gain = 0;
-        self.lift(window, prices, agent);
+        self.gain = self.lift(window, prices, agent);
         while let Some(&(next, _)) = self.changed.get(self.placed) {
             let displaces = is_bold && (self.placed == 0 || (self.changed.len() < SHORT_CHAIN && rng.bool()));
             if !self.replan(window, prices, next, displaces, rng) || self.gain < 0 {
@@ -50,20 +49,43 @@ impl Neighbourhood {
         Some(self.gain as Cost)
     }
 
-    fn lift(&mut self, window: &Window, prices: &[Cost], agent: usize) {
-        self.gain += self.surcharge(window, prices, agent);
+    /// Takes `agent` into the change, and returns what its old path added to the cost.
+    pub fn lift(&mut self, window: &Window, prices: &[Cost], agent: usize) -> i64 {
+        let surcharge = self.surcharge(window, prices, agent);
         self.replica.lift(window, agent);
         let old = std::mem::replace(&mut self.replica.entries[agent], self.spare.pop().unwrap_or_default());
         self.work += old.path.len();
         self.changed.push((agent, old));
+        surcharge
+    }
+
+    /// Enters the new path of the first lifted agent, and returns what that adds to the cost.
+    pub fn place(&mut self, window: &Window, prices: &[Cost], agent: usize) -> i64 {
+        self.replica.place(window, agent);
+        self.placed += 1;
+        self.surcharge(window, prices, agent)
+    }
+
+    /// Undoes the last [`Self::place`].
+    pub fn unplace(&mut self, window: &Window) {
+        self.placed -= 1;
+        self.replica.lift(window, self.changed[self.placed].0);
+    }
+
+    /// Undoes the last [`Self::lift`].
+    pub fn put_back(&mut self, window: &Window) {
+        if let Some((agent, old)) = self.changed.pop() {
+            self.spare.push(std::mem::replace(&mut self.replica.entries[agent], old));
+            self.replica.place(window, agent);
+        }
     }
 
     /// What a placed agent adds to the plan's cost, beyond what it would on an empty floor.
     fn surcharge(&self, window: &Window, prices: &[Cost], agent: usize) -> i64 {
         let delay = (self.replica.entries[agent].travel + self.replica.friction(window, agent)) as i64
             - window.least_travel(agent) as i64;
-        delay * window.instance.tasks[agent].weight as i64
-            + self.replica.penalty(window, agent, prices) as i64
+        let penalty = if prices.is_empty() { 0 } else { self.replica.penalty(window, agent, prices) };
+        delay * window.instance.tasks[agent].weight as i64 + penalty as i64
     }
 
     fn replan(
@@ -96,13 +118,11 @@ impl Neighbourhood {
                     && !window.roles[other].is_fixed
                     && !self.involves(other)
                 {
-                    self.lift(window, prices, other);
+                    self.gain += self.lift(window, prices, other);
                 }
             }
         }
-        self.replica.place(window, agent);
-        self.placed += 1;
-        self.gain -= self.surcharge(window, prices, agent);
+        self.gain -= self.place(window, prices, agent);
         true
     }
 
@@ -124,13 +144,11 @@ impl Neighbourhood {
     }
 
     pub fn undo(&mut self, window: &Window) {
-        let placed = std::mem::take(&mut self.placed);
-        for (index, (agent, old)) in self.changed.drain(..).enumerate() {
-            if index < placed {
-                self.replica.lift(window, agent);
-            }
-            self.spare.push(std::mem::replace(&mut self.replica.entries[agent], old));
-            self.replica.place(window, agent);
+        while self.placed > 0 {
+            self.unplace(window);
+        }
+        while !self.changed.is_empty() {
+            self.put_back(window);
         }
     }
 }

@@ -1,9 +1,13 @@
 //! Fits the search to the budget, from what the last rounds achieved.
 
-use crate::planner::tuning::{FIRST_HORIZON, SHORTEST_HORIZON, SWEEPS_PER_ROUND, SWEEPS_PER_TICK};
+use crate::planner::tuning::{
+    CHAIN_SWEEPS_PER_ROUND, CHAIN_WINDOWS, FIRST_CHAIN_WINDOW, FIRST_HORIZON, SHORTEST_HORIZON,
+    SWEEPS_PER_ROUND, SWEEPS_PER_TICK,
+};
 
 pub(super) struct Pace {
     horizon: f32,
+    chain_window: f32,
     /// Whether the last round was quick enough for a much longer horizon.
     is_growing: bool,
     /// The share of the budget that is kept for turning the plan into a move.
@@ -12,7 +16,7 @@ pub(super) struct Pace {
 
 impl Default for Pace {
     fn default() -> Self {
-        Self { horizon: FIRST_HORIZON, is_growing: true, reserve: 0.05 }
+        Self { horizon: FIRST_HORIZON, chain_window: FIRST_CHAIN_WINDOW, is_growing: true, reserve: 0.05 }
     }
 }
 
@@ -29,6 +33,18 @@ impl Pace {
         let surplus = sweeps / share_of_budget.max(1e-4) / SWEEPS_PER_TICK;
         self.is_growing = surplus > 4.0;
         self.horizon *= if self.is_growing { 2.0 } else { surplus.powf(0.1).max(0.9) };
+    }
+
+    /// The horizon and the most sweeps of the next round of chains.
+    pub(super) fn next_chains(&self) -> (usize, usize) {
+        (self.chain_window.round() as usize, CHAIN_SWEEPS_PER_ROUND)
+    }
+
+    /// Moves their window towards the one that a whole budget suits: each further step needs twice the sweeps.
+    pub(super) fn after_chains(&mut self, sweeps: f32, share_of_budget: f32) {
+        let [shortest, longest] = CHAIN_WINDOWS;
+        let suited = shortest + (sweeps / share_of_budget.max(1e-4)).max(1.0).log2();
+        self.chain_window += 0.1 * (suited.min(longest) - self.chain_window);
     }
 
     /// The share of the budget at which searching must end.

@@ -47,15 +47,53 @@ impl Replica {
         self.entries.resize_with(plan.paths.len(), Entry::default);
         self.traffic.reset(window.instance.floor.model.place_count(), window.horizon);
         self.changes_seen = 0;
-        plan.paths.iter().enumerate().all(|(agent, path)| {
+        let mut extended = Vec::new();
+        let is_loaded = plan.paths.iter().enumerate().all(|(agent, path)| {
             // An escorted path can be longer than the horizon.
             let entry = &mut self.entries[agent];
             entry.path.clear();
             entry.path.extend(path.iter().take(window.horizon + 1));
+            // Most paths can simply go on, which spares them a search.
+            let task = &window.instance.tasks[agent];
+            if window.chains.is_some()
+                && path.len() == window.horizon
+                && !window.roles[agent].is_fixed
+                && !task.is_served_by(path)
+                && let Some(next) = task.way(window.instance.floor, path[path.len() - 1]).next()
+            {
+                entry.path.push(next);
+                extended.push(agent);
+            }
             entry.measure(window, agent);
             self.place(window, agent);
             !budget.charge(path.len() + window.horizon / 4)
-        })
+        });
+        is_loaded && self.take_back_collisions(window, extended, budget)
+    }
+
+    /// Drops the last step of each of `agents` where that collides, and then those that run into them.
+    fn take_back_collisions(&mut self, window: &Window, mut agents: Vec<usize>, budget: &mut Budget) -> bool {
+        let (floor, time) = (window.instance.floor, window.horizon);
+        while let Some(agent) = agents.pop() {
+            let path = &self.entries[agent].path;
+            if path.len() > time
+                && !window.roles[agent].is_fixed
+                && self.traffic.collisions_with_others(floor, action_at(path, time), time) > 0
+            {
+                self.lift(window, agent);
+                let entry = &mut self.entries[agent];
+                entry.path.pop();
+                entry.measure(window, agent);
+                let rest = action_at(&entry.path, time);
+                let note = &mut |other| agents.extend((other < window.roles.len()).then_some(other));
+                self.traffic.find_in_the_way(floor, rest, time, note);
+                self.place(window, agent);
+            }
+            if budget.charge(1) {
+                return false;
+            }
+        }
+        true
     }
 
     /// What the plan costs, but for its collisions.

@@ -4,6 +4,7 @@
 //! move is tried again later only when somebody has left the place that it leads to.
 
 use super::frontier::{Frontier, NO_STATE, State};
+use super::operation::NOBODY;
 use super::window::Window;
 use crate::motion::distance::Cost;
 use crate::motion::{Action, Pose};
@@ -85,8 +86,10 @@ impl Search<'_, '_> {
     fn run(mut self) -> Option<State> {
         let (horizon, model) = (self.window.horizon as u16, self.window.instance.floor.model);
         let free_until = if self.task.is_idle() { horizon } else { 0 };
-        self.frontier
-            .push(State { pose: self.task.start, time: 0, free_until, cost: 0, parent: NO_STATE }, 0);
+        self.frontier.push(
+            State { pose: self.task.start, time: 0, free_until, cost: 0, parent: NO_STATE, pushed: NOBODY },
+            0,
+        );
         while self.frontier.len() < MOST_STATES {
             let (index, state) = self.frontier.pop()?;
             let is_home = self.task.is_home(state.pose);

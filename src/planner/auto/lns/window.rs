@@ -1,6 +1,8 @@
 //! What one round plans for, and what a path costs there.
 
-use crate::motion::distance::Cost;
+use smallvec::{SmallVec, smallvec};
+
+use crate::motion::distance::{Cost, Metric};
 use crate::motion::{Action, Pose};
 use crate::planner::instance::{Instance, Successor, actions};
 use crate::planner::tuning::LINGER;
@@ -11,6 +13,16 @@ pub(super) struct Role {
     pub is_fixed: bool,
     /// It leaves the plan soon after its visit, and does not rest there until the horizon.
     pub may_vanish: bool,
+}
+
+/// What only a round of chains has.
+#[derive(Clone, Copy)]
+pub(super) struct Chains<'w> {
+    /// What its moves cost. Guidance counts only beyond the window, so an agent may go against a lane wherever
+    /// the plan shows that there is room.
+    pub costs: &'w Metric,
+    /// See [`Tick::congestion`](crate::planner::tick::Tick::congestion).
+    pub congestion: f32,
 }
 
 pub(super) struct Window<'w, 'a> {
@@ -24,6 +36,9 @@ pub(super) struct Window<'w, 'a> {
     pub following: Cost,
     /// What a move costs extra that brings its agent no nearer.
     pub aimless: Cost,
+    pub chains: Option<Chains<'w>>,
+    /// See [`Self::least_travel`].
+    pub least: Vec<Cost>,
 }
 
 impl Window<'_, '_> {
@@ -45,7 +60,14 @@ impl Window<'_, '_> {
     /// What a step costs an agent that has a goal, from a pose at this `distance`.
     #[inline]
     pub fn cost(&self, from: Pose, distance: Cost, step: Successor) -> Cost {
-        step.cost + if step.is_aimless(from, distance) { self.aimless } else { 0 }
+        let cost = match self.chains.map(|chains| chains.costs) {
+            Some(base) if base.is_even() => step.cost.min(self.instance.wait),
+            Some(base) => {
+                base.model().edge(Action { from, to: step.pose }).map_or(step.cost, |edge| base.weight(edge))
+            }
+            None => step.cost,
+        };
+        cost + if step.is_aimless(from, distance) { self.aimless } else { 0 }
     }
 
     /// What `path` costs its agent, resting at its end until the horizon, with the distance left then.
@@ -70,8 +92,24 @@ impl Window<'_, '_> {
     }
 
     /// What `agent` would pay on an empty floor.
+    #[inline]
     pub fn least_travel(&self, agent: usize) -> Cost {
+        self.least[agent]
+    }
+
+    /// Works that out for each agent.
+    pub fn measured(self) -> Self {
+        Self { least: (0..self.roles.len()).map(|agent| self.measure_least(agent)).collect(), ..self }
+    }
+
+    fn measure_least(&self, agent: usize) -> Cost {
         let task = &self.instance.tasks[agent];
+        if self.chains.is_some() {
+            let mut path: SmallVec<[Pose; 32]> =
+                smallvec![task.start; self.horizon.min(task.pinned_ticks as usize) + 1];
+            path.extend(task.way(self.instance.floor, task.start).take(self.horizon + 1 - path.len()));
+            return self.travel(agent, &path);
+        }
         let distance = task.distance(task.start);
         distance
             + if distance == 0 {

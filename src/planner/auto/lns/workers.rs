@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering:
 
 use parking_lot::Mutex;
 
+use super::chain::Chain;
 use super::change_log::ChangeLog;
 use super::most_replicas;
 use super::neighbourhood::Neighbourhood;
@@ -29,7 +30,7 @@ const FORBIDDEN: Cost = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct Workers {
-    neighbourhoods: Vec<Mutex<Neighbourhood>>,
+    neighbourhoods: Vec<Mutex<(Neighbourhood, Chain)>>,
     log: ChangeLog,
 }
 
@@ -53,14 +54,14 @@ pub(super) struct Outcome {
 }
 
 /// What the threads of a round share.
-struct Shared<'s, 'a> {
-    window: &'s Window<'s, 'a>,
-    schedule: &'s Schedule,
+pub(super) struct Shared<'s, 'a> {
+    pub window: &'s Window<'s, 'a>,
+    pub schedule: &'s Schedule,
     settings: &'s PlannerSettings,
-    log: &'s ChangeLog,
-    prices: Vec<Cost>,
+    pub log: &'s ChangeLog,
+    pub prices: Vec<Cost>,
     insistence: Vec<AtomicU32>,
-    turns_taken: AtomicUsize,
+    pub turns_taken: AtomicUsize,
     /// Since the last review.
     gain: AtomicU64,
     has_levelled_off: AtomicBool,
@@ -87,17 +88,20 @@ impl Workers {
         };
         let travel_before = OnceLock::new();
         tick.host.share(&|thread| {
-            let Some(mut neighbourhood) = self.neighbourhoods.get(thread).map(Mutex::lock) else { return };
+            let Some(mut worker) = self.neighbourhoods.get(thread).map(Mutex::lock) else { return };
+            let (neighbourhood, chain) = &mut *worker;
             let mut budget = Budget::new(tick.host, schedule.until);
             if neighbourhood.replica.load(window, plan, &mut budget) {
                 if thread == 0 {
                     travel_before.get_or_init(|| neighbourhood.replica.travel(window));
                 }
-                shared.work(
-                    &mut neighbourhood,
-                    &mut budget,
-                    fastrand::Rng::with_seed(schedule.seed.wrapping_add(thread as u64)),
-                );
+                let rng = fastrand::Rng::with_seed(schedule.seed.wrapping_add(thread as u64));
+                match window.chains {
+                    Some(chains) => {
+                        shared.anneal((neighbourhood, chain), chains.congestion, &mut budget, rng)
+                    }
+                    None => shared.work(neighbourhood, &mut budget, rng),
+                }
             }
         });
 
@@ -107,7 +111,7 @@ impl Workers {
         let unchanged =
             Outcome { sweeps, is_perfect: false, collides: !window.is_complete, has_levelled_off };
         let Some(travel_before) = travel_before.into_inner() else { return unchanged };
-        let replica = &mut self.neighbourhoods[0].get_mut().replica;
+        let replica = &mut self.neighbourhoods[0].get_mut().0.replica;
         self.log.catch_up(window, replica);
         let mut agents = 0..plan.paths.len();
         let collides = agents.clone().any(|agent| replica.penalty(window, agent, &prices) > 0);

@@ -61,8 +61,16 @@ impl Plan {
             let own_change = change_of(record, task, &path);
             if own_change == Change::Surprise {
                 escort_broke |= std::mem::take(&mut note).is_escorted;
-                path.clear();
-                path.push(task.start);
+                // The others' chains count on its old path, whatever its goal is now.
+                let is_on_path = path.iter().take(2).any(|&pose| pose == task.start);
+                if !(self.is_clear
+                    && is_on_path
+                    && task.pinned_ticks == 0
+                    && !tick.instance.floor.model.has_sections())
+                {
+                    path.clear();
+                    path.push(task.start);
+                }
             }
             change = change.max(own_change);
             self.paths.push(path);
@@ -114,7 +122,7 @@ impl Plan {
         if is_complete && is_delayed && instance.tasks.iter().zip(&self.paths).all(is_unmoved) {
             return;
         }
-        let is_bound = |note: &Note| is_delayed && (is_complete || note.is_escorted);
+        let is_bound = |note: &Note| is_delayed && (is_complete || self.is_clear || note.is_escorted);
         let (bound, loose): (Vec<_>, Vec<_>) =
             (0..self.paths.len()).partition(|&agent| is_bound(&self.notes[agent]));
         retime(instance, &mut self.paths, &bound);

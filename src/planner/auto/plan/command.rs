@@ -35,10 +35,12 @@ pub(in crate::planner::auto) fn first_step(
     if plan.status > Status::Windowed && plan.clear_steps(&tick.instance, 1) == 0 {
         plan.status = Status::Windowed;
     }
-    let planned = |agent: usize| at(&plan.paths[agent], 1);
-    if plan.status > Status::Windowed {
-        return (0..plan.paths.len()).map(planned).collect();
+    if plan.status > Status::Windowed
+        || (plan.is_clear && !plan.has_escorts() && plan.has_safe_start(&tick.instance))
+    {
+        return (0..plan.paths.len()).map(|agent| at(&plan.paths[agent], 1)).collect();
     }
+    let planned = |agent: usize| at(&plan.paths[agent], 1);
     let escorted = (0..plan.paths.len()).filter(|&agent| plan.notes[agent].is_escorted);
     let forced: Vec<_> = escorted.map(|agent| (agent as u32, planned(agent))).collect();
     if !forced.is_empty() {

@@ -20,7 +20,7 @@ pub(super) struct Note {
     pub insistence: u32,
     /// ACCBS made its path.
     pub is_from_accbs: bool,
-    /// It is early for its turn at a shared goal, and is planned as if it were idle.
+    /// It is early for its turn at a shared goal or on a packed floor, and is planned as if it were idle.
     pub is_queued: bool,
     /// How many of its ticks without progress it spent in that queue.
     pub queued_ticks: u32,
@@ -50,6 +50,8 @@ pub(super) struct Plan {
     /// How far ahead it has been searched, and whether that was in this tick.
     horizon: usize,
     is_searched: bool,
+    /// Whether chains have left it without a collision.
+    is_clear: bool,
     status: Status,
     /// What was closed and forbidden when the paths were made.
     overlay: Overlay,
@@ -72,6 +74,16 @@ impl Plan {
 
     pub fn note_search(&mut self, horizon: usize) {
         (self.horizon, self.is_searched) = (horizon, true);
+    }
+
+    pub fn note_clear(&mut self, is_clear: bool) {
+        self.is_clear = is_clear;
+    }
+
+    /// Ends each path that is not part of a rescue after `horizon` steps.
+    pub fn shorten(&mut self, horizon: usize) {
+        let loose = self.paths.iter_mut().zip(&self.notes).filter(|(_, note)| !note.is_escorted);
+        loose.for_each(|(path, _)| path.truncate(horizon + 1));
     }
 
     /// Takes `paths` as the plan.
@@ -127,6 +139,14 @@ impl Plan {
         };
         let makespan = self.makespan().max(1);
         self.paths.iter().enumerate().all(is_served) && self.clear_steps(instance, makespan) == makespan
+    }
+
+    /// Whether each agent may take its first step, and all at once.
+    fn has_safe_start(&mut self, instance: &Instance) -> bool {
+        let is_allowed = |(task, path): (&Task, &Vec<Pose>)| {
+            instance.successors(task, task.start, 1, true, 0).any(|step| step.pose == at(path, 1))
+        };
+        instance.tasks.iter().zip(&self.paths).all(is_allowed) && self.clear_steps(instance, 1) == 1
     }
 
     /// The ticks since `agent` last made progress, but for those in which it waited for its turn.
