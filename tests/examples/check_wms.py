@@ -1,6 +1,6 @@
 """Runs examples/wms.py, unary and streaming, under mutual TLS and a token, through a crash of its server.
 
-check_wms.py BINARY
+check_wms.py BINARY [ANOTHER_WMS_PY]
 """
 
 import re
@@ -17,13 +17,13 @@ CLIENT_FLAGS = "--tls-ca ca.pem --tls-cert client.pem --tls-key client.key --tok
 PICKS = 60
 
 
-def main(binary: str, folder: Path) -> None:
+def main(binary: str, example: Path, folder: Path) -> None:
     write_credentials(folder)
     with serving(binary, folder, "data", SERVER_FLAGS.split()) as server:
         connection = ["--server", server.address, *CLIENT_FLAGS.split()]
         wms = [
             sys.executable,
-            str(ROOT / "examples/wms.py"),
+            str(example),
             *connection,
             f"--picks={PICKS}",
             "--move-time=0.05",
@@ -55,5 +55,6 @@ def main(binary: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    program = Path(sys.argv[2]).resolve() if sys.argv[2:] else ROOT / "examples/wms.py"
     with tempfile.TemporaryDirectory() as scratch:
-        main(str(Path(sys.argv[1]).resolve()), Path(scratch))
+        main(str(Path(sys.argv[1]).resolve()), program, Path(scratch))

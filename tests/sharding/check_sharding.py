@@ -12,10 +12,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
+import accbs
 import grpc
 from accbs.v1 import fleet_service_pb2 as service
-from fleet_link import Link, Servers, StreamLink
+from accbs.v1.fleet_service_pb2_grpc import FleetServiceStub
 from processes import DEPLOY, PATIENCE_S, eventually
 from proxy import Proxy, proxying
 from servers import Server, client, serving, write_credentials
@@ -31,21 +34,26 @@ class Site:
     def __init__(self, binary: str, folder: Path, proxy: Proxy, replicas: Sequence[Server]) -> None:
         self.binary, self.folder, self.proxy, self.replicas = binary, folder, proxy, replicas
         self.token = (folder / "wms.token").read_text().strip()
+        self.bearer = ("authorization", f"Bearer {self.token}")
+        self.client = accbs.Client(proxy.address, token=self.token, tls=accbs.Tls(ca=folder / "ca.pem"))
 
-    def link(self, fleet_id: str, kind: type[Link] = Link) -> Link:
-        return kind(Servers(self.proxy.address, self.folder / "ca.pem", None, None), fleet_id, self.token)
+    def get_fleet(self, fleet_id: str, headers: Sequence[tuple[str, str]]) -> Any:
+        """One finished call through the proxy, with just these headers."""
+        credentials = grpc.ssl_channel_credentials((self.folder / "ca.pem").read_bytes())
+        with grpc.secure_channel(self.proxy.address, credentials, [("grpc.enable_http_proxy", 0)]) as channel:
+            request = service.GetFleetRequest(fleet_id=fleet_id)
+            call = FleetServiceStub(channel).GetFleet.future(request, PATIENCE_S, headers)
+            call.exception()
+            return call
 
     def ask(self, fleet_id: str) -> tuple[grpc.StatusCode, str]:
         """The status of one GetFleet through the proxy, and the replica that answered."""
-        link = self.link(fleet_id)
-        request = service.GetFleetRequest(fleet_id=fleet_id)
-        call = link.stub.GetFleet.future(request, PATIENCE_S, link.metadata)
+        call = self.get_fleet(fleet_id, [("x-fleet-id", quote(fleet_id, safe="")), self.bearer])
         return call.code(), dict([*call.initial_metadata(), *call.trailing_metadata()]).get("x-replica", "")
 
     def fleets_on(self, replica: Server) -> set[str]:
-        link = Link(Servers(replica.address, None, None, None), "any", self.token)
-        page = link.stub.ListFleets(service.ListFleetsRequest(), PATIENCE_S, link.metadata)
-        return {fleet.fleet_id for fleet in page.fleets}
+        with accbs.Client(replica.address, token=self.token) as direct:
+            return {fleet.fleet_id for fleet in direct.list_fleets()}
 
     def run(self, *arguments: str) -> None:
         subprocess.run([self.binary, *arguments], cwd=self.folder, check=True, timeout=PATIENCE_S)
@@ -54,20 +62,24 @@ class Site:
 class Floor:
     """The example's warehouse on a thread. It fails on a collision."""
 
-    def __init__(self, link: Link, pool: ThreadPoolExecutor, stop: threading.Event) -> None:
-        self.link, self.warehouse = link, Warehouse(link, robots=6)
+    def __init__(
+        self, fleet: accbs.FleetClient, streams: bool, pool: ThreadPoolExecutor, stop: threading.Event
+    ) -> None:
+        self.fleet, self.streams, self.warehouse = fleet, streams, Warehouse(fleet, robots=6)
+        if streams:
+            fleet.attach()
         self.run: Future[None] = pool.submit(self.drive, stop)
 
     def drive(self, stop: threading.Event) -> None:
         while not stop.wait(MOVE_TIME_S):
             self.warehouse.tick()
-        self.link.close()
+        self.fleet.close()
 
 
 def await_all(floors: Sequence[Floor], what: str, holds: Callable[[Floor], bool]) -> None:
     def all_hold() -> bool:
         for floor in floors:
-            assert not floor.run.done(), f"{floor.link.fleet_id}: {floor.run.exception()}"
+            assert not floor.run.done(), f"{floor.fleet.fleet_id}: {floor.run.exception()}"
         return all(map(holds, floors))
 
     eventually(what, all_hold)
@@ -80,15 +92,14 @@ def await_picks(floors: Sequence[Floor]) -> None:
 
 
 def check_refusals(site: Site) -> None:
-    link = site.link(FLEET_IDS[0])
-    (header, token), request = link.metadata, service.GetFleetRequest(fleet_id=link.fleet_id)
+    header, token = ("x-fleet-id", FLEET_IDS[0]), site.bearer
     cases = [
         ((token,), grpc.StatusCode.INVALID_ARGUMENT, "the proxy routes by the x-fleet-id header"),
         ((("x-fleet-id", "other"), token), grpc.StatusCode.INVALID_ARGUMENT, "for this fleet be"),
         ((header,), grpc.StatusCode.UNAUTHENTICATED, "needs a token"),
     ]
     for metadata, code, words in cases:
-        call = link.stub.GetFleet.future(request, PATIENCE_S, metadata)
+        call = site.get_fleet(FLEET_IDS[0], metadata)
         assert call.code() == code and words in call.details(), (call.code(), call.details())
 
 
@@ -121,27 +132,27 @@ def simulating(site: Site, replica: Server, mode: str) -> Iterator[None]:
 
 def check_kill(site: Site, floors: Sequence[Floor]) -> None:
     victim, survivor = site.replicas
-    lost, kept = ([f for f in floors if site.ask(f.link.fleet_id)[1] == r.name] for r in site.replicas)
+    lost, kept = ([f for f in floors if site.ask(f.fleet.fleet_id)[1] == r.name] for r in site.replicas)
     for replica, group in ((victim, lost), (survivor, kept)):
-        assert site.fleets_on(replica) == {floor.link.fleet_id for floor in group}
-        assert {type(floor.link) for floor in group} == {Link, StreamLink}
+        assert site.fleets_on(replica) == {floor.fleet.fleet_id for floor in group}
+        assert {floor.streams for floor in group} == {False, True}
 
     with simulating(site, victim, "lockstep"), simulating(site, victim, "free-running"):
         await_picks(floors)
         before = site.fleets_on(victim)
         assert len(before) == len(lost) + 2, "a simulator has ended before the kill"
         victim.kill()
-        await_all(lost, "failed calls", lambda floor: floor.link.retries > 0)
-        ticks = [floor.link.last_tick for floor in lost]
+        await_all(lost, "failed calls", lambda floor: floor.fleet.retries > 0)
+        ticks = [floor.fleet.tick for floor in lost]
         await_picks(kept)
-        assert [floor.link.last_tick for floor in lost] == ticks
-        assert {site.ask(floor.link.fleet_id)[0] for floor in lost} == {grpc.StatusCode.UNAVAILABLE}
-        assert site.fleets_on(survivor) == {floor.link.fleet_id for floor in kept}
+        assert [floor.fleet.tick for floor in lost] == ticks
+        assert {site.ask(floor.fleet.fleet_id)[0] for floor in lost} == {grpc.StatusCode.UNAVAILABLE}
+        assert site.fleets_on(survivor) == {floor.fleet.fleet_id for floor in kept}
 
         victim.start()
         await_picks(lost)
-        assert all(floor.link.last_tick > tick for floor, tick in zip(lost, ticks))
-    assert [floor.link.retries for floor in kept] == [0] * len(kept)
+        assert all(floor.fleet.tick > tick for floor, tick in zip(lost, ticks))
+    assert [floor.fleet.retries for floor in kept] == [0] * len(kept)
     print(f"{len(kept)} fleets were untouched, and {len(lost)} and two simulators resumed")
 
 
@@ -172,8 +183,8 @@ def main(binary: str) -> None:
         site, stop = Site(binary, folder, proxy, replicas), threading.Event()
         pool = stack.enter_context(ThreadPoolExecutor(len(FLEET_IDS)))
         stack.callback(stop.set)
-        links = [site.link(id, StreamLink if n % 2 else Link) for n, id in enumerate(FLEET_IDS)]
-        floors = [Floor(link, pool, stop) for link in links]
+        stack.enter_context(site.client)
+        floors = [Floor(site.client.fleet(id), n % 2 == 1, pool, stop) for n, id in enumerate(FLEET_IDS)]
         check_refusals(site)
         check_kill(site, floors)
         check_move(site, floors)
