@@ -165,7 +165,7 @@ def check_move(site: Site, floors: Sequence[Floor]) -> None:
     target.stop()
     site.run("restore", "moved.db", "--data-dir", target.name, "--fleet", fleet_id)
     target.start()
-    site.proxy.pin(fleet_id, target.name)
+    site.proxy.pin({fleet_id: target.name})
     source.start()
     site.run("fleet", "delete", fleet_id, "--server", source.address, "--token-file", "wms.token")
     await_picks(floors)

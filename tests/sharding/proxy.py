@@ -1,16 +1,25 @@
 """Debian's nginx with the files of deploy/nginx, changed only in addresses and paths."""
 
 import os
+import re
 import shutil
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 from processes import DEPLOY, eventually, replaced, running
 from servers import reserved_address
 
 TEMPORARY = ("client_body", "fastcgi", "proxy", "scgi", "uwsgi")
+
+
+def pin_line(fleet_id: str, replica: str) -> str:
+    """After the example in replicas.conf."""
+    example = re.search(r'# (".*hall%202.*;)', (DEPLOY / "nginx/replicas.conf").read_text())
+    assert example
+    return example[1].replace("replica-1", replica).replace("hall%202", quote(fleet_id, safe=""))
 
 
 class Proxy:
@@ -21,10 +30,11 @@ class Proxy:
         path = self.folder / name
         path.write_text(replaced(path.read_text(), old, new))
 
-    def pin(self, fleet_id: str, replica: str) -> None:
+    def pin(self, replicas: Mapping[str, str]) -> None:
         """Returns once no worker has the old routing."""
         default = "default $hashed_replica;"
-        self.edit("replicas.conf", default, f'{default} "{fleet_id}" {replica};')
+        lines = [pin_line(fleet_id, replica) for fleet_id, replica in replicas.items()]
+        self.edit("replicas.conf", default, "\n".join([default, *lines]))
         workers = self.count("start worker process ")
         os.kill(int((self.folder / "pid").read_text()), signal.SIGHUP)
         eventually("the old workers to go", lambda: self.count("exited with code") == workers)
