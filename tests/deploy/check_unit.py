@@ -1,4 +1,5 @@
 """Runs the systemd unit's commands under strace, and holds each system call against the unit's filter.
+Then backs up its fleets with nothing but its file of settings.
 
     check_unit.py BINARY
 
@@ -18,7 +19,6 @@ from processes import DEPLOY, PATIENCE_S, eventually, replaced
 
 UNIT = (DEPLOY / "systemd/accbs.service").read_text()
 SETTINGS = """
-log_format = "json"
 listen = "127.0.0.1:0"
 view_listen = "127.0.0.1:0"
 metrics_listen = "127.0.0.1:0"
@@ -46,14 +46,24 @@ def allowed_calls() -> set[str]:
     return allowed
 
 
+def start_command(binary: str, scratch: Path) -> list[str]:
+    start = replaced(values("ExecStart")[0], "/usr/local/bin/accbs", binary)
+    return replaced(start, "/etc/accbs", scratch).replace("/var/lib", str(scratch)).split()
+
+
 def trace_a_life(binary: str, scratch: Path) -> str:
     """A start, a reload, a fleet's run and a stop. Returns what strace has seen."""
-    (scratch / "accbs.toml").write_text(SETTINGS)
-    start = replaced(values("ExecStart")[0], "/usr/local/bin/accbs", binary)
-    start = replaced(replaced(start, "/etc/accbs", scratch), "/var/lib/accbs", scratch / "data")
+    shipped = replaced((DEPLOY / "systemd/accbs.toml").read_text(), "/var/lib", scratch)
+    (scratch / "accbs.toml").write_text(shipped + SETTINGS)
     log, trace = scratch / "log", scratch / "trace"
     # With --daemonize the server is our own child, and so gets our signals.
-    command = ["strace", "--daemonize", "--follow-forks", f"--output={trace}", *start.split()]
+    command = [
+        "strace",
+        "--daemonize",
+        "--follow-forks",
+        f"--output={trace}",
+        *start_command(binary, scratch),
+    ]
     with log.open("w") as out, subprocess.Popen(command, stderr=out) as server:
         try:
             line = eventually("the server", lambda: re.search(r'.*"listening".*\n', log.read_text()))
@@ -61,6 +71,8 @@ def trace_a_life(binary: str, scratch: Path) -> str:
             floor = [f"--map={DEPLOY}/compose/floor.map", "--agents=10", "--lifelong", "--steps=20"]
             sim = [binary, "sim", f"--server={json.loads(line[0])['address']}", "--budget=20ms", *floor]
             subprocess.run(sim, check=True, stdout=subprocess.DEVNULL, timeout=PATIENCE_S)
+            create = ["fleet", "create", "hall", f"--layout={DEPLOY}/compose/floor.map", sim[2]]
+            subprocess.run([binary, *create], check=True, stdout=subprocess.DEVNULL, timeout=PATIENCE_S)
             server.send_signal(signal.SIGTERM)
             assert server.wait(PATIENCE_S) == 0
         except BaseException:
@@ -72,9 +84,24 @@ def trace_a_life(binary: str, scratch: Path) -> str:
     return trace.read_text()
 
 
+def check_data_directory(binary: str, scratch: Path) -> None:
+    def back_up(name: str, variables: dict[str, str]) -> None:
+        command = [binary, "backup", str(scratch / name), f"--config={scratch}/accbs.toml"]
+        assert 'fleet "hall"' in subprocess.check_output(command, env=variables, text=True)
+
+    # A flag of the unit's would overrule the file, where no other command can see it.
+    assert start_command(binary, scratch)[1:] == ["serve", "--config", f"{scratch}/accbs.toml"]
+    back_up("first.backup", {"HOME": str(scratch / "operator")})
+    # The first release's file named no directory, and its fleets must still be found.
+    (scratch / "accbs.toml").write_text(SETTINGS)
+    name, value = replaced(values("Environment")[0], "/var/lib", scratch).split("=")
+    back_up("second.backup", {"HOME": str(scratch / "service"), name: value})
+
+
 def main(binary: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         trace = trace_a_life(os.path.abspath(binary), Path(scratch))
+        check_data_directory(os.path.abspath(binary), Path(scratch))
     calls = set(re.findall(r"^\d+ +(\w+)\(", trace, re.MULTILINE))
     assert "setpriority" in calls, "the trace has missed the planner's threads"
     # SQLite sets a file's owner only under root, which the service is not.
