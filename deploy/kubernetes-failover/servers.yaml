@@ -50,6 +50,11 @@ spec:
             - name: ACCBS_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
+            # The memory limit must hold the fleets, a search tree for each tick in planning, and 1 GiB for the
+            # process and a large request. Change these with it.
+            - {name: ACCBS_MAX_MEMORY_MIB, value: "2048"}
+            - {name: ACCBS_MAX_CONCURRENT_TICKS, value: "32"}
+            - {name: ACCBS_TREE_MEMORY_MIB, value: "32"}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}

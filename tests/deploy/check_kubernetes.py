@@ -5,6 +5,7 @@
 It needs nginx and openssl on the PATH. It starts no cluster.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,10 @@ RESOURCES = {
     for resource in yaml.safe_load_all((DEPLOY / file).read_text())
 }
 FLEETS = [f"hall-{number}" for number in range(8)]
+# The most that one grows when it is decoded.
+GROWTH_OF_A_REQUEST = 10
+# Room for the program, its threads' stacks and its connections.
+PROCESS_MIB = 256
 # An encoded HealthCheckResponse.
 SERVING = b"\x08\x01"
 
@@ -31,6 +36,23 @@ def container(kind: str, name: str) -> Any:
     pod = RESOURCES[kind, name]["spec"]["template"]["spec"]
     assert pod["enableServiceLinks"] is False
     return pod["containers"][0]
+
+
+def check_memory(binary: str, server: Any) -> None:
+    """All that the server's settings let it take must fit the pod's limit."""
+    limit = int(server["resources"]["limits"]["memory"].removesuffix("Gi")) * 1024
+    variables = {each["name"]: each.get("value") for each in server["env"]}
+    usage = subprocess.check_output([binary, "serve", "--help"], env={}, text=True)
+
+    def setting(flag: str) -> int:
+        default = re.search(rf"--{flag} <.*?\[default: (\w+)", usage, re.DOTALL)
+        assert default, flag
+        value = variables.get(f"ACCBS_{flag.upper().replace('-', '_')}") or default[1]
+        return limit * 3 // 4 if value == "auto" else int(value)
+
+    trees = setting("max-concurrent-ticks") * setting("tree-memory-mib")
+    most = setting("max-memory-mib") + trees + GROWTH_OF_A_REQUEST * setting("max-message-mib") + PROCESS_MIB
+    assert most <= limit, f"the server may take {most} MiB, and its pod has {limit}"
 
 
 def mount_tokens(folder: Path, secret: str) -> None:
@@ -107,6 +129,9 @@ def main(binary: str) -> None:
         command = [binary, "fleet", *words]
         return subprocess.check_output(command, env={"ACCBS_TOKEN": TOKEN}, text=True, timeout=PATIENCE_S)
 
+    standby = next(yaml.safe_load_all((DEPLOY / "kubernetes-failover/servers.yaml").read_text()))
+    check_memory(binary, container("StatefulSet", "accbs"))
+    check_memory(binary, standby["spec"]["template"]["spec"]["containers"][0])
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         services = start_servers(stack, binary, Path(scratch))
         proxy = start_proxy(stack, services, Path(scratch))
