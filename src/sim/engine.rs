@@ -12,7 +12,7 @@ use super::environment::Environment;
 use super::link::{Command, Link};
 use super::manager::Manager;
 use super::referee::{Bodies, Referee};
-use super::robots::{Chassis, Compass, Goal, Motion, Robots, Turntable, UNIT};
+use super::robots::{Chassis, Compass, Goal, Motion, Robot, Robots, Turntable, UNIT};
 use super::scenario::Scenario;
 use super::score::{self, Score};
 use super::service::Service;
@@ -183,8 +183,15 @@ impl Engine {
         self.manager.send_goal(robot, goal);
     }
 
-    async fn ask(&mut self, link: &mut impl Link) -> Result<Option<Tick>, SimError> {
+    async fn ask<L: Link>(&mut self, link: &mut L) -> Result<Option<Tick>, SimError> {
         let Some(request) = self.manager.report(&mut self.robots) else { return Ok(None) };
+        if L::MAY_LIST_GOALS_LATE && !self.robots.motion.is_stepwise() {
+            for robot in self.robots.iter_mut() {
+                let is_met = |goal: &&Goal| stands_on(&self.layout, &self.types, robot, goal);
+                let met = robot.goals.iter().skip(robot.goals_earned).take_while(is_met).count();
+                robot.goals_earned += met;
+            }
+        }
         let asked = Instant::now();
         let command = link.step(request).await?;
         let took = asked.elapsed();
@@ -205,23 +212,20 @@ impl Engine {
     }
 
     /// In continuous time a goal counts when the fleet says so, since a robot may pass it between two polls.
-    fn credit(&mut self, number: usize, goal: VertexId) -> Result<(), SimError> {
+    fn credit(&mut self, number: usize, vertex: VertexId) -> Result<(), SimError> {
         let now = self.robots.now;
         let robot = self.robots.named(number)?;
-        let Goal { dwell, heading, .. } = robot.goals.front().copied().unwrap_or_default();
-        let stands_right = robot.chassis.as_ref().is_none_or(|chassis| {
-            let required = chassis.vehicle.and_then(|vehicle| {
-                heading.or(self.layout.vertex_rule(goal, &self.types[usize::from(vehicle)].name).heading)
-            });
-            let is_askew = |required| bend(chassis.placement.heading, required).abs() > HEADING_TOLERANCE;
-            !robot.is_moving && !required.is_some_and(is_askew)
-        });
-        if robot.position != goal || !robot.is_on_goal() || !stands_right {
+        let goal = robot.goals.front().copied().filter(|goal| goal.vertex == vertex);
+        let met = goal.filter(|goal| stands_on(&self.layout, &self.types, robot, goal));
+        if goal.is_none() || (met.is_none() && robot.goals_earned == 0) {
             return Err(SimError::Foul(format!(
                 "agent {number} was credited with a goal that it has not reached"
             )));
         }
-        robot.stay_until(now + dwell);
+        robot.goals_earned = robot.goals_earned.saturating_sub(1);
+        if let Some(goal) = met {
+            robot.stay_until(now + goal.dwell);
+        }
         self.service.note_goal(number, now);
         self.finish_goal(number);
         Ok(())
@@ -286,4 +290,16 @@ impl Engine {
         self.manager.tell(Change::RemoveAgent { agent: robot.to_string() });
         self.score.departures += 1;
     }
+}
+
+/// Whether `robot` is on `goal` now. A body must be at rest there, in the heading that is required.
+fn stands_on(layout: &Layout, types: &[VehicleType], robot: &Robot, goal: &Goal) -> bool {
+    robot.position == goal.vertex
+        && robot.chassis.as_ref().is_none_or(|chassis| {
+            let required = chassis.vehicle.and_then(|vehicle| {
+                goal.heading.or(layout.vertex_rule(goal.vertex, &types[usize::from(vehicle)].name).heading)
+            });
+            let is_askew = |required| bend(chassis.placement.heading, required).abs() > HEADING_TOLERANCE;
+            !robot.is_moving && !required.is_some_and(is_askew)
+        })
 }

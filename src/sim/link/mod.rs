@@ -50,6 +50,9 @@ pub(crate) struct Release {
 
 /// A fleet that was created and has finished its preparation.
 pub(crate) trait Link {
+    /// A server lists a goal only once it is stored, and may have sent the robot on by then.
+    const MAY_LIST_GOALS_LATE: bool = false;
+
     async fn step(&mut self, request: TickRequest) -> Result<Command, SimError>;
 }
 

@@ -206,6 +206,8 @@ fn confirmation(request: &pb::StepRequest, last_tick: u64) -> pb::StepRequest {
 }
 
 impl Link for RemoteLink<'_> {
+    const MAY_LIST_GOALS_LATE: bool = true;
+
     async fn step(&mut self, request: TickRequest) -> Result<Command, SimError> {
         let reply = self.tick(request).await?;
         let vertex = |field, location: Option<&pb::Location>| {

@@ -91,6 +91,8 @@ pub(super) struct Robot {
     pub follower: Option<usize>,
     /// From the current one.
     pub goals: VecDeque<Goal>,
+    /// How many of the first of those it has stood on at a tick, in their order, and is not yet credited with.
+    pub goals_earned: usize,
     pub goals_reached: usize,
     /// Every vertex that it has stood on.
     #[cfg(test)]

@@ -63,7 +63,7 @@ async fn error(layout: Layout, mode: DriveMode, command: Command) -> String {
     error_with(layout, Driving { mode, ..Driving::default() }, command).await
 }
 
-async fn error_with(layout: Layout, driving: Driving, command: Command) -> String {
+fn engine(scenario: Scenario, driving: Driving) -> Engine {
     let motion = match driving.mode {
         DriveMode::Lockstep => Motion::Steps(Disturbances::default()),
         DriveMode::FreeRunning => Motion::Continuous(Timing { move_time: (1.0, 1.0), stop: 0.0, loss: 0.0 }),
@@ -74,10 +74,13 @@ async fn error_with(layout: Layout, driving: Driving, command: Command) -> Strin
         driving,
         vehicle_types: Default::default(),
     };
+    Engine::new(scenario, motion, &settings, Rng::with_seed(0))
+}
+
+async fn error_with(layout: Layout, driving: Driving, command: Command) -> String {
     let tasks = Tasks::RoundRobin(vec![VertexId::new(4)]);
     let scenario = Scenario::new(Arc::new(layout), [0, 2].map(VertexId::new).to_vec(), tasks);
-    let (mut engine, mut link) =
-        (Engine::new(scenario, motion, &settings, Rng::with_seed(0)), Faulty(Some(command)));
+    let (mut engine, mut link) = (engine(scenario, driving), Faulty(Some(command)));
     while engine.time() < 10 {
         if let Err(error) = engine.turn(&mut link).await {
             return error.to_string();
@@ -137,4 +140,42 @@ async fn a_release_must_be_safe_and_a_goal_must_be_earned() {
     for (layout, command, expected) in cases {
         assert_eq!(error(layout, DriveMode::FreeRunning, command).await, expected);
     }
+}
+
+/// Releases robot 0 from vertex 0 to vertex 2, and lists `self.1` as its goal once it has reported both moves.
+struct Tardy<const IS_SERVER: bool>(u64, VertexId);
+
+impl<const IS_SERVER: bool> Link for Tardy<IS_SERVER> {
+    const MAY_LIST_GOALS_LATE: bool = IS_SERVER;
+
+    async fn step(&mut self, request: TickRequest) -> Result<Command, SimError> {
+        self.0 += 1;
+        Ok(match request.progress.first() {
+            _ if self.0 == 1 => release(&[0, 1, 2]),
+            Some(progress) if progress.sequence == 2 => Command { reached: vec![(0, self.1)], ..nothing() },
+            _ => nothing(),
+        })
+    }
+}
+
+#[tokio::test]
+async fn only_a_server_may_list_a_goal_after_its_robot_has_left_it() {
+    async fn goals<const IS_SERVER: bool>(goal: u32) -> Option<u64> {
+        let (goal, mode) = (VertexId::new(goal), DriveMode::FreeRunning);
+        let scenario = Scenario::new(
+            Arc::new(corridor()),
+            vec![VertexId::new(0)],
+            Tasks::RoundRobin(vec![goal, VertexId::new(4)]),
+        );
+        let mut engine = engine(scenario, Driving { mode, ..Driving::default() });
+        let mut link = Tardy::<IS_SERVER>(0, goal);
+        while engine.time() < 10 {
+            engine.turn(&mut link).await.ok()?;
+        }
+        Some(engine.goals_reached())
+    }
+    assert_eq!(
+        [goals::<true>(1).await, goals::<true>(3).await, goals::<false>(1).await],
+        [Some(1), None, None]
+    );
 }
