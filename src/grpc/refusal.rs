@@ -33,6 +33,10 @@ pub(super) enum Refusal {
     TooManyParts { parts: usize, limit: usize },
     #[error("the message has {bytes} bytes, and a call that only reads may have {limit}")]
     ReadTooLarge { bytes: usize, limit: usize },
+    #[error("the message is too large once inflated, and the server's max_message_mib is {}", limit >> 20)]
+    InflatesTooFar { limit: usize },
+    #[error("the message is too large once inflated, and a call that only reads may have {limit} bytes")]
+    ReadInflatesTooFar { limit: usize },
 }
 
 impl From<Refusal> for Status {
@@ -48,10 +52,12 @@ impl From<Refusal> for Status {
             Refusal::MissingFleetHeader(_) => (Code::InvalidArgument, "MISSING_FLEET_HEADER", None),
             Refusal::WrongFleetHeader(_) => (Code::InvalidArgument, "WRONG_FLEET_HEADER", None),
             Refusal::Limit { setting, .. } => (Code::ResourceExhausted, "LIMIT_REACHED", Some(setting)),
-            Refusal::TooLarge { .. } | Refusal::TooManyParts { .. } => {
+            Refusal::TooLarge { .. } | Refusal::TooManyParts { .. } | Refusal::InflatesTooFar { .. } => {
                 (Code::OutOfRange, "MESSAGE_TOO_LARGE", Some("max_message_mib"))
             }
-            Refusal::ReadTooLarge { .. } => (Code::OutOfRange, "MESSAGE_TOO_LARGE", None),
+            Refusal::ReadTooLarge { .. } | Refusal::ReadInflatesTooFar { .. } => {
+                (Code::OutOfRange, "MESSAGE_TOO_LARGE", None)
+            }
         };
         let metadata: HashMap<_, _> =
             setting.map(|key| ("setting".to_owned(), key.to_owned())).into_iter().collect();

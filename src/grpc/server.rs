@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream;
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic::transport::Server;
 use tower::util::{MapRequestLayer, MapResponseLayer};
 
@@ -61,11 +62,12 @@ pub(crate) async fn serve(
         .layer(TraceLayer)
         .layer(MapResponseLayer::new(name_shard))
         .layer(AdmissionLayer::new(gate, edge))
-        .add_service(fleets)
-        .add_service(ShardServiceServer::new(api))
-        .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES))
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
+        // No reply is compressed. Most clients say that they accept that, and it would eat into each budget.
+        .add_service(fleets.accept_compressed(Gzip))
+        .add_service(ShardServiceServer::new(api).accept_compressed(Gzip))
+        .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES).accept_compressed(Gzip))
+        .add_service(reflection().build_v1()?.accept_compressed(Gzip))
+        .add_service(reflection().build_v1alpha()?.accept_compressed(Gzip))
         .serve_with_incoming_shutdown(incoming, stop);
     let overdue = async {
         shutdown.cancelled().await;

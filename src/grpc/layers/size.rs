@@ -1,9 +1,11 @@
-//! Refuses a message that is too large, on the wire or once decoded, and names the limit.
+//! Refuses a message that is too large, on the wire, once inflated or once decoded, and names the limit.
 
+use std::io::Read;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
+use flate2::read::GzDecoder;
 use http_body::Frame;
 use tonic::Status;
 use tonic::body::Body;
@@ -23,16 +25,17 @@ pub(super) struct SizeLimit {
     /// `None` for a call that only reads.
     limit: Option<usize>,
     prefix_read: u8,
+    is_compressed: bool,
     length: u32,
     /// What is left of the current message.
     to_skip: usize,
-    /// Of the current message so far, if it is long enough to have too many parts.
+    /// Of the current message so far, if it is compressed or long enough to have too many parts.
     copy: Option<Vec<u8>>,
 }
 
 impl SizeLimit {
     pub fn new(body: Body, limit: Option<usize>) -> Self {
-        Self { body, limit, prefix_read: 0, length: 0, to_skip: 0, copy: None }
+        Self { body, limit, prefix_read: 0, is_compressed: false, length: 0, to_skip: 0, copy: None }
     }
 
     fn scan(&mut self, mut bytes: &[u8]) -> Result<(), Refusal> {
@@ -41,6 +44,9 @@ impl SizeLimit {
             self.to_skip -= skipped.len();
             self.weigh(skipped)?;
             let Some((&byte, rest)) = rest.split_first() else { return Ok(()) };
+            if self.prefix_read == 0 {
+                self.is_compressed = byte == 1;
+            }
             // The flag is shifted out by the four bytes after it.
             (bytes, self.length) = (rest, self.length << 8 | u32::from(byte));
             self.prefix_read = (self.prefix_read + 1) % PREFIX_BYTES;
@@ -55,6 +61,7 @@ impl SizeLimit {
         match self.limit {
             None if bytes > READ_BYTES => return Err(Refusal::ReadTooLarge { bytes, limit: READ_BYTES }),
             Some(limit) if bytes > limit => return Err(Refusal::TooLarge { bytes, limit }),
+            _ if self.is_compressed => self.copy = Some(Vec::new()),
             // A part takes at least two bytes.
             Some(limit) if bytes / 2 > limit / BYTES_PER_PART => self.copy = Some(Vec::new()),
             _ => {}
@@ -62,16 +69,29 @@ impl SizeLimit {
         Ok(())
     }
 
-    /// Counts the parts once the message is whole, which is before tonic can decode it.
+    /// Judges the message once it is whole, which is before tonic can inflate or decode it.
     fn weigh(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
-        let (Some(copy), Some(limit)) = (&mut self.copy, self.limit) else { return Ok(()) };
+        let Some(copy) = &mut self.copy else { return Ok(()) };
         copy.extend_from_slice(bytes);
+        let Some(message) = self.copy.take_if(|_| self.to_skip == 0) else { return Ok(()) };
+        let message = if self.is_compressed { self.inflate(&message)? } else { message };
+        let Some(limit) = self.limit else { return Ok(()) };
         let parts = limit / BYTES_PER_PART;
-        match self.copy.take_if(|_| self.to_skip == 0) {
-            Some(message) if parts::has_too_many(&message, parts) => {
-                Err(Refusal::TooManyParts { parts, limit })
-            }
-            _ => Ok(()),
+        if parts::has_too_many(&message, parts) {
+            Err(Refusal::TooManyParts { parts, limit })
+        } else {
+            Ok(())
+        }
+    }
+
+    fn inflate(&self, compressed: &[u8]) -> Result<Vec<u8>, Refusal> {
+        let (most, mut message) = (self.limit.unwrap_or(READ_BYTES), Vec::new());
+        // tonic meets the same damage, if there is any, and names it.
+        let _ = GzDecoder::new(compressed).take(most as u64 + 1).read_to_end(&mut message);
+        match self.limit {
+            _ if message.len() <= most => Ok(message),
+            Some(limit) => Err(Refusal::InflatesTooFar { limit }),
+            None => Err(Refusal::ReadInflatesTooFar { limit: READ_BYTES }),
         }
     }
 }

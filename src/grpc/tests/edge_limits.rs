@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 use tonic_health::pb::HealthCheckRequest;
@@ -70,6 +71,31 @@ async fn a_call_that_only_reads_must_be_small() {
     let request = pb::WatchRequest { route_agent_ids: vec![String::new(); 40_000], ..Default::default() };
     let status = assert_refused(server.client().watch(request).await, Code::OutOfRange, "MESSAGE_TOO_LARGE");
     assert!(status.message().contains("only reads"), "{}", status.message());
+}
+
+#[tokio::test]
+async fn a_compressed_message_is_served_and_meets_the_same_limits() {
+    let server = Server::real_with(&[("max_message_mib", "1")]).await;
+    server.create_runner(FLEET).await;
+    let mut client = server.client().send_compressed(Gzip);
+    assert_eq!(targets(client.step(step(&[])).await.unwrap().get_ref()), [("a", (1, 0))]);
+    let mut health = HealthClient::new(server.channel.clone()).send_compressed(Gzip);
+    health.check(HealthCheckRequest::default()).await.unwrap();
+
+    let dense = pb::StepRequest { events: vec![pb::Event::default(); 70_000], ..step(&[]) };
+    for large in [step(&[(&"a".repeat(1 << 20), (0, 0))]), dense] {
+        let status = assert_refused(client.step(large).await, Code::OutOfRange, "MESSAGE_TOO_LARGE");
+        assert!(status.message().ends_with("max_message_mib is 1"), "{}", status.message());
+    }
+    let request = pb::WatchRequest { route_agent_ids: vec![String::new(); 40_000], ..Default::default() };
+    let status = assert_refused(client.watch(request).await, Code::OutOfRange, "MESSAGE_TOO_LARGE");
+    assert!(status.message().contains("only reads"), "{}", status.message());
+
+    let mut stream = Stream::open(async |outbox| client.control(outbox).await).await;
+    stream.send(Ask::Attach(pb::Attach { fleet_id: FLEET.into(), take_over: false }));
+    stream.next().await.unwrap();
+    stream.send(Ask::Step(step(&[("a", (1, 0))])));
+    assert_eq!(stream.next_step().await.tick, 2);
 }
 
 #[tokio::test]
