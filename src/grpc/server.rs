@@ -7,9 +7,10 @@ use std::time::Duration;
 use futures_util::stream;
 use tonic::codec::CompressionEncoding::Gzip;
 use tonic::transport::Server;
+use tower::layer::layer_fn;
 use tower::util::{MapRequestLayer, MapResponseLayer};
 
-use super::layers::{AdmissionLayer, Arrival, TraceLayer};
+use super::layers::{AdmissionLayer, Arrival, Deadline, TraceLayer};
 use super::pb::fleet_service_server::FleetServiceServer;
 use super::pb::shard_service_server::ShardServiceServer;
 use super::service::Api;
@@ -61,6 +62,7 @@ pub(crate) async fn serve(
         .layer(MapRequestLayer::new(Arrival::stamp::<tonic::body::Body>))
         .layer(TraceLayer)
         .layer(MapResponseLayer::new(name_shard))
+        .layer(layer_fn(Deadline))
         .layer(AdmissionLayer::new(gate, edge))
         // No reply is compressed. Most clients say that they accept that, and it would eat into each budget.
         .add_service(fleets.accept_compressed(Gzip))

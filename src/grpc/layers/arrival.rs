@@ -8,7 +8,7 @@ const MIN_RETURN_TRIP: Duration = Duration::from_millis(5);
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Arrival {
     pub at: Instant,
-    deadline: Option<Instant>,
+    pub(super) deadline: Option<Instant>,
 }
 
 impl Arrival {
@@ -31,7 +31,7 @@ impl Arrival {
         Self { at: Instant::now(), ..self }
     }
 
-    /// The budget, cut so that the reply beats the gRPC deadline. At that deadline tonic drops the call.
+    /// The budget, cut so that the reply beats the gRPC deadline. At that deadline the call is dropped.
     pub fn limit(self, budget: Duration) -> Duration {
         let left = self.deadline.map(|deadline| deadline.saturating_duration_since(self.at));
         left.map_or(budget, |left| budget.min(left - (left / 10).max(MIN_RETURN_TRIP).min(left / 2)))

@@ -3,6 +3,7 @@
 mod admission;
 mod arrival;
 mod caller;
+mod deadline;
 mod parts;
 mod reply;
 mod rules;
@@ -13,4 +14,5 @@ mod trace;
 pub(super) use admission::AdmissionLayer;
 pub(super) use arrival::Arrival;
 pub(super) use caller::Caller;
+pub(super) use deadline::Deadline;
 pub(super) use trace::TraceLayer;

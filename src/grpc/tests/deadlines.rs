@@ -4,6 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
+use tokio::net::TcpStream;
+use tonic::{Code, Status};
+
 use super::harness::*;
 use crate::layout::VertexId;
 use crate::planner::Decision;
@@ -76,6 +79,26 @@ async fn a_shorter_grpc_deadline_shortens_the_budget() {
     let report = server.client().step(request).await.unwrap().into_inner().report.unwrap();
     assert_eq!(Duration::try_from(report.budget.unwrap()), Ok(Duration::from_millis(7200)));
     gate.open();
+}
+
+/// A gRPC client would give up by itself, and hide what the server says.
+#[tokio::test]
+async fn a_deadline_that_passes_is_named_as_such() {
+    let server = Server::real().await;
+    let address = server.endpoint.uri().authority().unwrap().to_string();
+    let socket = TcpStream::connect(address.as_str()).await.unwrap();
+    let (client, connection) = h2::client::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    for timeout in ["0n", "20m"] {
+        let request = http::Request::post(format!("http://{address}/accbs.v1.FleetService/Step"))
+            .header("content-type", "application/grpc")
+            .header("grpc-timeout", timeout);
+        let mut client = client.clone().ready().await.unwrap();
+        // The message never comes.
+        let (response, _body) = client.send_request(request.body(()).unwrap(), false).unwrap();
+        let status = Status::from_header_map(response.await.unwrap().headers()).unwrap();
+        assert_eq!(status.code(), Code::DeadlineExceeded, "{timeout}: {status}");
+    }
 }
 
 #[tokio::test]
