@@ -8,7 +8,6 @@ use clap::Args;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio_stream::wrappers::TcpListenerStream;
-use tonic_health::ServingStatus;
 use tracing::Level;
 use tracing::field::display;
 
@@ -182,21 +181,13 @@ async fn serve(bridge: &Bridge, health: &str, metrics: &str, telemetry: &Telemet
     if let Some(listener) = metrics {
         tokio::spawn(axum::serve(listener, telemetry.router()).into_future());
     }
-    let (is_healthy, mut changes) = watch::channel(false);
+    let (is_healthy, changes) = watch::channel(false);
     if let Some(listener) = health {
-        let (reporter, service) = tonic_health::server::health_reporter();
-        reporter.set_service_status("", ServingStatus::NotServing).await;
+        let service = crate::grpc::health::service(changes, |is_up, name| name.is_empty().then_some(is_up));
         tokio::spawn(
             tonic::transport::Server::builder()
                 .serve_with_incoming(service, TcpListenerStream::new(listener)),
         );
-        tokio::spawn(async move {
-            while changes.changed().await.is_ok() {
-                let status =
-                    if *changes.borrow() { ServingStatus::Serving } else { ServingStatus::NotServing };
-                reporter.set_service_status("", status).await;
-            }
-        });
     }
     // Vehicles need no farewell: each stops at the end of its base.
     tokio::select! {

@@ -4,7 +4,7 @@ pub(crate) mod client;
 mod control;
 pub(crate) mod convert;
 mod fleet_header;
-mod health;
+pub(crate) mod health;
 mod layers;
 mod refusal;
 mod server;

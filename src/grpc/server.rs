@@ -24,8 +24,6 @@ pub(super) const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descr
 const KEEPALIVE: Duration = Duration::from_secs(10);
 /// Room in HTTP/2 for calls past `max_calls_per_connection`, so that they are refused and do not wait unseen.
 const SPARE_CALLS: u32 = 16;
-/// Anyone may send a health check, so it must be small.
-const HEALTH_REQUEST_BYTES: usize = 1024;
 
 /// Serves until the runtime's shutdown token is cancelled.
 pub(crate) async fn serve(
@@ -50,8 +48,7 @@ pub(crate) async fn serve(
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let (reporter, health_service) = tonic_health::server::health_reporter();
-    let stop = health::follow(reporter, runtime).await;
+    let (health_service, stop) = health::follow(runtime);
     let incoming = stream::unfold(listener, async |mut listener| {
         Some((Ok::<_, Infallible>(listener.next().await), listener))
     });
@@ -67,7 +64,7 @@ pub(crate) async fn serve(
         // No reply is compressed. Most clients say that they accept that, and it would eat into each budget.
         .add_service(fleets.accept_compressed(Gzip))
         .add_service(ShardServiceServer::new(api).accept_compressed(Gzip))
-        .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES).accept_compressed(Gzip))
+        .add_service(health_service)
         .add_service(reflection().build_v1()?.accept_compressed(Gzip))
         .add_service(reflection().build_v1alpha()?.accept_compressed(Gzip))
         .serve_with_incoming_shutdown(incoming, stop);

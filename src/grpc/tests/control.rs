@@ -123,3 +123,18 @@ async fn a_shutdown_answers_running_ticks_and_ends_streams_and_health_watches() 
     server.task.await.unwrap();
     gate.open();
 }
+
+#[tokio::test]
+async fn a_health_watch_of_an_unknown_service_says_so_and_stays_open() {
+    let server = Server::real().await;
+    let mut health = HealthClient::new(server.channel.clone());
+    let unknown = HealthCheckRequest { service: "accbs.v9.FleetService".into() };
+    assert_eq!(health.check(unknown.clone()).await.unwrap_err().code(), Code::NotFound);
+    let mut watch = health.watch(unknown).await.unwrap().into_inner();
+    assert_eq!(watch.message().await.unwrap().unwrap().status(), ServingStatus::ServiceUnknown);
+    assert!(tokio::time::timeout(std::time::Duration::from_millis(50), watch.message()).await.is_err());
+
+    server.runtime.shutdown().cancel();
+    assert_eq!(watch.message().await.unwrap(), None);
+    server.task.await.unwrap();
+}
