@@ -46,9 +46,9 @@ def test_a_fleets_life(connect: Connect, server: Server) -> None:
     assert [listed.fleet_id for listed in client.list_fleets()] == [fleet.fleet_id]
     event = goal("a", 1, 0)
     event.set_goal.actions.add(action_type="pick")
-    reply = fleet.step(events=[event], budget=0.25, preview=True, elapsed=1)
+    reply = fleet.step(events=[event], budget=0.25, preview=True, preview_length=0, elapsed=1)
     assert (reply.tick, fleet.tick, event.event_id) == (1, 1, "")
-    assert reply.report.budget.ToMilliseconds() == 250 and len(reply.previews) == 1
+    assert reply.report.budget.ToMilliseconds() == 250 and [p.path for p in reply.previews] == [[]]
 
     actions = eventually(
         "the pick", lambda: [a for m in fleet.step([at("a", 1, 0)]).moves for a in m.goal_actions]

@@ -101,7 +101,7 @@ impl Stream {
                 request = self.requests.message() => self.read = Some((request, self.call.again())),
                 () = controller.push_due() => match self.push(controller).await {
                     Ok(outcome) if outcome.has_news => {
-                        return Ok(Some(Answer::Push(replies::step(&controller.session, &outcome))));
+                        return Ok(Some(Answer::Push(replies::step(&controller.session, &outcome, None))));
                     }
                     Ok(_) => {}
                     Err(RuntimeError::PoolFull | RuntimeError::QueueFull(_)) => tokio::time::sleep(PUSH_RETRY).await,
@@ -151,8 +151,9 @@ async fn answer_to(
         Ask::Attach(_) => Err(RequestError::invalid("attach", "the stream is already attached").into()),
         Ask::Step(request) => {
             check_fleet(&request.fleet_id)?;
+            let preview_length = request.preview_length;
             let outcome = controller.step(api.read_step(session, request, arrival)?).await?;
-            Ok(Answer::Step(replies::step(session, &outcome)))
+            Ok(Answer::Step(replies::step(session, &outcome, preview_length)))
         }
         Ask::ApplyEvents(request) => {
             check_fleet(&request.fleet_id)?;

@@ -155,9 +155,9 @@ impl FleetService for Api {
     async fn step(&self, request: Request<pb::StepRequest>) -> Answer<pb::StepResponse> {
         let session = self.session(Caller::of(&request)?, &request.get_ref().fleet_id)?;
         let (arrival, request) = (Arrival::of(&request), request.into_inner());
-        let take_over = request.take_over;
+        let (take_over, preview_length) = (request.take_over, request.preview_length);
         let outcome = session.step(self.read_step(&session, request, arrival)?, take_over).await?;
-        Ok(Response::new(replies::step(&session, &outcome)))
+        Ok(Response::new(replies::step(&session, &outcome, preview_length)))
     }
 
     async fn apply_events(

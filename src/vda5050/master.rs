@@ -188,7 +188,9 @@ impl Master {
             return self.out.calls.push(Call::GetFleet);
         }
         let budget = self.settings.budget.try_into().ok();
-        let mut step = pb::StepRequest { budget, preview: true, ..Default::default() };
+        // A horizon starts where the base ends, which may be far along the path.
+        let preview_length = Some(u32::MAX);
+        let mut step = pb::StepRequest { budget, preview: true, preview_length, ..Default::default() };
         let scene = scene(&self.settings, &self.kinds, &self.strangers, true, None);
         self.vehicles.values_mut().for_each(|vehicle| vehicle.report(&mut step, &scene, now));
         self.turn = Turn::Step(self.news_at.take().unwrap_or(now));

@@ -121,6 +121,7 @@ class AsyncFleetClient:
         progress: Iterable[v1.Progress] = (),
         budget: float | None = None,
         preview: bool = False,
+        preview_length: int | None = None,
         elapsed: float | None = None,
     ) -> v1.StepResponse:
         """Runs one tick. `budget` and `elapsed` are in seconds.
@@ -133,6 +134,7 @@ class AsyncFleetClient:
             progress=progress,
             budget=duration("budget", budget),
             preview=preview,
+            preview_length=preview_length,
             elapsed=duration("elapsed", elapsed),
         )
         return await self._driver.step(request, events)

@@ -5,6 +5,7 @@ mod enums;
 pub(crate) mod layout;
 mod layout_file;
 mod layout_rules;
+mod previews;
 pub(crate) mod replies;
 pub(crate) mod requests;
 pub(crate) mod roadmap;

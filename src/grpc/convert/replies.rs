@@ -2,10 +2,11 @@
 
 use super::actions::{write_actions, write_result};
 use super::layout::{write_goal, write_vertex};
+use super::previews;
 use super::settings::write_duration;
 use super::vehicles::write_types;
 use crate::fleet::{
-    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Preview, Reached, Release, Route, Status,
+    AgentView, Closure, EventOutcome, EventResult, Job, Passage, Reached, Release, Route, Status,
     TickOutcome, Wait,
 };
 use crate::grpc::pb;
@@ -114,16 +115,6 @@ fn release(layout: &Layout, release: &Release) -> pb::Release {
     }
 }
 
-fn preview(layout: &Layout, preview: &Preview) -> pb::Preview {
-    pb::Preview {
-        agent_id: str::to_owned(&preview.agent),
-        path: path(layout, &preview.path),
-        reaches_goal: preview.reaches_goal,
-        travel_time: preview.travel_time,
-        arrival_in: preview.arrival_in.and_then(write_duration),
-    }
-}
-
 fn closures(layout: &Layout, closures: &[Closure]) -> Vec<pb::Closure> {
     let kind = |passage| match passage {
         Passage::Vertex(vertex) => pb::closure::Kind::Vertex(layout.location(vertex).into()),
@@ -183,7 +174,11 @@ pub(crate) fn applied(session: &Session, applied: &Applied) -> pb::ApplyEventsRe
     }
 }
 
-pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse {
+pub(crate) fn step(
+    session: &Session,
+    outcome: &TickOutcome,
+    preview_length: Option<u32>,
+) -> pb::StepResponse {
     let (layout, storage) = (&*session.layout, session.storage(outcome.revision));
     let moves = outcome.moves.iter().map(|step| pb::Move {
         agent_id: str::to_owned(&step.agent),
@@ -199,13 +194,13 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
     let reached = (outcome.first_reached..)
         .zip(outcome.reached.iter().cloned())
         .map(|(number, (agent, goal))| reached_goal(layout, &Reached { number, agent, goal }));
-    pb::StepResponse {
+    let mut reply = pb::StepResponse {
         tick: outcome.tick,
         moves: moves.collect(),
         releases: outcome.releases.iter().map(|held| release(layout, held)).collect(),
         step_within: outcome.step_within.and_then(write_duration),
         pending_closures: closures(layout, &outcome.pending_closures),
-        previews: outcome.previews.iter().map(|way| preview(layout, way)).collect(),
+        previews: Vec::new(),
         report: Some(report(outcome)),
         reached_goals: reached.collect(),
         last_reached_number: (outcome.first_reached + outcome.reached.len() as u64).saturating_sub(1),
@@ -213,7 +208,9 @@ pub(crate) fn step(session: &Session, outcome: &TickOutcome) -> pb::StepResponse
         event_results: outcome.event_results.iter().map(|result| event_result(result, &storage)).collect(),
         store_error: storage.error.as_deref().unwrap_or_default().to_owned(),
         departures: outcome.departures,
-    }
+    };
+    previews::add(&mut reply, layout, &outcome.previews, preview_length);
+    reply
 }
 
 fn report(outcome: &TickOutcome) -> pb::Report {

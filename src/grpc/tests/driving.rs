@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use prost::Message;
 use tonic::Code;
 
 use super::harness::*;
@@ -183,6 +184,54 @@ async fn a_preview_gives_the_path_and_an_arrival_at_the_observed_pace() {
     let path: Vec<_> = preview.path.into_iter().map(|vertex| xy(&Some(vertex)).0).collect();
     assert_eq!((path, preview.reaches_goal, preview.travel_time), (vec![3, 4, 5, 6, 7], true, 5.0));
     assert_eq!(preview.arrival_in, seconds(10));
+}
+
+#[tokio::test]
+async fn a_preview_is_cut_to_the_length_asked_for_and_keeps_its_times() {
+    let server = runner(&[]).await;
+    settle(&server, still(&[])).await;
+    for (length, omitted) in [(0, 5), (2, 3), (5, 0), (u32::MAX, 0)] {
+        let request = pb::StepRequest { preview: true, preview_length: Some(length), ..progress("a", 2) };
+        let preview = server.call(request).await.unwrap().previews.remove(0);
+        let path: Vec<_> = preview.path.into_iter().map(|vertex| xy(&Some(vertex)).0).collect();
+        assert_eq!(path, Vec::from_iter(3..8 - omitted as i32));
+        assert_eq!((preview.omitted_vertices, preview.reaches_goal), (omitted, omitted == 0));
+        assert_eq!(preview.travel_time, 5.0);
+    }
+}
+
+#[tokio::test]
+async fn previews_share_the_room_that_a_default_client_has() {
+    // A hundred paths of 500 vertices, each of over 100 bytes.
+    let name = |index: usize| format!("{index:0100}");
+    let vertex = |index: usize| pb::Vertex { name: name(index), x: index as f64, ..Default::default() };
+    let edge = |index: usize| pb::Edge { source: name(index), target: name(index + 1), ..Default::default() };
+    let graph = pb::Graph { vertices: (0..600).map(vertex).collect(), edges: (0..599).map(edge).collect() };
+    let agent = |index: usize| pb::Agent {
+        id: index.to_string(),
+        position: named(&name(index)),
+        goal: named(&name(index + 500)),
+        ..Default::default()
+    };
+    let server = Server::real().await;
+    let layout = Some(pb::Layout { form: Some(pb::layout::Form::Graph(graph)), ..Default::default() });
+    let agents: Vec<_> = (0..100).map(agent).collect();
+    server.try_create(pb::CreateFleetRequest { layout, ..fleet(&[], &agents) }).await.unwrap();
+    eventually(async || server.get().await.prepared).await;
+
+    let reply = server.call(pb::StepRequest { preview: true, ..step(&[]) }).await.unwrap();
+    assert!(reply.encoded_len() > 4_190_000, "{} bytes leave room unused", reply.encoded_len());
+    let longest = reply.previews[0].path.len();
+    assert_eq!(reply.previews.len(), 100);
+    for preview in &reply.previews {
+        assert!(!preview.reaches_goal && longest - preview.path.len() <= 1);
+        assert_eq!(preview.path.len() + preview.omitted_vertices as usize, 500);
+    }
+
+    let whole =
+        pb::StepRequest { preview: true, preview_length: Some(u32::MAX), last_tick: Some(0), ..step(&[]) };
+    let reply = server.client().max_decoding_message_size(usize::MAX).step(whole).await.unwrap().into_inner();
+    assert!(reply.previews.iter().all(|preview| preview.reaches_goal && preview.path.len() == 500));
 }
 
 #[tokio::test]

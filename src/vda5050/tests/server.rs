@@ -142,8 +142,9 @@ impl Server {
 
     fn step(&self, request: pb::StepRequest) -> Result<pb::StepResponse, RuntimeError> {
         let Process { session, executor, .. } = self.process();
+        let preview_length = request.preview_length;
         let step = Step { request: requests::read_tick(request)?, budget: WORK, arrival: Instant::now() };
-        Ok(replies::step(session, &*executor.block_on(session.step(step, false))?))
+        Ok(replies::step(session, &*executor.block_on(session.step(step, false))?, preview_length))
     }
 
     fn add_type(&self, new: Option<pb::VehicleType>) -> Result<(), String> {
