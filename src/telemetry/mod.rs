@@ -4,6 +4,7 @@ mod export;
 mod logs;
 mod scrape;
 mod transport;
+mod tuning;
 mod variables;
 
 use std::error::Error;
@@ -14,11 +15,12 @@ use opentelemetry::KeyValue;
 use opentelemetry::metrics::MeterProvider;
 use opentelemetry::trace::TracerProvider;
 use opentelemetry_sdk::Resource;
-use opentelemetry_sdk::metrics::{Instrument, SdkMeterProvider, Stream};
-use opentelemetry_sdk::resource::{EnvResourceDetector, TelemetryResourceDetector};
-use opentelemetry_sdk::trace::{Sampler, SdkTracerProvider};
+use opentelemetry_sdk::metrics::{Instrument, PeriodicReader, SdkMeterProvider, Stream};
+use opentelemetry_sdk::resource::TelemetryResourceDetector;
+use opentelemetry_sdk::trace::{BatchSpanProcessor, Sampler, SdkTracerProvider};
 use prometheus::Registry;
 use tracing::Level;
+use tracing::subscriber::NoSubscriber;
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
@@ -96,9 +98,15 @@ fn providers() -> Result<Telemetry, Box<dyn Error>> {
     let (variables, mut exporters) = (Variables::of_process(), Exporters::default());
     let resource = resource(&variables);
 
-    let traces = SdkTracerProvider::builder().with_resource(resource.clone());
+    // It reads the sampler's variables too, and would warn of spellings that we accept.
+    let traces = tracing::subscriber::with_default(NoSubscriber::default(), SdkTracerProvider::builder);
+    let traces = traces.with_resource(resource.clone());
     let traces = match exporters.traces(&variables) {
-        Some(exporter) => traces.with_batch_exporter(exporter),
+        Some(exporter) => {
+            let batches =
+                BatchSpanProcessor::builder(exporter).with_batch_config(tuning::batching(&variables));
+            traces.with_sampler(tuning::sampler(&variables)).with_span_processor(batches.build())
+        }
         // Spans then record nothing, and still give the log their trace ids.
         None => traces.with_sampler(Sampler::AlwaysOff),
     };
@@ -109,7 +117,8 @@ fn providers() -> Result<Telemetry, Box<dyn Error>> {
     let mut metrics =
         SdkMeterProvider::builder().with_resource(resource).with_view(widen).with_reader(scraped.build()?);
     if let Some(exporter) = exporters.metrics(&variables) {
-        metrics = metrics.with_periodic_exporter(exporter);
+        let reader = PeriodicReader::builder(exporter).with_interval(tuning::metric_interval(&variables));
+        metrics = metrics.with_reader(reader.build());
     }
     let metrics = metrics.build();
     exporters.report_failures(&metrics.meter("accbs"));
@@ -123,7 +132,8 @@ fn resource(variables: &Variables) -> Resource {
         .with_attribute(KeyValue::new("service.version", env!("CARGO_PKG_VERSION")))
         // It keeps the series of replicas apart.
         .with_attribute(KeyValue::new("service.instance.id", format!("{:032x}", fastrand::u128(..))))
-        .with_detectors(&[Box::new(TelemetryResourceDetector), Box::new(EnvResourceDetector::new())])
+        .with_detectors(&[Box::new(TelemetryResourceDetector)])
+        .with_attributes(tuning::attributes(variables))
         .with_attributes(name)
         .build()
 }

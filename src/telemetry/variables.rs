@@ -6,6 +6,8 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The largest number that the specification asks for. As milliseconds it is over 24 days.
+const LARGEST_COUNT: u64 = (1 << 31) - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Signal {
@@ -35,6 +37,17 @@ pub(super) struct Variable {
     pub value: String,
 }
 
+impl Variable {
+    /// A whole number, unless it is below `least`.
+    pub fn count(&self, least: u64) -> Option<u64> {
+        let count = self.value.parse::<u64>().ok().filter(|&count| count >= least);
+        if count.is_none() {
+            ignore(&self.name, &self.value, &format!("a whole number from {least}"));
+        }
+        count.map(|count| count.min(LARGEST_COUNT))
+    }
+}
+
 /// Where one signal goes.
 #[derive(Debug)]
 pub(super) struct Destination {
@@ -55,6 +68,14 @@ impl Variables {
         let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let all = std::env::vars_os().map(|(name, value)| (text(name), text(value)));
         Self(all.filter(|(name, _)| name.starts_with("OTEL_")).collect())
+    }
+
+    /// Takes `NAME=value` words, in which `~` stands for `OTEL_EXPORTER_OTLP_`.
+    #[cfg(test)]
+    pub fn of(words: &str) -> Self {
+        let words = words.replace('~', "OTEL_EXPORTER_OTLP_");
+        let pairs = words.split_whitespace().map(|pair| pair.split_once('=').unwrap());
+        Self(pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect())
     }
 
     /// `None` unless the variables ask for this signal.
@@ -85,7 +106,7 @@ impl Variables {
             signal,
             protocol,
             url,
-            timeout: get("TIMEOUT").and_then(|set| milliseconds(&set)).unwrap_or(DEFAULT_TIMEOUT),
+            timeout: get("TIMEOUT").and_then(|set| timeout(&set)).unwrap_or(DEFAULT_TIMEOUT),
             certificate: get("CERTIFICATE"),
             client_certificate: get("CLIENT_CERTIFICATE"),
             client_key: get("CLIENT_KEY"),
@@ -111,7 +132,7 @@ fn is_true(variable: Option<Variable>) -> bool {
     variable.and_then(|set| choose(&set.name, &set.value, &[("true", true), ("false", false)])) == Some(true)
 }
 
-fn choose<T: Copy>(variable: &str, value: &str, choices: &[(&str, T)]) -> Option<T> {
+pub(super) fn choose<T: Copy>(variable: &str, value: &str, choices: &[(&str, T)]) -> Option<T> {
     let chosen = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(value));
     if chosen.is_none() {
         let expected = choices.iter().map(|&(name, _)| name).collect::<Vec<_>>().join(" or ");
@@ -120,15 +141,12 @@ fn choose<T: Copy>(variable: &str, value: &str, choices: &[(&str, T)]) -> Option
     chosen.map(|&(_, choice)| choice)
 }
 
-fn milliseconds(set: &Variable) -> Option<Duration> {
-    let count = set.value.parse::<u32>().ok().filter(|&count| count > 0);
-    if count.is_none() {
-        ignore(&set.name, &set.value, "a positive number of milliseconds");
-    }
-    count.map(|count| Duration::from_millis(count.into()))
+/// The specification takes 0 for no limit.
+fn timeout(set: &Variable) -> Option<Duration> {
+    set.count(0).map(|count| Duration::from_millis(if count == 0 { LARGEST_COUNT } else { count }))
 }
 
-fn ignore(variable: &str, value: &str, expected: &str) {
+pub(super) fn ignore(variable: &str, value: &str, expected: &str) {
     tracing::warn!(variable, value, expected, "a variable's value is ignored");
 }
 
@@ -136,11 +154,9 @@ fn ignore(variable: &str, value: &str, expected: &str) {
 mod tests {
     use super::*;
 
-    /// The URLs of traces and of metrics. `~` stands for the variables' common prefix.
+    /// The URLs of traces and of metrics.
     fn urls(variables: &str) -> [String; 2] {
-        let variables = variables.replace('~', "OTEL_EXPORTER_OTLP_");
-        let pairs = variables.split_whitespace().map(|pair| pair.split_once('=').unwrap());
-        let variables = Variables(pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect());
+        let variables = Variables::of(variables);
         [Signal::Traces, Signal::Metrics]
             .map(|signal| variables.destination(signal).map_or("off".to_owned(), |to| to.url))
     }
@@ -157,6 +173,15 @@ mod tests {
         ] {
             assert_eq!(urls(variables), ["off", "off"], "{variables}");
         }
+    }
+
+    #[test]
+    fn a_timeout_of_zero_is_no_limit() {
+        let timeouts = ["0", "250", "soon"].map(|value| {
+            let variables = Variables::of(&format!("~ENDPOINT=http://c ~TIMEOUT={value}"));
+            variables.destination(Signal::Traces).unwrap().timeout.as_millis()
+        });
+        assert_eq!(timeouts, [u128::from(LARGEST_COUNT), 250, 10_000]);
     }
 
     #[test]

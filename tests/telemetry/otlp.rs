@@ -38,7 +38,7 @@ async fn one_tick(variables: &str, is_sampled: bool) -> Server {
 async fn spans_continue_the_callers_trace_and_metrics_arrive_over_both_protocols() {
     for (protocol, content_type) in PROTOCOLS {
         let (collector, address) = Collector::start(None).await;
-        let identity = "OTEL_SERVICE_NAME=north OTEL_RESOURCE_ATTRIBUTES=site=7,service.name=loses";
+        let identity = "OTEL_SERVICE_NAME=north OTEL_RESOURCE_ATTRIBUTES=site=7%2C8,service.name=loses";
         let variables = format!("~ENDPOINT=http://{address} ~PROTOCOL={protocol} ~HEADERS=key=k {identity}");
         let server = one_tick(&variables, true).await;
         assert!(server.complaints().is_empty(), "{}", server.log());
@@ -57,7 +57,10 @@ async fn spans_continue_the_callers_trace_and_metrics_arrive_over_both_protocols
         let Some(Data::Histogram(ticks)) = data("accbs.tick.duration") else { panic!("no durations") };
         assert_eq!(ticks.data_points[0].count, 1);
         for (resource, headers) in received.resources.iter().zip(&received.headers) {
-            assert_eq!([text(resource, "service.name"), text(resource, "site")], [Some("north"), Some("7")]);
+            assert_eq!(
+                [text(resource, "service.name"), text(resource, "site")],
+                [Some("north"), Some("7,8")]
+            );
             assert_eq!([&headers["content-type"], &headers["key"]], [content_type, "k"]);
         }
     }
@@ -70,12 +73,17 @@ async fn variables_and_the_caller_choose_what_is_sent() {
         ("", false, (false, true)),
         ("OTEL_TRACES_SAMPLER=always_on", false, (true, true)),
         ("OTEL_TRACES_SAMPLER=traceidratio OTEL_TRACES_SAMPLER_ARG=0", true, (false, true)),
+        ("OTEL_TRACES_SAMPLER=Always_Off", true, (false, true)),
+        ("OTEL_TRACES_SAMPLER=PARENTBASED_ALWAYS_OFF", true, (true, true)),
+        ("OTEL_BSP_SCHEDULE_DELAY=0 ~TIMEOUT=0 OTEL_TRACES_SAMPLER=", true, (true, true)),
+        ("~PROTOCOL=grpc ~TIMEOUT=0", true, (true, true)),
         ("OTEL_TRACES_EXPORTER=none", true, (false, true)),
         ("OTEL_METRICS_EXPORTER=none", true, (true, false)),
         ("OTEL_SDK_DISABLED=true", true, (false, false)),
     ] {
         let (collector, address) = Collector::start(None).await;
-        one_tick(&format!("~ENDPOINT=http://{address} {variables}"), is_sampled).await;
+        let server = one_tick(&format!("~ENDPOINT=http://{address} {variables}"), is_sampled).await;
+        assert!(server.complaints().is_empty(), "{variables}: {}", server.log());
         let has_tick = !collector.spans("tick").is_empty();
         let received = collector.0.lock();
         assert_eq!((has_tick, !received.metrics.is_empty()), expected, "{variables}");
@@ -151,6 +159,9 @@ async fn a_collector_is_reached_over_mutual_tls_and_only_if_it_is_trusted() {
 async fn a_bad_variable_is_named_and_the_server_serves() {
     for (variables, named) in [
         ("OTEL_TRACES_EXPORTER=zipkin", "OTEL_TRACES_EXPORTER"),
+        ("~ENDPOINT=http://127.0.0.1:0 OTEL_BSP_MAX_QUEUE_SIZE=99999999999", "OTEL_BSP_MAX_QUEUE_SIZE"),
+        ("~ENDPOINT=http://127.0.0.1:0 OTEL_METRIC_EXPORT_INTERVAL=0", "OTEL_METRIC_EXPORT_INTERVAL"),
+        ("~ENDPOINT=http://127.0.0.1:0 OTEL_TRACES_SAMPLER=sometimes", "OTEL_TRACES_SAMPLER"),
         ("~ENDPOINT=ftp://127.0.0.1:0", "endpoint is not an http"),
         ("~ENDPOINT=https://127.0.0.1:0 ~CERTIFICATE=absent.pem", "OTEL_EXPORTER_OTLP_CERTIFICATE"),
     ] {
