@@ -139,6 +139,8 @@ def main(binary: str) -> None:
         for name in FLEETS:
             fleet("create", name, f"--layout={DEPLOY}/compose/floor.map", *through_proxy)
             assert name in fleet("show", name, *through_proxy)
+        sim = [binary, "sim", f"--map={DEPLOY}/compose/floor.map", "--agents=2", "--lifelong", "--steps=2"]
+        subprocess.check_output([*sim, *through_proxy], env={"ACCBS_TOKEN": TOKEN}, timeout=PATIENCE_S)
         lists = [fleet("list", f"--server={address}") for address in services.values()]
         replica = next(iter(services.values()))
         check_renewal(binary, replica, Path(scratch))

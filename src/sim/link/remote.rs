@@ -11,6 +11,7 @@ use crate::grpc::client::{self, Client, Target};
 use crate::grpc::convert::{layout, vehicles};
 use crate::grpc::pb;
 use crate::layout::{Layout, LayoutFile};
+use crate::planner::PlannerSettings;
 use crate::sim::SimError;
 
 /// How long a run that has ended waits for a server that is away.
@@ -47,11 +48,16 @@ impl<'a> RemoteLink<'a> {
         let fleet_id = fleet_id.map_or_else(|| format!("sim-{:016x}", fastrand::u64(..)), str::to_owned);
         let client = client::connect(&target.clone().for_fleet(&fleet_id), patience).await;
         let client = client.map_err(SimError::Server)?;
+        let mut asked = pb::FleetSettings::from(settings);
+        // A server's own cap is also its limit, and may be below our default.
+        if settings.planner.tree_memory_bytes == PlannerSettings::default().tree_memory_bytes {
+            asked.tree_memory_mib = None;
+        }
         let request = pb::CreateFleetRequest {
             fleet_id: fleet_id.clone(),
             layout: Some(LayoutFile::new(layout.to_json()).into()),
             agents: roster.into_iter().map(Into::into).collect(),
-            settings: Some(settings.into()),
+            settings: Some(asked),
             vehicle_types: vehicles::write_types(&settings.vehicle_types),
         };
         let is_lockstep = settings.driving.mode == DriveMode::Lockstep;
