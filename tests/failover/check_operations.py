@@ -160,8 +160,8 @@ def check_bodies(site: Site) -> None:
         sim += [
             "--vehicle-types=types.json",
             "--cell-size=1.5",
-            "--seconds=100",
-            "--pace=10ms",
+            "--seconds=150",
+            "--pace=100ms",
             "--budget=50ms",
         ]
         modes = ("free-running", "lockstep")
