@@ -142,6 +142,24 @@ def test_a_controller_that_was_taken_over_stays_out(connect: Connect, server: Se
     assert first.step().tick == 2
 
 
+def test_a_controller_stays_out_if_the_news_of_a_takeover_is_lost(
+    connect: Connect, server: Server, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    first = created(connect(server.address))
+    second = connect(server.address).fleet(first.fleet_id)
+    first.attach()
+    second.attach(take_over=True)
+
+    async def lose_status(*_: object) -> None:
+        monkeypatch.undo()
+        raise accbs.CallError(grpc.StatusCode.INTERNAL, "Internal error from Core")
+
+    monkeypatch.setattr("accbs._control.Control.ask", lose_status)
+    with refusal("TAKEN_OVER"):
+        first.step()
+    assert second.step().tick == 1
+
+
 def test_closing_ends_a_wait_and_one_driver_excludes_another(connect: Connect, server: Server) -> None:
     client = connect(server.address)
     fleet = created(client, FREE_RUNNING)

@@ -38,6 +38,8 @@ class Driver:
         self._control: Control | None = None
         self._is_attached = False
         self._is_ousted = False
+        # Whether the last stream ended without its status, which may have told of a takeover.
+        self._has_lost_status = False
         # Whether the caller may have missed a push.
         self._is_behind = False
 
@@ -190,11 +192,18 @@ class Driver:
 
     async def _stream_on(self, channel: Channel, position: Position) -> Control:
         if not (self._control and self._control.channel is channel):
+            message = f"another controller has taken over fleet {self._fleet_id!r}"
+            ousted = CallError(StatusCode.ABORTED, message, "TAKEN_OVER")
             if self._is_ousted or (await self.describe(channel)).tick > position.ceiling:
-                message = f"another controller has taken over fleet {self._fleet_id!r}"
-                raise CallError(StatusCode.ABORTED, message, "TAKEN_OVER")
-            # The server may not have noticed that our last stream broke.
-            await self._open_stream(channel, take_over=True)
+                raise ousted
+            try:
+                # The server may not have noticed that our last stream broke, unless it ended that itself.
+                await self._open_stream(channel, take_over=not self._has_lost_status)
+            except CallError as error:
+                if error.reason != "FLEET_CONTROLLED":
+                    raise
+                self._is_ousted = True
+                raise ousted from error
         assert self._control
         return self._control
 
@@ -207,6 +216,7 @@ class Driver:
             control.cancel()
             raise
         self._control, self._is_ousted, self._is_behind = control, False, True
+        self._has_lost_status = False
         return fleet
 
     async def _finish_stream(self) -> None:
@@ -223,3 +233,6 @@ class Driver:
             control.cancel()
         if isinstance(cause, CallError) and cause.reason == "TAKEN_OVER":
             self._is_ousted = True
+        # grpc.aio puts this in place of the server's status if a write meets the end of the stream.
+        if isinstance(cause, CallError) and cause.code == StatusCode.INTERNAL:
+            self._has_lost_status = True
