@@ -55,9 +55,7 @@ pub const TOP_PRIORITY: u32 = 8;
 /// An agent gains weight for each tick without progress after the first few, up to the most.
 pub const GRACE_TICKS: u32 = 4;
 pub const MOST_SENIORITY_TICKS: u32 = 256;
-/// A turning one needs twice the ticks, since it often has to wait for others to turn.
-pub const TURNING_TICKS_PER_WEIGHT: u32 = 2;
-/// One that waits for its turn is cheap to push aside.
+/// A turning one that waits for its turn is cheap to push aside.
 pub const TURNING_QUEUED_WEIGHT: u64 = 1;
 /// An idle agent's moves for one wait: enough to keep it still, and less than anyone's delay.
 pub const IDLE_MOVES_PER_WAIT: u64 = 4;

@@ -9,7 +9,7 @@ use crate::planner::instance::{Instance, Task};
 use crate::planner::tick::Tick;
 use crate::planner::tuning::{
     FOLLOWING_PER_DELAY, GRACE_TICKS, MOST_SENIORITY_TICKS, NORMAL_WEIGHT, TICKS_UNTIL_SETTLED,
-    TURNING_QUEUED_WEIGHT, TURNING_TICKS_PER_WEIGHT,
+    TURNING_QUEUED_WEIGHT,
 };
 
 #[derive(Default)]
@@ -51,16 +51,11 @@ impl Outlook {
     /// that gets no nearer gains weight, but not under a complete plan, whose guarantee needs one measure.
     pub fn weigh<'a>(&self, tick: &Tick<'a>, plan: &Plan) -> Instance<'a> {
         let favours_waiting = self.is_windowed(plan) && tick.settings.uses(Part::Seniority);
-        let (ticks_per_weight, queued_weight) = if self.is_turning {
-            (TURNING_TICKS_PER_WEIGHT, TURNING_QUEUED_WEIGHT)
-        } else {
-            (1, NORMAL_WEIGHT)
-        };
+        let queued_weight = if self.is_turning { TURNING_QUEUED_WEIGHT } else { NORMAL_WEIGHT };
         let weigh = |(agent, &task): (usize, &Task<'a>)| {
             let ticks =
                 if favours_waiting { plan.stuck_ticks(tick, agent).saturating_sub(GRACE_TICKS) } else { 0 };
-            let seniority = ticks.min(MOST_SENIORITY_TICKS) / ticks_per_weight;
-            let task = Task { weight: task.weight + u64::from(seniority), ..task };
+            let task = Task { weight: task.weight + u64::from(ticks.min(MOST_SENIORITY_TICKS) / 2), ..task };
             let is_queued = plan.notes[agent].is_queued && !plan.is_complete();
             if is_queued {
                 Task { is_cautious: true, weight: queued_weight, ..task.without_goal() }
